@@ -1,0 +1,1 @@
+"""The bit-accurate model, its float reference, and the design that both follow."""

@@ -1,0 +1,1 @@
+"""Bit-accurate blocks, mirrored file for file in `cfo_rtl.blocks`."""

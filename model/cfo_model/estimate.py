@@ -1,0 +1,29 @@
+"""What an estimator returns for a batch of frames, in fixed point and in float."""
+
+from dataclasses import dataclass
+
+from cfo_model.iq import Flags, Ints, Reals
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """One raw value a frame in each field, as the RTL gives it."""
+
+    cfo_word: Ints
+    start: Ints
+    """Counted from the frame's first sample."""
+    quality: Ints
+    verdict: Ints
+    """0 accepts; n names the plan's `tests[n - 1]`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FloatEstimate:
+    """One value a frame in each field. `cfo` is in subcarriers."""
+
+    cfo: Reals
+    start: Ints
+    """Counted from the frame's first sample."""
+    quality: Reals | None = None
+    valid: Flags | None = None
+    """None where the estimator rejects nothing."""

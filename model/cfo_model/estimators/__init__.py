@@ -1,0 +1,1 @@
+"""Bit-accurate estimators, one module a kind."""

@@ -1,0 +1,1 @@
+"""Float references, which follow the papers' formulas and not the hardware."""

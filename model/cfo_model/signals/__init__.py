@@ -1,0 +1,1 @@
+"""Test signals: bursts, channels and noise."""

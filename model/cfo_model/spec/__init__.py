@@ -1,0 +1,1 @@
+"""What model and RTL share: the design, and the formats and ROMs derived from it."""

@@ -1,0 +1,1 @@
+"""The plan of each block: its nodes, ROMs and latency."""

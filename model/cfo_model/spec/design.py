@@ -1,0 +1,209 @@
+"""A design: the frozen, checked description that all four views follow."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.formats import Format
+from cfo_model.spec.keys import names, read_table, read_value, write_table
+from cfo_model.spec.kinds import KINDS, float_only, view
+from cfo_model.spec.nodes import Override, Planner
+from cfo_model.spec.overrides import read_overrides, write_overrides
+from cfo_model.spec.tables import (
+    ArithmeticKeys,
+    CorrectorKeys,
+    DetectorKeys,
+    FramingKeys,
+    HardwareKeys,
+    SignalKeys,
+)
+from cfo_model.spec.training import TrainingKeys
+
+if TYPE_CHECKING:
+    from cfo_model.spec.plan import Plan
+
+VERSION = 1
+"""The version of the design file's format."""
+
+_HEAD = ("version", "name", "description", "kind")
+
+
+@dataclass(frozen=True)
+class Design:
+    """One estimator with its OFDM numbers, training, word lengths and ports.
+
+    Get one from `load_design`, and vary it with `replace`. Each attribute is the table of that
+    name in the design file.
+    """
+
+    name: str
+    description: str
+    kind: str
+    signal: SignalKeys
+    training: TrainingKeys
+    estimator: Any
+    framing: FramingKeys
+    detector: DetectorKeys
+    corrector: CorrectorKeys
+    arithmetic: ArithmeticKeys
+    hardware: HardwareKeys
+    nodes: tuple[tuple[str, Override], ...]
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Design":
+        """Check the parsed content of a design file, and plan it."""
+        version = read_value(int, data.get("version", VERSION), "version", {"low": 1})
+        if version > VERSION:
+            raise InputError(
+                f"the design has format version {version}, and this release reads up to "
+                f"{VERSION}; upgrade ofdm-cfo"
+            )
+        tables = table_classes(data.get("kind"))
+        known = [*_HEAD, *tables, "nodes"]
+        for name in sorted(data.keys() - set(known)):
+            homes = [f"[{table}]" for table, keys in tables.items() if name in names(keys)]
+            hint = f"it belongs under {' or '.join(homes)}" if homes else suggest(name, known)
+            raise InputError(f"a design has no key or table {name}; {hint}")
+        design = cls(
+            name=read_value(str, data.get("name", data["kind"]), "name"),
+            description=read_value(str, data.get("description", ""), "description"),
+            kind=data["kind"],
+            nodes=tuple(sorted(read_overrides(data.get("nodes", {})).items())),
+            **{name: read_table(keys, data.get(name, {}), name) for name, keys in tables.items()},
+        )
+        design.planned  # noqa: B018  (an impossible design fails here, not at its first use)
+        return design
+
+    def to_dict(self) -> dict[str, Any]:
+        """The inverse of `from_dict`, in types that TOML and JSON both hold."""
+        head = {"version": VERSION} | {name: getattr(self, name) for name in _HEAD[1:]}
+        tables = {name: write_table(getattr(self, name)) for name in table_classes(self.kind)}
+        return head | tables | {"nodes": write_overrides(dict(self.nodes))}
+
+    def to_toml(self) -> str:
+        """The text of a design file that gives this design."""
+        return tomli_w.dumps(self.to_dict())
+
+    def replace(self, settings: Mapping[str, Any]) -> "Design":
+        """This design with other values, such as `{"fft_size": 128, "cfo_word": 20}`.
+
+        A name is `table.key`, a key that only one table has, or a node's path with or without
+        `nodes.` before it and `.rounding` or the like after it. `None` restores the default.
+        """
+        return Design.from_dict(apply_settings(self.to_dict(), settings))
+
+    @property
+    def sample(self) -> Format:
+        """The format of I and of Q, which span ±1."""
+        return Format(self.signal.sample_width, self.signal.sample_width - 1)
+
+    @property
+    def subcarrier_spacing(self) -> float:
+        """In hertz."""
+        return self.signal.sample_rate / self.signal.fft_size
+
+    @property
+    def float_only(self) -> bool:
+        """Whether the kind has no fixed-point model and no RTL."""
+        return "model" not in KINDS[self.kind]
+
+    @cached_property
+    def planned(self) -> tuple[Any, "Plan | None"]:
+        """The estimator's plan, and the whole core's unless the kind is float only."""
+        from cfo_model.spec.plan import plan_core
+
+        planner = Planner(dict(self.nodes), self.arithmetic.rounding, self.arithmetic.overflow)
+        core = None if self.float_only else plan_core(self, planner)
+        estimator = core.estimator if core else view(self.kind, "spec").plan(self, planner)
+        planner.refuse_unused()
+        return estimator, core
+
+    @property
+    def estimator_plan(self) -> Any:
+        """The kind's own plan: an `EstimatorPlan` with whatever the kind adds."""
+        return self.planned[0]
+
+    @property
+    def plan(self) -> "Plan":
+        """Every format, ROM and buffer size of the core."""
+        core = self.planned[1]
+        if core is None:
+            raise float_only(self.kind)
+        return core
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design.from_dict, (self.to_dict(),)
+
+
+def table_classes(kind: Any) -> dict[str, type[Any]]:
+    """The class of each table in a design of this kind."""
+    if kind is None:
+        raise InputError(f"the design names no kind; {suggest('', KINDS)}")
+    if read_value(str, kind, "kind") not in KINDS:
+        raise InputError(f"there is no kind {kind}; {suggest(kind, KINDS)}")
+    return {
+        "signal": SignalKeys,
+        "training": TrainingKeys,
+        "estimator": view(kind, "spec").Keys,
+        "framing": FramingKeys,
+        "detector": DetectorKeys,
+        "corrector": CorrectorKeys,
+        "arithmetic": ArithmeticKeys,
+        "hardware": HardwareKeys,
+    }
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is read as TOML, or else taken as text."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals):
+        raise InputError(f"{text!r} is not a setting; write key=value")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def full_name(kind: Any, name: str) -> str:
+    """The `table.key` or `nodes.path` that a setting's name stands for."""
+    tables = table_classes(kind)
+    keys = [f"{table}.{key}" for table, cls in tables.items() for key in names(cls)]
+    if name in _HEAD or name in keys or name.startswith("nodes."):
+        return name
+    homes = [key for key in keys if key.partition(".")[2] == name]
+    if f"estimator.{name}" in homes:
+        return f"estimator.{name}"
+    if len(homes) > 1:
+        raise InputError(f"{name} could be {' or '.join(homes)}; say which")
+    if homes:
+        return homes[0]
+    table, dot, _ = name.partition(".")
+    is_key = table in tables and table not in ("detector", "corrector")
+    if name != "cfo_word" and (is_key or not dot):
+        known = keys if dot else [key.partition(".")[2] for key in keys]
+        raise InputError(f"the design has no key {name}; {suggest(name, known)}")
+    return f"nodes.{name}"
+
+
+def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The content of a design file with `settings` in place, as `Design.replace` reads them."""
+    result = dict(data)
+    for name, value in settings.items():
+        table, _, key = full_name(result.get("kind"), name).partition(".")
+        if not key:
+            result[table] = value
+        elif table == "nodes":
+            nodes = read_overrides(result.get("nodes", {}))
+            if value is None:
+                nodes.pop(key, None)
+            result["nodes"] = write_overrides(
+                nodes if value is None else read_overrides({key: value}, nodes)
+            )
+        elif isinstance(old := result.get(table, {}), Mapping):
+            result[table] = {k: v for k, v in {**old, key: value}.items() if v is not None}
+    return result

@@ -1,0 +1,98 @@
+"""The core's three streams, bit by bit. RTL, vectors, templates and datasheet all follow this."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cfo_model.spec.estimator import QUALITY
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+
+@dataclass(frozen=True)
+class Field:
+    """`width` bits from bit `low` up. A signed value narrower than its field is sign-extended."""
+
+    name: str
+    low: int
+    width: int
+    signed: bool
+    doc: str
+
+
+@dataclass(frozen=True)
+class Bus:
+    """The fields of one `tdata` or `tuser`. Bits between fields are zero."""
+
+    width: int
+    fields: tuple[Field, ...]
+
+    def __getitem__(self, name: str) -> Field:
+        return {field.name: field for field in self.fields}[name]
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One AXI4-Stream interface. Its ports are `prefix` and `_tdata`, `_tvalid` and so on."""
+
+    name: str
+    prefix: str
+    is_input: bool
+    data: Bus
+    user: Bus | None
+    has_last: bool
+
+
+def streams(design: "Design") -> tuple[Stream, ...]:
+    """Samples in, results out and, if the design has a corrector, samples out."""
+    hardware, samples = design.hardware, _samples(design)
+    own = [("user", hardware.user_width, "Your own bits, which travel with their sample.")]
+    marks_in = _packed(
+        ("start", 1, "A burst starts on this sample. Read in marker mode only."),
+        ("hold", 1, "Rest the detector and drain the buffer. Read only with hardware.hold."),
+        *own,
+    )
+    marks_out = _packed(
+        ("start", 1, "The correction of a new burst begins on this sample."),
+        ("window", 1, "The burst's first FFT window opens here, less the back-off."),
+        ("overflow", 1, "This sample overflowed its format."),
+        *own,
+    )
+    result = (
+        Field("start", 0, 32, True, "The index of the burst's first sample."),
+        Field("cfo_word", 32, 32, True, "The offset, in turns a sample."),
+        Field("quality", 64, QUALITY.width, False, "The likeness to the training, in 256ths."),
+        Field("overflow", 72, 1, False, "A node overflowed on the way to this result."),
+    )
+    ports = (
+        Stream("input", "s_axis", True, samples, marks_in, True),
+        Stream("results", "m_axis_result", False, Bus(80, result), None, False),
+        Stream("corrected", "m_axis", False, samples, marks_out, True),
+    )
+    return ports if design.corrector.enabled else ports[:2]
+
+
+def _samples(design: "Design") -> Bus:
+    """I above Q, each in whole bytes; antenna 0 lowest."""
+    slot, antennas = -(-design.signal.sample_width // 8) * 8, design.signal.antennas
+    fields = tuple(
+        Field(
+            f"{part}{antenna if antennas > 1 else ''}",
+            (2 * antenna + place) * slot,
+            slot,
+            True,
+            doc,
+        )
+        for antenna in range(antennas)
+        for place, (part, doc) in enumerate([("q", "Quadrature."), ("i", "In phase.")])
+    )
+    return Bus(2 * antennas * slot, fields)
+
+
+def _packed(*entries: tuple[str, int, str]) -> Bus:
+    fields, low = [], 0
+    for name, width, doc in entries:
+        if width:
+            fields.append(Field(name, low, width, False, doc))
+        low += width
+    return Bus(low, tuple(fields))

@@ -1,0 +1,91 @@
+"""The tables that every design has, whatever its kind of estimator."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cfo_model.spec.formats import Overflow, Rounding
+from cfo_model.spec.keys import key
+
+
+@dataclass(frozen=True)
+class SignalKeys:
+    """`[signal]`: the OFDM numbers, and the samples that carry them."""
+
+    sample_rate: float = key(20e6, "Samples a second.", low=1, high=1e12)
+    fft_size: int = key(64, "N: the subcarrier spacing is sample_rate / N.", low=8, high=32768)
+    prefix: int = key(16, "The cyclic prefix, in samples.", low=0, high=32768)
+    antennas: int = key(1, "Receive antennas that share one oscillator.", low=1, high=4)
+    sample_width: int = key(16, "Bits of I and of Q, in and out.", low=4, high=24)
+    channel: str = key("awgn", "The channel that simulations use unless told otherwise.")
+
+
+@dataclass(frozen=True)
+class FramingKeys:
+    """`[framing]`: where frames come from, and which estimates count."""
+
+    mode: Literal["detector", "marker", "framed"] = key(
+        "marker", "Find bursts, take a start marker with the samples, or take frames back to back."
+    )
+    spacing: int | None = key(
+        None,
+        "The least distance between bursts, in samples, at which the core never stalls. "
+        "A detector reports no two closer than that.",
+        low=2,
+        high=1 << 18,
+    )
+    min_quality: float = key(0.0, "Estimates of a lower quality are rejected.", low=0, high=0.99)
+
+
+@dataclass(frozen=True)
+class DetectorKeys:
+    """`[detector]`: the search for repeated training. Its sizes default to the estimator's."""
+
+    lag: int | None = key(None, "The period of the repeats, in samples.", low=2, high=32768)
+    window: int | None = key(None, "Products in the moving sum.", low=2, high=32768)
+    threshold: float = key(
+        0.5, "The share of the energy that must repeat, in steps of 1/32.", low=0.03, high=0.97
+    )
+    power_floor: float = key(
+        0.0, "Ignore signals below this mean |y|², where full scale is 1.", low=0, high=2
+    )
+    dc_shift: int = key(
+        4, "The DC block's pole is 1 - 2^-dc_shift; 0 leaves the block out.", low=0, high=16
+    )
+
+
+@dataclass(frozen=True)
+class CorrectorKeys:
+    """`[corrector]`: the samples that leave the core."""
+
+    enabled: bool = key(True, "With false, the core gives results and no samples.")
+    table_bits: int = key(
+        10, "The oscillator's table resolves 2^table_bits phases.", low=4, high=14, sweep=True
+    )
+    back_off: int = key(0, "Mark the first FFT window this many samples early.", low=0, high=32768)
+
+
+@dataclass(frozen=True)
+class ArithmeticKeys:
+    """`[arithmetic]`: rules for all nodes at once. `[nodes]` overrides them one by one."""
+
+    rounding: Rounding | None = key(None, "How every node drops low bits.")
+    overflow: Overflow | None = key(None, "What every node but an angle does beyond its range.")
+
+
+@dataclass(frozen=True)
+class HardwareKeys:
+    """`[hardware]`: area, latency and ports. No key here changes a value that the core gives."""
+
+    clocks_per_sample: int = key(
+        1, "The core keeps up with a sample this often. More lets it shrink.", low=1, high=1 << 16
+    )
+    module: str | None = key(None, "The Verilog module's name; by default from the design's.")
+    ports: Literal["axis", "valid"] = key(
+        "axis", "AXI4-Stream, or the same without tready, for a source that cannot wait."
+    )
+    axi_lite: bool = key(False, "Add AXI4-Lite registers.")
+    hold: bool = key(False, "Add an input bit that rests the detector and drains the buffer.")
+    user_width: int = key(0, "Bits of your own that travel with each sample.", low=0, high=128)
+    index_width: int = key(
+        32, "Bits of the sample counter. A result's start wraps with it.", low=16, high=32
+    )

@@ -1,0 +1,1 @@
+"""The stages round an estimator, which carry their state from chunk to chunk."""

@@ -1,0 +1,1 @@
+"""Amaranth designs, and their export to Verilog."""

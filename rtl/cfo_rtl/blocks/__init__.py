@@ -1,0 +1,1 @@
+"""Hardware blocks, mirrored file for file in `cfo_model.blocks`."""

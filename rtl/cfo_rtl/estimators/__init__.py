@@ -1,0 +1,1 @@
+"""Hardware estimators, one module a kind."""

@@ -1,0 +1,27 @@
+"""Pipeline registers."""
+
+from typing import Any
+
+from amaranth.hdl import Module, Signal, Value
+
+from cfo_rtl.iq import IQ
+
+
+def register(m: Module, value: Any, clocks: int = 1, *, name: str = "stage") -> Any:
+    """A value, view or `IQ`, `clocks` later. The registers have no reset: use them for data."""
+    if isinstance(value, IQ):
+        return value.map(lambda part: register(m, part, clocks, name=name))
+    for _ in range(clocks):
+        later = Signal(value.shape(), name=name, reset_less=True)
+        m.d.sync += later.eq(value)
+        value = later
+    return value
+
+
+def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> Value:
+    """A control signal, `clocks` later. A reset clears what is on its way."""
+    for _ in range(clocks):
+        later = Signal(value.shape(), name=name)
+        m.d.sync += later.eq(value)
+        value = later
+    return value

@@ -1,0 +1,1 @@
+"""The stages round an estimator: detector, framer and corrector."""

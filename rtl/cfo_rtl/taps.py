@@ -1,0 +1,62 @@
+"""Taps: each node of the plan, as a named wire and a strobe that a bench can watch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal, Value
+
+from cfo_model.spec.nodes import Node
+from cfo_rtl.blocks.requantize import requantize
+from cfo_rtl.iq import IQ, shape
+from cfo_rtl.pipeline import register, strobe
+
+
+def tap_name(path: str) -> str:
+    """The wire that carries a node's values. Its strobe has `_valid` added."""
+    return "tap_" + path.replace(".", "__")
+
+
+class Taps:
+    """The hardware's counterpart of the model's trace, for one module.
+
+    A value is an Amaranth value, an `IQ`, or a list of either for lanes that flow side by side.
+    The model has such lanes on its last axis.
+    """
+
+    def __init__(self, m: Module) -> None:
+        self._m = m
+        self._overflows: list[Value] = []
+
+    def cast(self, node: Node, value: Any, valid: Value) -> tuple[Any, Value]:
+        """Requantise to the node, register and tap: the result and its strobe, a clock later."""
+        result, overflow = self._cut(node, value)
+        if node.can_overflow:
+            self._overflows.append(strobe(self._m, overflow & valid, name="overflow"))
+        valid = strobe(self._m, valid)
+        self.tap(node, result, valid)
+        return result, valid
+
+    def tap(self, node: Node, value: Any, valid: Value) -> None:
+        """Show a value that is already in the node's format, once for each clock of `valid`."""
+        words = []
+        for lane in value if isinstance(value, Sequence) else [value]:
+            for part in (lane.im, lane.re) if node.complex else (lane,):
+                words.append(Signal(shape(node.format), name="tapped"))
+                self._m.d.comb += words[-1].eq(part)
+        wire = Signal(len(words) * node.format.width, name=tap_name(node.path))
+        wire_valid = Signal(name=f"{tap_name(node.path)}_valid")
+        self._m.d.comb += [wire.eq(Cat(words)), wire_valid.eq(valid)]
+
+    def overflow(self, *others: Value) -> Value:
+        """High beside each result of `cast` that overflowed, and whenever one of `others` is."""
+        return Cat(*self._overflows, *others).any()
+
+    def _cut(self, node: Node, value: Any) -> tuple[Any, Value]:
+        if isinstance(value, Sequence):
+            results, overflows = zip(*(self._cut(node, lane) for lane in value), strict=True)
+            return list(results), Cat(overflows).any()
+        name = node.path.rpartition(".")[2]
+        parts = (value.re, value.im) if node.complex else (value,)
+        cut, overflows = zip(*(requantize(self._m, part, node) for part in parts), strict=True)
+        result = register(self._m, IQ(*cut) if node.complex else cut[0], name=name)
+        return result, Cat(overflows).any()

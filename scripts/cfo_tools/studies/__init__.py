@@ -1,0 +1,1 @@
+"""Monte Carlo and word-length studies."""
