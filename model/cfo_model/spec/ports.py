@@ -1,4 +1,4 @@
-"""The core's three streams, bit by bit. RTL, vectors, templates and datasheet all follow this."""
+"""The core's ports, bit by bit. RTL, vectors, templates and datasheet all follow this."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,6 +7,11 @@ from cfo_model.spec.estimator import QUALITY
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
+
+REGISTER_WIDTH = 32
+ADDRESS_WIDTH = 6
+JITTER = 16
+"""How many samples may run ahead of the design's rate on valid-only ports."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,11 @@ class Field:
     width: int
     signed: bool
     doc: str
+
+    @property
+    def high(self) -> int:
+        """The top bit."""
+        return self.low + self.width - 1
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,32 @@ class Stream:
     has_last: bool
 
 
+@dataclass(frozen=True)
+class Port:
+    """One port of the Verilog module."""
+
+    name: str
+    is_input: bool
+    width: int
+    doc: str
+
+
+def ports(design: "Design") -> tuple[Port, ...]:
+    """Every port of the module, in order."""
+    found = [
+        Port("aclk", True, 1, "The one clock. Everything happens on its rising edge."),
+        Port("aresetn", True, 1, "Synchronous reset, active low. One clock is enough."),
+    ]
+    has_ready = design.hardware.ports == "axis"
+    for stream in streams(design):
+        found += _stream_ports(stream, has_ready)
+    if not has_ready:
+        found.append(Port("overrun", False, 1, "Samples came too fast. Stays high until cleared."))
+    if design.hardware.axi_lite:
+        found += _register_ports()
+    return tuple(found)
+
+
 def streams(design: "Design") -> tuple[Stream, ...]:
     """Samples in, results out and, if the design has a corrector, samples out."""
     hardware, samples = design.hardware, _samples(design)
@@ -64,12 +100,12 @@ def streams(design: "Design") -> tuple[Stream, ...]:
         Field("quality", 64, QUALITY.width, False, "The likeness to the training, in 256ths."),
         Field("overflow", 72, 1, False, "A node overflowed on the way to this result."),
     )
-    ports = (
+    found = (
         Stream("input", "s_axis", True, samples, marks_in, True),
         Stream("results", "m_axis_result", False, Bus(80, result), None, False),
         Stream("corrected", "m_axis", False, samples, marks_out, True),
     )
-    return ports if design.corrector.enabled else ports[:2]
+    return found if design.corrector.enabled else found[:2]
 
 
 def _samples(design: "Design") -> Bus:
@@ -96,3 +132,34 @@ def _packed(*entries: tuple[str, int, str]) -> Bus:
             fields.append(Field(name, low, width, False, doc))
         low += width
     return Bus(low, tuple(fields))
+
+
+def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
+    inward = stream.is_input
+    signals = [
+        ("tdata", inward, stream.data.width, "A sample." if stream.has_last else "A result."),
+        ("tuser", inward, stream.user.width if stream.user else 0, "The sample's marks."),
+        ("tlast", inward, stream.has_last, "The last sample of a recording."),
+        ("tvalid", inward, 1, "A word is on offer." if has_ready else "One word a high clock."),
+        ("tready", not inward, has_ready, "The word is taken."),
+    ]
+    return [
+        Port(f"{stream.prefix}_{name}", is_input, int(width), doc)
+        for name, is_input, width, doc in signals
+        if width
+    ]
+
+
+def _register_ports() -> list[Port]:
+    channels = [
+        ("aw", True, "Write address.", {"addr": ADDRESS_WIDTH}),
+        ("w", True, "Write data.", {"data": REGISTER_WIDTH, "strb": REGISTER_WIDTH // 8}),
+        ("b", False, "Write response.", {"resp": 2}),
+        ("ar", True, "Read address.", {"addr": ADDRESS_WIDTH}),
+        ("r", False, "Read data.", {"data": REGISTER_WIDTH, "resp": 2}),
+    ]
+    return [
+        Port(f"s_axi_{channel}{name}", inward != (name == "ready"), width, doc)
+        for channel, inward, doc, payload in channels
+        for name, width in (payload | {"valid": 1, "ready": 1}).items()
+    ]
