@@ -1,0 +1,93 @@
+"""Batches of frames as an estimator reads them, with the truth about each."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from cfo_model.iq import Complexes, Ints, Reals
+from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, phasors
+from cfo_model.signals.link import amplitudes, draw_offsets, fade
+from cfo_model.signals.transmitter import transmit
+from cfo_model.spec.design import Design
+from cfo_model.spec.estimator import EstimatorPlan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frames:
+    """Frames shaped (count, length, antennas)."""
+
+    received: Complexes
+    """After the channel and the offset, without noise, at unit power."""
+    noise: Complexes
+    """At unit power."""
+    cfo: Reals
+    """In subcarriers."""
+    start: Ints
+    """Counted from the frame's first sample."""
+    snr_db: ArrayLike
+    level: ArrayLike
+
+    @cached_property
+    def samples(self) -> Complexes:
+        """What the converter is given, where ±1 is full scale."""
+        signal, noise = (rms.reshape(-1, 1, 1) for rms in amplitudes(self.snr_db, self.level))
+        samples = self.noise * noise
+        samples += self.received * signal
+        return samples
+
+    def at(self, snr_db: ArrayLike, level: ArrayLike) -> "Frames":
+        """The same draws at another SNR and level."""
+        return replace(self, snr_db=snr_db, level=level)
+
+
+def make_frames(
+    design: Design,
+    rng: np.random.Generator | int,
+    count: int,
+    snr_db: ArrayLike = 20.0,
+    cfo: ArrayLike = "uniform",
+    channel: str | Channel | None = None,
+    fading: Fading = "unit",
+    level: ArrayLike = -15.0,
+    *,
+    doppler: float = 0.0,
+    start: ArrayLike | None = None,
+) -> Frames:
+    """Draw `count` independent frames. `rng` may be a seed.
+
+    `snr_db` (`inf` for no noise), `cfo` in subcarriers, `level` in dBFS and `start` are one
+    number, or one for each frame; `cfo` may also be `uniform` or `integer[+X]`, across the
+    estimator's range. By default the channel is the design's, and the start is drawn from those
+    that the estimator can find. Silence comes before a burst, and data after it.
+    """
+    rng, plan = np.random.default_rng(rng), design.estimator_plan
+    channel = load_channel(channel or design.signal.channel, design.signal.sample_rate, doppler)
+    offsets = draw_offsets(rng, count, cfo, plan.cfo_range)
+    if start is None:
+        start = rng.integers(*visible_starts(plan, channel), count, endpoint=True)
+    starts = np.broadcast_to(np.asarray(start, np.int64), count)
+
+    length, opens = plan.frame.length, plan.burst.origin - starts
+    sent = transmit(design, rng, count, opens.max(initial=0) + length)
+    silence = channel.spread - opens.min(initial=0)
+    windows = sliding_window_view(np.pad(sent, [(0, 0), (silence, 0)]), channel.spread + length, 1)
+    sent = windows[np.arange(count) % len(sent), opens + silence - channel.spread]
+
+    received = fade(rng, sent, channel, fading, (count, design.signal.antennas))
+    received *= phasors(offsets / plan.fft_size, length, -starts)[:, None]
+    received = received.transpose(0, 2, 1)
+    noise = gaussian(rng, received.shape)
+    return Frames(
+        received=received, noise=noise, cfo=offsets, start=starts, snr_db=snr_db, level=level
+    )
+
+
+def visible_starts(plan: EstimatorPlan, channel: Channel) -> tuple[int, int]:
+    """The first and last start at which the frame holds every path of the channel."""
+    low, high = plan.frame.starts
+    opens_in_prefix = high > 0
+    latest = (plan.burst.origin if opens_in_prefix else high) - channel.spread
+    return low, max(low, min(high, latest))

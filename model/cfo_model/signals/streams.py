@@ -1,0 +1,112 @@
+"""Test recordings: bursts and their data, with gaps between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfo_model.iq import Complexes, Flags, Ints, Reals
+from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, phasors
+from cfo_model.signals.frames import make_frames
+from cfo_model.signals.link import amplitudes, draw_offsets, fade
+from cfo_model.signals.transmitter import transmit
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+
+MAX_SAMPLES = 1 << 26
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stream:
+    """Samples shaped (n, antennas), where ±1 is full scale, and the truth about each burst."""
+
+    samples: Complexes
+    clean: Complexes
+    """The same without the offset and the noise: what a perfect corrector would recover."""
+    starts: Ints
+    ends: Ints
+    """One past each burst's last sample of data."""
+    cfo: Reals
+    """In subcarriers."""
+
+    @property
+    def markers(self) -> Flags:
+        """One flag a sample, set at each start."""
+        return np.isin(np.arange(len(self.samples)), self.starts)
+
+
+def make_recording(
+    design: Design,
+    rng: np.random.Generator | int = 0,
+    count: int = 3,
+    snr_db: float = 20.0,
+    cfo: ArrayLike = "uniform",
+    channel: str | Channel | None = None,
+    fading: Fading = "unit",
+    level: float = -15.0,
+    *,
+    doppler: float = 0.0,
+    symbols: int = 2,
+    gap: int | tuple[int, int] | None = None,
+) -> Stream:
+    """A stream of `count` bursts, each followed by `symbols` OFDM symbols of data.
+
+    The arguments are those of `make_frames`; the level and the SNR hold during the bursts.
+    Before each burst and after the last come `gap` samples of noise, or a number drawn from a
+    (least, most). The default gaps keep the bursts as far apart as the core needs. A design in
+    `framed` mode gets frames back to back, and neither gaps nor data.
+    """
+    rng, plan, signal = np.random.default_rng(rng), design.estimator_plan, design.signal
+    channel = load_channel(channel or signal.channel, signal.sample_rate, doppler)
+    origin, training = plan.burst.origin, len(plan.burst.samples)
+    length = max(training + symbols * (signal.fft_size + signal.prefix), origin + plan.frame.extent)
+    if gap is None:
+        least = max(0 if design.float_only else design.plan.spacing - length, 0) + signal.fft_size
+        gap = least, least + signal.fft_size
+    if min(count, symbols, np.min(gap)) < 0:
+        raise InputError("the numbers of bursts, of symbols and of gap samples cannot be negative")
+    if (count + 1) * (length + int(np.max(gap))) > MAX_SAMPLES:
+        raise InputError(f"a test recording holds at most {MAX_SAMPLES} samples; ask for less")
+    if design.framing.mode == "framed":
+        return _back_to_back(design, rng, count, snr_db, cfo, channel, fading, level)
+
+    offsets = draw_offsets(rng, count, cfo, plan.cfo_range)
+    gaps = rng.integers(np.min(gap), np.max(gap), count + 1, endpoint=True)
+    firsts = np.cumsum(gaps[:-1]) + length * np.arange(count)
+    signal_rms, noise_rms = amplitudes(snr_db, level)
+    sent = np.pad(transmit(design, rng, count, length), [(0, 0), (channel.spread,) * 2])
+    faded = fade(rng, sent, channel, fading, (count, signal.antennas), slice(origin, training))
+    turns = phasors(offsets / signal.fft_size, faded.shape[-1], -origin)
+
+    total = gaps.sum() + count * length + channel.spread
+    samples = gaussian(rng, (total, signal.antennas)) * noise_rms
+    clean = np.zeros_like(samples)
+    for first, burst, turn in zip(firsts, faded * signal_rms, turns, strict=True):
+        clean[first : first + len(turn)] += burst.T
+        samples[first : first + len(turn)] += (burst * turn).T
+    return Stream(
+        samples=samples, clean=clean, starts=firsts + origin, ends=firsts + length, cfo=offsets
+    )
+
+
+def _back_to_back(
+    design: Design,
+    rng: np.random.Generator,
+    count: int,
+    snr_db: float,
+    cfo: ArrayLike,
+    channel: Channel,
+    fading: Fading,
+    level: float,
+) -> Stream:
+    frames = make_frames(design, rng, count, snr_db, cfo, channel, fading, level)
+    _, length, antennas = frames.samples.shape
+    undone = phasors(-frames.cfo / design.signal.fft_size, length, -frames.start)[..., None]
+    firsts = length * np.arange(count)
+    return Stream(
+        samples=frames.samples.reshape(-1, antennas),
+        clean=(frames.received * undone * amplitudes(snr_db, level)[0]).reshape(-1, antennas),
+        starts=firsts + frames.start,
+        ends=firsts + length,
+        cfo=frames.cfo,
+    )
