@@ -1,0 +1,78 @@
+"""The plans of exact products. They drop no bit, so they have no node: the caller casts.
+
+In the model they are `a * b`, `a * b.conj()` and `a.power()` of `IQ`.
+"""
+
+from dataclasses import dataclass
+
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node
+
+MULTIPLIER_WIDTH = 18
+"""A signed product of two words this wide takes one multiplier in ECP5 and in Xilinx 7."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductPlan:
+    """A result of `format`, whose parts lie within `reach`.
+
+    Each of the `multipliers` works on one input for `passes` clocks, so inputs must come at
+    least that many clocks apart.
+    """
+
+    a: Format
+    format: Format
+    reach: tuple[int, int]
+    multipliers: int
+    passes: int
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the operands to the result."""
+        return 3 if self.passes == 1 else 3 + self.passes
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiplyPlan(ProductPlan):
+    """The complex product a·b, or a·conj(b)."""
+
+    b: Format
+    conjugate: bool
+
+
+def plan_multiply(
+    a: Format | Node, b: Format | Node, *, conjugate: bool = False, clocks: int = 1
+) -> MultiplyPlan:
+    """Plan a complex product of operands that come at most every `clocks` clocks.
+
+    It takes one multiplier from 4 clocks up, and two from 2. At one clock it takes three, or
+    four where the sum of an operand's parts would be too wide for one. A node in place of a
+    format narrows the result to what that node can reach.
+    """
+    (a, a_peak), (b, b_peak) = _operand(a), _operand(b)
+    passes = 4 if clocks >= 4 else min(clocks, 2)
+    three = passes == 1 and max(a.width, b.width) < MULTIPLIER_WIDTH
+    peak = max(2 * a_peak * b_peak, 1)
+    return MultiplyPlan(
+        a=a,
+        b=b,
+        conjugate=conjugate,
+        format=Format.holding(-peak, peak, a.fraction + b.fraction),
+        reach=(-peak, peak),
+        multipliers=3 if three else 4 // passes,
+        passes=passes,
+    )
+
+
+def plan_power(a: Format | Node, *, clocks: int = 1) -> ProductPlan:
+    """Plan |a|², which is unsigned: two multipliers, or one from 2 clocks up."""
+    a, peak = _operand(a)
+    passes, reach = min(clocks, 2), (0, 2 * peak**2)
+    format = Format.holding(*reach, 2 * a.fraction)
+    return ProductPlan(a=a, format=format, reach=reach, multipliers=2 // passes, passes=passes)
+
+
+def _operand(source: Format | Node) -> tuple[Format, int]:
+    if isinstance(source, Node):
+        return source.format, source.peak
+    return source, max(-source.min, source.max)
