@@ -171,6 +171,19 @@ class Planner:
         self.roms[path] = Rom(node, re, im)
         return self.roms[path]
 
+    def width(self, name: str, default: int) -> int:
+        """The width that a node will get, for a block whose insides follow from it."""
+        wish = self.overrides.get(self.prefix + name, Override())
+        return wish.width or (wish.format.width if wish.format else default)
+
+    def require(self, width: int, name: str) -> None:
+        """Refuse a plan in which the arithmetic for a node is too wide for the model."""
+        if width > MAX_WIDTH:
+            raise InputError(
+                f"node {self.prefix}{name} needs {width} bits, and the limit is {MAX_WIDTH}; "
+                "narrow it, or a node before it"
+            )
+
     def refuse_unused(self) -> None:
         """Raise if an override names no node."""
         adjustable = [path for path, node in self.nodes.items() if node.role != "exact"]
@@ -182,11 +195,7 @@ class Planner:
         if node.path in self.overrides:
             node = _overridden(node, self.overrides[node.path])
         needed = max(node.format.width, node.source.width - min(node.shift, 0), node.shift + 1)
-        if needed > MAX_WIDTH:
-            raise InputError(
-                f"node {node.path} needs {needed} bits, and the limit is {MAX_WIDTH}; "
-                "narrow it, or a node before it"
-            )
+        self.require(needed, node.path.removeprefix(self.prefix))
         self.nodes[node.path] = node
         return node
 

@@ -1,0 +1,85 @@
+"""Finding and reading design files and presets."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cfo_model.spec.design import Design, apply_settings
+from cfo_model.spec.errors import InputError, suggest
+
+DesignLike = Design | str | os.PathLike[str]
+"""A design, a preset's name, or the path of a design file."""
+
+_PRESETS = Path(__file__).parent / "spec" / "presets"
+_MAX_BYTES = 16 << 20
+
+
+def presets() -> list[str]:
+    """The names of the built-in designs."""
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def preset_text(name: str) -> str:
+    """A preset's commented TOML."""
+    if name not in presets():
+        raise InputError(f"there is no preset {name}; {suggest(name, presets())}")
+    return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_design(design: DesignLike, settings: Mapping[str, Any] | None = None) -> Design:
+    """Read a preset or a design file, with `settings` in place as `Design.replace` takes them.
+
+    The key `training.file` names a file of training samples, which become part of the design.
+    In a design file the path counts from that file's folder.
+    """
+    settings = dict(settings or {})
+    if isinstance(design, Design) and not settings:
+        return design
+    data, folder = (design.to_dict(), Path()) if isinstance(design, Design) else _read(design)
+    training = data.get("training")
+    file = training.pop("file", None) if isinstance(training, dict) else None
+    if "training.file" in settings:
+        file, folder = settings.pop("training.file"), Path()
+    if file is not None:
+        settings = _training_settings(folder / Path(str(file)).expanduser()) | settings
+    return Design.from_dict(apply_settings(data, settings))
+
+
+def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
+    path = _PRESETS / f"{source}.toml" if source in presets() else Path(source)
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"there is no preset or file {source}; {suggest(str(source), presets())}")
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the design {source}: {error.strerror}") from None
+    if len(content) > _MAX_BYTES:
+        raise InputError(f"{source} is too large for a design: the limit is {_MAX_BYTES >> 20} MiB")
+    try:
+        data = tomllib.loads(_text(content))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not a design file in TOML: {error}") from None
+    return {"name": path.stem} | data, path.parent
+
+
+def _text(content: bytes) -> str:
+    """Undo what editors do: byte-order marks, UTF-16, Windows' code page, line ends, spaces."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
+def _training_settings(path: Path) -> dict[str, Any]:
+    from cfo_model.recordings import read_complex
+
+    samples = [[float(value.real), float(value.imag)] for value in read_complex(path).ravel()]
+    return {"training.source": "samples", "training.samples": samples}

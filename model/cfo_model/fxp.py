@@ -1,0 +1,49 @@
+"""To and from fxpmath's `Fxp`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfo_model.iq import IQ, Ints
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Rom
+
+_EXACT_WIDTH = 53
+
+
+def to_fxp(values: Ints | IQ, format: Format) -> Any:
+    """Raw integers as an `Fxp` of that format."""
+    from fxpmath import Fxp
+
+    if format.width > _EXACT_WIDTH:
+        raise InputError(f"fxpmath is exact up to {_EXACT_WIDTH} bits, and {format} is wider")
+    real = values.to_complex(format) if isinstance(values, IQ) else values * format.lsb
+    return Fxp(real, signed=format.signed, n_word=format.width, n_frac=format.fraction)
+
+
+def rom_to_fxp(rom: Rom) -> Any:
+    """A ROM's content as an `Fxp`."""
+    return to_fxp(IQ(rom.re, rom.im) if rom.node.complex else rom.re, rom.node.format)
+
+
+def to_samples(samples: IQ | ArrayLike, format: Format, antennas: int) -> IQ:
+    """Raw samples of shape (n, antennas), from `IQ`, an `Fxp` or complex values within ±1."""
+    if not isinstance(samples, IQ):
+        values = np.asarray(samples.get_val() if hasattr(samples, "get_val") else samples)
+        if values.size and not np.iscomplexobj(values):
+            raise InputError(f"samples must be complex, or IQ for raw integers, not {values.dtype}")
+        if not np.isfinite(values).all():
+            raise InputError(f"sample {np.argwhere(~np.isfinite(values))[0, 0]} is not finite")
+        samples = IQ.quantize(values, format)
+    elif samples.re.dtype != np.int64 or samples.im.dtype != np.int64:
+        samples = samples.map(lambda part: part.astype(np.int64, casting="same_kind"))
+    if len(samples.shape) == 1 and antennas == 1:
+        samples = samples.reshape(len(samples), 1)
+    if samples.shape[1:] != (antennas,):
+        raise InputError(f"samples must have the shape (n, {antennas}), not {samples.shape}")
+    for part in (samples.re, samples.im):
+        if part.size and not format.min <= part.min() <= part.max() <= format.max:
+            raise InputError(f"raw samples from {part.min()} to {part.max()} do not fit {format}")
+    return samples
