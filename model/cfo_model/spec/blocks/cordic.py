@@ -1,0 +1,118 @@
+"""The plan of the arctangent: a normaliser, then CORDIC steps towards the real axis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfo_model.spec.blocks.normalize import NormalizePlan, plan_normalize
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.formats import MAX_WIDTH, Format
+from cfo_model.spec.nodes import Node, Override, Planner, Rom
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CordicPlan:
+    """A complex word of `source` in; its angle in turns, as `angle`, out."""
+
+    normalize: NormalizePlan
+    guard: int
+    """Zeros appended to the normalised word."""
+    rotations: int
+    """So many steps rotate. What is left is so small an angle that the others only divide."""
+    table: Rom
+    """The angle of each step."""
+    angle: Node
+    iterated: bool
+    """One stage takes every step, in place of a stage for each."""
+
+    @property
+    def source(self) -> Format:
+        return self.normalize.source
+
+    @property
+    def steps(self) -> int:
+        return len(self.table.re)
+
+    @property
+    def width(self) -> int:
+        """Bits of the real part, which is never negative and grows 2.33 times at most."""
+        return self.normalize.value.format.width + self.guard + 1
+
+    @property
+    def interval(self) -> int:
+        """The least number of clocks from one input to the next."""
+        return max(self.normalize.interval, _iterated_interval(self.steps) if self.iterated else 1)
+
+    @property
+    def latency(self) -> int:
+        return self.normalize.latency + 2 * self.steps + 2
+
+    @property
+    def error_bound(self) -> float:
+        """The greatest error in turns, on any input, unless the normalised word overflows."""
+        value = self.normalize.value
+        unit = 2 * value.format.lsb  # A normalised vector is at least 1/2 long.
+        radians = (
+            (math.sqrt(2) * unit if value.shift > 0 else 0)
+            + 3 * unit / 2**self.guard
+            + 8.0 ** (1 - self.rotations) / 3
+            + 2.0 ** (1 - self.steps)
+        )
+        stored = self.table.re * self.table.node.format.lsb
+        table = np.abs(stored - _step_angles(self.steps, self.rotations)).sum()
+        cut = self.angle.format.lsb / (1 if self.angle.rounding == "floor" else 2)
+        return radians / math.tau + float(table) + cut
+
+
+def plan_cordic(
+    planner: Planner,
+    source: Format,
+    *,
+    input_width: int = 14,
+    width: int = 16,
+    steps: int | None = None,
+    clocks: int = 1,
+) -> CordicPlan:
+    """An angle of `width` bits from the top `input_width` bits of a signed complex word.
+
+    Words come at most once in `clocks`. The steps, the table and the guard bits follow the width
+    that the design gives the angle, unless they are set.
+    """
+    normalize = plan_normalize(planner, source, input_width, clocks=clocks)
+    if normalize.value.format.width > MAX_WIDTH - 5:
+        raise InputError(f"node {normalize.value.path} can have {MAX_WIDTH - 5} bits at most")
+    width = chosen_width(planner, "angle", width)
+    steps = steps or width + 1
+    rotations = min(steps // 3 + 1, steps)
+    table = planner.rom(
+        "arctangents",
+        _step_angles(steps, rotations),
+        Format(width + 3, width + 5, signed=False),
+        doc="The angle of each step, in turns.",
+    )
+    # Three bits below the angle's last are enough, and so are three below a word that was cut.
+    guard = max(width + 3 - normalize.value.format.width, 0)
+    total = Format.turns(max(table.node.format.fraction, 2))
+    return CordicPlan(
+        normalize=normalize,
+        guard=min(guard, 3) if normalize.value.shift > 0 else guard,
+        rotations=rotations,
+        table=table,
+        angle=planner.angle("angle", total, Format.turns(width), doc="The angle, in turns."),
+        iterated=clocks >= _iterated_interval(steps),
+    )
+
+
+def chosen_width(planner: Planner, name: str, default: int) -> int:
+    """The width that the design gives a node, for what must be sized before that node."""
+    wish = planner.overrides.get(planner.prefix + name, Override())
+    return wish.width or (wish.format.width if wish.format else default)
+
+
+def _step_angles(steps: int, rotations: int) -> list[float]:
+    return [(math.atan(2.0**-i) if i < rotations else 2.0**-i) / math.tau for i in range(steps)]
+
+
+def _iterated_interval(steps: int) -> int:
+    return 2 * steps + 2

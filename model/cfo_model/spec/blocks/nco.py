@@ -1,0 +1,21 @@
+"""The plan of the oscillator's phase accumulator."""
+
+from dataclasses import dataclass
+
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+
+@dataclass(frozen=True, kw_only=True)
+class NcoPlan:
+    """A `word` in turns a sample in; each sample's `phase`, in turns, out."""
+
+    word: Format
+    phase: Node
+    latency: int = 1
+
+
+def plan_nco(planner: Planner, word: Format) -> NcoPlan:
+    """The phase spans a turn and keeps every bit of the word, so it never drifts."""
+    doc = "The phase of each sample, in turns."
+    return NcoPlan(word=word, phase=planner.exact("phase", Format.turns(word.fraction), doc=doc))

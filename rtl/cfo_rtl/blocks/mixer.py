@@ -1,0 +1,76 @@
+"""The mixer: one table, read twice a clock, and a complex product for each lane."""
+
+from dataclasses import replace
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Value
+from amaranth.lib import data, memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.spec.blocks.mixer import MixerPlan
+from cfo_model.spec.formats import Format
+from cfo_rtl.blocks.multiply import multiply
+from cfo_rtl.blocks.requantize import requantize
+from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
+from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.taps import Taps
+
+
+class Mixer(wiring.Component):
+    """Multiplies each lane of `samples` by exp(-j·2π·phase).
+
+    Inputs are at least `plan.interval` clocks apart, and each leaves `plan.latency` clocks later,
+    with `overflow` beside it. The payload is undefined between strobes.
+    """
+
+    def __init__(self, plan: MixerPlan) -> None:
+        self._plan = plan
+        operands = {
+            "samples": data.ArrayLayout(iq_layout(plan.sample), plan.lanes),
+            "phase": shape(plan.phase),
+        }
+        super().__init__(
+            {
+                "i": In(flow(data.StructLayout(operands))),
+                "o": Out(flow(data.ArrayLayout(node_shape(plan.output), plan.lanes))),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, plan = Module(), self._plan
+        taps = Taps(m)
+
+        index, valid = taps.cast(plan.index, self.i.payload.phase, self.i.valid)
+        turn, valid = self._turn(m, index), strobe(m, valid, 2)
+
+        lanes = []
+        for lane in range(plan.lanes):
+            sample = register(m, IQ.of(self.i.payload.samples[lane]), 3, name="sample")
+            product, done = multiply(m, plan.product, sample, turn, valid, name=f"multiply{lane}")
+            lanes.append(product)
+
+        node = plan.output
+        if node.can_overflow:  # Rounding and saturating take a clock each.
+            wide = Format.holding(*node.rounded_reach, node.format.fraction)
+            rounding = replace(node, format=wide)
+            lanes = [register(m, x.map(lambda v: requantize(m, v, rounding)[0])) for x in lanes]
+            node, done = replace(node, source=wide, reach=node.rounded_reach), strobe(m, done)
+        lanes, done = taps.cast(node, lanes, done)
+
+        m.d.comb += [
+            self.o.payload.eq(Cat(lane.packed() for lane in lanes)),
+            self.o.valid.eq(done),
+            self.overflow.eq(taps.overflow()),
+        ]
+        return m
+
+    def _turn(self, m: Module, index: Value) -> IQ:
+        """exp(-j·2π·phase), two clocks later: minus the sine is the cosine a quarter turn on."""
+        table = self._plan.table
+        m.submodules.cosines = rom = memory.Memory(
+            shape=shape(table.node.format), depth=len(table.re), init=table.re.tolist()
+        )
+        re, im = rom.read_port(), rom.read_port()
+        m.d.comb += [re.addr.eq(index), im.addr.eq(Cat(index[:-2], index[-2:] + 1))]
+        return register(m, IQ(re.data, im.data), name="turn")
