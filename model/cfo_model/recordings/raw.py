@@ -1,0 +1,67 @@
+"""Interleaved I and Q with no header."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfo_model.recordings.source import Source, Stored, integer_facts
+from cfo_model.spec.errors import InputError
+
+_ALIASES = {"cfile": "cf32", "complex": "cf32", "complex64": "cf32", "complex128": "cf64"}
+_KINDS = {"ci": "i", "cs": "i", "sc": "i", "cu": "u", "uc": "u", "cf": "f", "fc": "f"}
+_SIZES = {"i": (8, 16, 32), "u": (8, 16, 32), "f": (32, 64)}
+
+
+def raw_type(name: str) -> np.dtype[Any] | None:
+    """The type of I and of Q that a name such as `ci16`, `SC16` or `cf32_be` stands for."""
+    match = re.fullmatch(r"([a-z]+?\d*)[_-]?(le|be)?", _ALIASES.get(name.lower(), name.lower()))
+    parts = match and re.fullmatch(r"([a-z]{2})(\d+)", _ALIASES.get(match[1], match[1]))
+    if not (match and parts and int(parts[2]) in _SIZES.get(_KINDS.get(parts[1], ""), ())):
+        return None
+    return np.dtype(f"{'>' if match[2] == 'be' else '<'}{_KINDS[parts[1]]}{int(parts[2]) // 8}")
+
+
+def raw_name(dtype: np.dtype[Any]) -> str:
+    """The type's name in SigMF."""
+    order = {"<": "_le", ">": "_be", "|": ""}[dtype.str[0]]
+    return f"c{dtype.kind}{8 * dtype.itemsize}{order}"
+
+
+def read_raw(
+    path: Path, dtype: np.dtype[Any], channels: int, offset: int = 0, size: int | None = None
+) -> Source:
+    """`size` bytes from `offset` on, or else the rest of the file."""
+    size = path.stat().st_size - offset if size is None else size
+    stride = 2 * channels * dtype.itemsize
+    if size % stride:
+        antennas = f" on {channels} antennas" if channels > 1 else ""
+        raise InputError(
+            f"{size} bytes are no whole number of {raw_name(dtype)} samples{antennas}, "
+            f"{stride} bytes each; the file is truncated, or needs another --format"
+        )
+    return Source(
+        format=raw_name(dtype),
+        length=size // stride,
+        channels=channels,
+        read=file_reader(path, dtype, channels, offset),
+        **integer_facts(dtype),
+    )
+
+
+def file_reader(
+    path: Path, dtype: np.dtype[Any], channels: int, offset: int = 0
+) -> Callable[[int, int], Stored]:
+    """Reads by copying: the pages of a mapped file would count as the process's memory."""
+
+    def read(first: int, end: int) -> Stored:
+        count = (end - first) * channels * 2
+        start = offset + first * channels * 2 * dtype.itemsize
+        values = np.fromfile(path, dtype, count, offset=start)
+        if len(values) < count:
+            raise InputError(f"{path} is truncated: it ends before sample {end}")
+        return values.reshape(-1, channels, 2)
+
+    return read

@@ -1,0 +1,73 @@
+"""What the reader of every format returns: numbers as they are stored, at any place."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfo_model.spec.errors import InputError, suggest
+
+Stored = NDArray[Any]
+"""Shaped (samples, channels, 2): I and then Q, in the file's own type."""
+
+CHUNK = 1 << 16
+"""Samples handled at a time: few enough to stay in a processor's cache."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A file's samples, unscaled. `read(first, end)` takes a span within `length`."""
+
+    format: str
+    length: int
+    channels: int
+    read: Callable[[int, int], Stored]
+    bits: int | None = None
+    """The size of the integers, where the format states it."""
+    zero: float = 0.0
+    """The stored value that stands for zero."""
+    counts: bool = False
+    """The numbers are written as integers, whatever type `read` gives them in."""
+    rate: float | None = None
+    frequency: float | None = None
+    """The centre frequency in hertz, where the file states it."""
+    files: tuple[Path, ...] = ()
+    """Other files that belong to the recording."""
+    notes: tuple[str, ...] = ()
+
+    def blocks(self) -> Iterator[tuple[int, Stored]]:
+        """The whole file, a piece at a time, each with the index of its first sample."""
+        for first in range(0, self.length, CHUNK):
+            yield first, self.read(first, min(first + CHUNK, self.length))
+
+
+def integer_facts(dtype: np.dtype[Any]) -> dict[str, Any]:
+    """The `bits`, `zero` and `counts` that a type implies."""
+    if dtype.kind not in "iu":
+        return {}
+    bits = 8 * dtype.itemsize
+    if bits == 64:
+        return {"counts": True}
+    middle = 127.5 if bits == 8 else 2.0 ** (bits - 1)
+    return {"counts": True, "bits": bits, "zero": middle if dtype.kind == "u" else 0.0}
+
+
+def pick(wanted: Sequence[str], names: Sequence[str], noun: str) -> list[int]:
+    """The index of each wanted name or number. Letter case counts only where it must."""
+    indices = []
+    for word in wanted:
+        exact = [index for index, name in enumerate(names) if name == word]
+        loose = [index for index, name in enumerate(names) if name.lower() == word.lower()]
+        if exact or loose:
+            indices.append((exact or loose)[0])
+        elif not word.isdecimal():
+            known = [name or str(index + 1) for index, name in enumerate(names[:20])]
+            raise InputError(f"there is no {noun} {word}; {suggest(word, known)}")
+        elif 1 <= int(word) <= len(names):
+            indices.append(int(word) - 1)
+        else:
+            raise InputError(f"there is no {noun} {word}; they count from 1 to {len(names)}")
+    return indices

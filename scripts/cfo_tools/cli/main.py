@@ -1,0 +1,121 @@
+"""The `ofdm-cfo` command. Only the module of the command that is asked for gets imported.
+
+A command is `cli/NAME.py`: its docstring is its help, `add_arguments(parser)` declares its
+options, and `run(args)` returns its exit status.
+"""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from cfo_model.spec.errors import InputError, ToolError, suggest
+
+COMMANDS = {
+    "verify": "Simulate the generated Verilog and hold it to the model.",
+    "estimate": "Find the offset of each burst in a recording.",
+    "generate": "Write a core with its vectors, testbench and datasheet.",
+    "signal": "Make a test recording.",
+    "compare": "Hold another simulator's or a board's dump to the model.",
+    "curve": "Measure accuracy against SNR, in fixed point and in float.",
+    "sweep": "Measure accuracy and cost against word lengths.",
+    "ranges": "Report the bits that each node uses, and its share of the loss.",
+    "optimize": "Find the cheapest word lengths within a loss.",
+    "synth": "Count LUTs, multipliers and block RAMs, and find the clock rate.",
+    "training": "Write the training symbol, and report its PAPR and ambiguity.",
+    "init": "List the presets, or print one to edit.",
+}
+
+_HELP = """\
+usage: ofdm-cfo COMMAND [-h] ...
+
+Carrier frequency offset estimators for OFDM receivers in FPGAs.
+
+commands:
+{commands}
+
+examples:
+  ofdm-cfo verify wifi
+  ofdm-cfo estimate wifi capture.ci16 --plot bursts.png
+  ofdm-cfo generate wifi --out wifi_core
+
+exit status: 0 passed, 1 a mismatch or a missed target, 2 bad input or a missing tool"""
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises a mistake as one line, and takes `-18:-9` as a value rather than an option."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(
+            formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **keywords
+        )
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command line, and return its exit status."""
+    if argv is None:
+        argv = sys.argv[1:]
+        _prepare_process()
+    try:
+        status = _dispatch(list(argv))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except (InputError, ToolError) as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory; ask for less at a time")
+
+
+def _dispatch(argv: list[str]) -> int:
+    if argv[:1] == ["help"]:
+        argv = [*argv[1:2], "--help"]
+    name = argv[0] if argv else "--help"
+    if name in ("-h", "--help"):
+        rows = (f"  {command:<10}{summary}" for command, summary in COMMANDS.items())
+        print(_HELP.format(commands="\n".join(rows)))
+        return 0 if argv else 2
+    if name == "--version":
+        from importlib.metadata import version
+
+        print("ofdm-cfo", version("ofdm-cfo"))
+        return 0
+    if name not in COMMANDS:
+        raise InputError(f"there is no command {name}; {suggest(name, COMMANDS)}")
+    command = import_module(f"cfo_tools.cli.{name}")
+    parser = Parser(prog=f"ofdm-cfo {name}", description=command.__doc__)
+    command.add_arguments(parser)
+    args, unknown = parser.parse_known_intermixed_args(argv[1:])
+    if unknown:
+        option = next((word.partition("=")[0] for word in unknown if word[:1] == "-"), None)
+        if option is None:
+            parser.error(f"{unknown[0]} is one argument too many")
+        options = re.findall(r"(?<![\w-])--[\w-]+", parser.format_usage())
+        raise InputError(f"{name} has no option {option}; {suggest(option, options)}")
+    return command.run(args)
+
+
+def _prepare_process() -> None:
+    """Let SIGTERM clean up as Ctrl-C does, and let any name be printed in any locale."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+
+
+def _fail(message: str, status: int = 2) -> int:
+    print(f"ofdm-cfo: {message}", file=sys.stderr)
+    return status
