@@ -1,0 +1,52 @@
+"""What is proved of the FIFO and the skid register, and the invariants that carry the induction."""
+
+from amaranth.hdl import Assert, Module, Mux, Value
+
+from cfo_rtl.blocks.fifo import Fifo, Skid
+from cfo_rtl.formal.rules import Ledger, passes, within
+from cfo_rtl.pipeline import strobe
+
+
+def fifo_rules(m: Module, fifo: Fifo, pick: Value) -> Ledger:
+    """A queue that never overruns, never withholds a word or room, and tells its level."""
+    ledger = Ledger(m, fifo.i, fifo.o, pick)
+    writer, reader = fifo.write_port, fifo.read_port
+    clocked = reader.domain != "comb"
+    stored, outside = fifo.surplus + 1, fifo.o.valid + (fifo.fetched & clocked)
+
+    def address(offset: Value) -> Value:
+        place = reader.addr + offset
+        return Mux(place < fifo.depth, place, place - fifo.depth)
+
+    within(m, fifo.latency - 1, (ledger.held != 0) & ~fifo.o.valid)
+    m.d.comb += [
+        Assert((stored >= 0) & (stored <= fifo.depth) & (reader.addr < fifo.depth)),
+        Assert(ledger.held == stored + outside),
+        Assert(writer.addr == address(stored)),
+        Assert(fifo.almost_full == (stored >= fifo.level)),
+        Assert(fifo.i.ready == _running(m) & (stored < fifo.depth)),
+    ]
+    with m.If(passes(fifo.i) & (reader.en if clocked else stored != 0)):
+        m.d.comb += Assert(writer.addr != reader.addr)
+
+    probe = fifo.ram.read_port(domain="comb")
+    m.d.comb += probe.addr.eq(address(ledger.ahead - outside))
+    ledger.stands(m, ledger.ahead >= outside, probe.data)
+    ledger.stands(m, fifo.fetched & (ledger.ahead == fifo.o.valid), reader.data)
+    return ledger
+
+
+def skid_rules(m: Module, skid: Skid, pick: Value) -> None:
+    """A queue of two words that never withholds a word or room."""
+    ledger = Ledger(m, skid.i, skid.o, pick)
+    m.d.comb += [
+        Assert(ledger.held <= 2),
+        Assert(skid.o.valid == (ledger.held != 0)),
+        Assert(skid.i.ready == _running(m) & (ledger.held < 2)),
+    ]
+    ledger.stands(m, ledger.ahead == 1, skid.spare)
+
+
+def _running(m: Module) -> Value:
+    """Low in reset, and for one clock after it."""
+    return strobe(m, Value.cast(1))
