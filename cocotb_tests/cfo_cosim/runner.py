@@ -1,0 +1,123 @@
+"""The one runner: builds Verilog for a simulator, once for each content, and runs the bench."""
+
+import logging
+import os
+import pickle
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cocotb
+import cocotb_tools.config
+from cocotb_tools.runner import get_runner
+
+from cfo_cosim.job import JOB_FILE, RECORD_FILE, Job, Record
+from cfo_cosim.simulators import version
+from cfo_cosim.wrapper import TOP, Probe, read_log, wrapper_text
+from cfo_model.spec.errors import ToolError
+from cfo_rtl.cache import cached
+from cfo_rtl.verilog import Port
+
+_BUILD_ARGS = {
+    "icarus": [],
+    # With every signal public, as cocotb would have it, builds and runs are several times slower.
+    "verilator": ["--no-public-flat-rw", "--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"],
+}
+_PRODUCTS = {"icarus": "sim.vvp", "verilator": TOP}
+
+
+@dataclass(frozen=True)
+class Target:
+    """Verilog to simulate: the texts by file name, the top module, and what to log inside it."""
+
+    sources: dict[str, bytes]
+    module: str
+    ports: dict[str, Port]
+    probes: dict[str, Probe]
+
+
+def simulate(
+    target: Target, job: Job, sim: str, folder: Path, waves_from: int | None = None
+) -> list[Record]:
+    """Run a job in `folder`, with a waveform from the clock `waves_from` on if that is given."""
+    build = _build(target, sim, waves=waves_from is not None)
+    (folder / JOB_FILE).write_bytes(pickle.dumps(job))
+    (folder / RECORD_FILE).unlink(missing_ok=True)
+    log = folder / "simulation.log"
+    # cocotb's runner may exit on a failure and return on another: only the record counts.
+    with suppress(SystemExit, RuntimeError), _environment(COCOTB_REWRITE_ASSERTION_FILES=""):
+        _runner(sim).test(
+            "cfo_cosim.bench",
+            TOP,
+            hdl_toplevel_lang="verilog",
+            build_dir=build,
+            test_dir=folder,
+            results_xml=str(folder / "results.xml"),
+            plusargs=[f"+waves_from={waves_from or 0}"],
+            waves=waves_from is not None and sim == "icarus",
+            log_file=log,
+        )
+    if not (folder / RECORD_FILE).exists():
+        raise ToolError(f"{sim} stopped before the bench had finished: {cause(log)}")
+    records: list[Record] = pickle.loads((folder / RECORD_FILE).read_bytes())
+    read_log(folder, list(target.probes), records)
+    return records
+
+
+def cause(log: Path) -> str:
+    """The line of a tool's log that best says why it failed."""
+    lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+    errors = [line for line in lines if "error" in line.lower()]
+    return " ".join((errors or lines[-1:] or ["it left no log"])[0].split())
+
+
+def _build(target: Target, sim: str, *, waves: bool) -> Path:
+    wrapper = wrapper_text(target.module, target.ports, target.probes.values())
+    sources = {f"{TOP}.v": wrapper.encode()} | target.sources
+    arguments = [*_BUILD_ARGS[sim], *["-DWAVES"] * waves]
+
+    def build(folder: Path) -> None:
+        # Not in the cache itself, whose path may have a space, which make cannot bear.
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, text in sources.items():
+                Path(scratch, name).write_bytes(text)
+            log = Path(scratch, "build.log")
+            try:
+                with _environment(OBJCACHE="ccache" if shutil.which("ccache") else ""):
+                    _runner(sim).build(
+                        sources=[Path(scratch, n) for n in sources if n.endswith((".v", ".sv"))],
+                        hdl_toplevel=TOP,
+                        build_args=arguments,
+                        build_dir=scratch,
+                        waves=waves and sim == "verilator",
+                        log_file=log,
+                    )
+            except (RuntimeError, OSError) as error:
+                why = cause(log).replace(scratch + os.sep, "") if log.exists() else error
+                raise ToolError(f"{sim} could not build {target.module}: {why}") from None
+            shutil.move(Path(scratch, _PRODUCTS[sim]), folder)
+
+    tools = [sim, version(sim), str(cocotb_tools.config.libs_dir), cocotb.__version__]
+    return cached("simulations", [*tools, *arguments, *sources, *sources.values()], build)
+
+
+def _runner(sim: str) -> Any:
+    runner: Any = get_runner(sim)
+    runner.log.setLevel(logging.CRITICAL)
+    return runner
+
+
+@contextmanager
+def _environment(**defaults: str) -> Iterator[None]:
+    """cocotb's runner takes these from our own environment only."""
+    added = defaults.keys() - os.environ.keys()
+    os.environ.update({name: defaults[name] for name in added})
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]

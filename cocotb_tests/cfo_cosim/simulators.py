@@ -1,0 +1,44 @@
+"""Which simulators this machine has."""
+
+import re
+import shutil
+import subprocess
+from functools import cache
+
+from cfo_model.spec.errors import InputError, ToolError, suggest
+
+VERILOG_SIMULATORS = ("icarus", "verilator")
+SIMULATORS = (*VERILOG_SIMULATORS, "amaranth")
+
+# The command that prints the version, and the oldest version that cocotb works with.
+_PROGRAMS = {
+    "icarus": (["iverilog", "-V"], "11.0"),
+    "verilator": (["verilator", "--version"], "5.036"),
+}
+
+
+def version(sim: str) -> str:
+    """The version of a Verilog simulator. Raises `ToolError` if it is missing or too old."""
+    if sim not in _PROGRAMS:
+        raise InputError(f"there is no simulator {sim}; {suggest(sim, SIMULATORS)}")
+    (program, flag), oldest = _PROGRAMS[sim]
+    remedy = f"get it with `micromamba install -c conda-forge '{program}>={oldest}'`"
+    if (path := shutil.which(program)) is None:
+        raise ToolError(f"{program} is not on PATH; {remedy}")
+    if float(found := _ask(path, flag)) < float(oldest):
+        raise ToolError(f"{program} is version {found}, which is too old for cocotb; {remedy}")
+    return found
+
+
+def is_installed(sim: str) -> bool:
+    """Whether a Verilog simulator is there, and new enough."""
+    try:
+        return bool(version(sim))
+    except ToolError:
+        return False
+
+
+@cache
+def _ask(path: str, flag: str) -> str:
+    banner = subprocess.run([path, flag], capture_output=True, text=True, errors="replace").stdout
+    return match[0] if (match := re.search(r"\d+\.\d+", banner)) else "0"

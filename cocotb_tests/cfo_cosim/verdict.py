@@ -1,0 +1,95 @@
+"""Holding a simulation's record to the model, transaction by transaction."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cfo_cosim.job import Job, Record, Transfers
+from cfo_model.spec.ports import Bus
+from cfo_vectors.words import explain, first_difference
+
+UNKNOWN = "unknown "
+"""Begins the name of a probe that logs when a port is X or Z."""
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the model gives on a stream or a tap. `lanes` of its words pass on one clock."""
+
+    label: str
+    bus: Bus
+    words: Sequence[int]
+    lanes: int = 1
+
+
+@dataclass(frozen=True, order=True)
+class Difference:
+    """One sentence on what went wrong, and the clock on which it did."""
+
+    clock: int
+    text: str
+
+
+class Mismatch(AssertionError):
+    """The hardware and the model disagree. `waveform` shows it, if one was made."""
+
+    def __init__(self, *lines: str, waveform: Path | None = None) -> None:
+        super().__init__("\n".join([*lines, *([f"waveform: {waveform}"] if waveform else [])]))
+        self.lines, self.waveform = lines, waveform
+
+
+def judge(
+    job: Job, records: list[Record], outputs: dict[str, Expected], nodes: dict[str, Expected]
+) -> list[Difference]:
+    """The first difference at the ports and the earliest among the nodes; empty for a pass.
+
+    What comes before a reset must begin as the model's words do, and may stop anywhere.
+    """
+    for record in records:
+        whole = record is records[-1]
+        at_ports = [*_broken_rules(job, record, whole)]
+        at_ports += _differences(job, record, record.streams, outputs, whole)
+        at_nodes = [*_differences(job, record, record.probes, nodes, whole)]
+        # Ties go to the first listed, and nodes are listed in the order of the dataflow.
+        if found := [min(some, key=lambda d: d.clock) for some in (at_ports, at_nodes) if some]:
+            return found
+    return []
+
+
+def _broken_rules(job: Job, record: Record, whole: bool) -> Iterator[Difference]:
+    for clock, text in record.faults:
+        yield Difference(clock, text)
+    for name, seen in record.probes.items():
+        if name.startswith(UNKNOWN) and seen.clocks:
+            port, clock = name.removeprefix(UNKNOWN), seen.clocks[0]
+            yield Difference(clock, f"port {port} has an X or Z bit {_when(job, record, clock)}")
+    for name, traffic in job.inputs.items():
+        taken = len(record.streams[name].words)
+        if taken < len(traffic.words if whole else traffic.words[: job.reset_after]):
+            hang = f"hang: {name} took {taken} of {len(traffic.words)} words, and then no more"
+            yield Difference(record.end, hang)
+
+
+def _differences(
+    job: Job, record: Record, seen: dict[str, Transfers], model: dict[str, Expected], whole: bool
+) -> Iterator[Difference]:
+    for name, expected in model.items():
+        words, width = seen[name].words, expected.bus.width
+        if expected.lanes > 1:
+            shifts, mask = range(0, expected.lanes * width, width), (1 << width) - 1
+            words = [word and word >> shift & mask for word in words for shift in shifts]
+        index = first_difference(expected.words, words)
+        if index is None or (index == len(words) and not whole):
+            continue
+        text = f"{expected.label} {index} {explain(expected.bus, expected.words, words, index)}"
+        if index == len(words):
+            yield Difference(record.end, text)
+        else:
+            clock = seen[name].clocks[index // expected.lanes]
+            yield Difference(clock, f"{text} {_when(job, record, clock)}")
+
+
+def _when(job: Job, record: Record, clock: int) -> str:
+    taken = bisect_right(record.streams[next(iter(job.inputs))].clocks, clock)
+    return f"(on clock {clock}, after {taken} inputs)"

@@ -1,0 +1,90 @@
+"""Words: the fields of one transfer, side by side in an unsigned integer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfo_model.iq import IQ, Ints
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node
+from cfo_model.spec.ports import Bus, Field, Stream
+
+Word = int | None
+"""None stands for a word with an X or a Z in it."""
+
+
+def stream_bus(stream: Stream) -> Bus:
+    """A stream's whole word: `{tlast, tuser, tdata}`, less the parts that it lacks."""
+    fields, width = list(stream.data.fields), stream.data.width
+    if stream.user:
+        fields += [replace(field, low=field.low + width) for field in stream.user.fields]
+        width += stream.user.width
+    if stream.has_last:
+        fields.append(Field("last", width, 1, False, "The stream ends with this sample."))
+    return Bus(width + stream.has_last, tuple(fields))
+
+
+def node_bus(node: Node) -> Bus:
+    """The word of one of a node's values: the real part above the imaginary."""
+    width, names = node.format.width, ("im", "re") if node.complex else ("value",)
+    fields = (Field(n, k * width, width, node.format.signed, "") for k, n in enumerate(names))
+    return Bus(node.bits, tuple(fields))
+
+
+def node_words(node: Node, values: Ints | IQ) -> list[int]:
+    """A node's raw values as words."""
+    parts = {"re": values.re, "im": values.im} if isinstance(values, IQ) else {"value": values}
+    return pack(node_bus(node), parts)
+
+
+def pack(bus: Bus, columns: Mapping[str, ArrayLike]) -> list[int]:
+    """A word for each element of the columns, which broadcast, in C order.
+
+    A field with no column is zero.
+    """
+    kind = np.uint64 if bus.width < 64 else object
+    words: Any = np.zeros(1, kind)
+    for name, column in columns.items():
+        field, values = bus[name], np.atleast_1d(column)
+        limits = Format(field.width, 0, field.signed)
+        if values.size and not limits.min <= int(values.min()) <= int(values.max()) <= limits.max:
+            raise ValueError(f"{name} spans {values.min()} to {values.max()}, beyond {limits}")
+        words = words | (values.astype(kind) & (1 << field.width) - 1) << field.low
+    return words.ravel().tolist()
+
+
+def unpack(field: Field, words: Any) -> Any:
+    """One field of a word, or of an array of words."""
+    raw = words >> field.low & (1 << field.width) - 1
+    sign = field.signed << field.width - 1
+    return (raw ^ sign) - sign
+
+
+def first_difference(expected: Sequence[int], seen: Sequence[Word]) -> int | None:
+    """The first index at which the words differ or one list has ended; None if there is none."""
+    if expected == seen:
+        return None
+    pairs = enumerate(zip(expected, seen, strict=False))
+    common = min(len(expected), len(seen))
+    return next(
+        (k for k, (a, b) in pairs if a != b), None if len(seen) == len(expected) else common
+    )
+
+
+def explain(bus: Bus, expected: Sequence[int], seen: Sequence[Word], index: int) -> str:
+    """What differs at `index`, field by field, with both values."""
+    if index >= len(seen):
+        return f"is missing: the model has {len(expected)}, and {len(seen)} came"
+    word = seen[index]
+    if index >= len(expected):
+        return f"is extra: the model has {len(expected)}, and {len(seen)} came"
+    if word is None:
+        return f"has an X or Z bit; the model has {expected[index]:#x}"
+    values = {f.name: (unpack(f, word), unpack(f, expected[index])) for f in bus.fields}
+    wrong = [f"{name} is {a}, the model has {b}" for name, (a, b) in values.items() if a != b]
+    return "differs: " + (
+        "; ".join(wrong) or f"it is {word:#x}, the model has {expected[index]:#x}"
+    )
