@@ -1,0 +1,111 @@
+"""The streaming radix-2² FFT, with single-path delay feedback."""
+
+from typing import Any
+
+from amaranth.hdl import Const, Module, Signal, Value
+from amaranth.lib import memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.spec.blocks.fft import FftPlan, FftStage
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Rom
+from cfo_rtl.blocks.butterfly import Butterfly
+from cfo_rtl.blocks.multiply import multiply
+from cfo_rtl.iq import IQ, flow, iq_layout
+from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.taps import Taps
+
+
+class Fft(wiring.Component):
+    """A sample a clock in, and `plan.latency` clocks later a bin a clock out, in `plan.order`.
+
+    A frame has no gap. Between frames there may be any gap or none, and the last one drains by
+    itself. `overflow` is high beside the last bin of a frame in which a node overflowed.
+    """
+
+    def __init__(self, plan: FftPlan) -> None:
+        self.plan = plan
+        super().__init__(_ports(plan.source, plan.output.format))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, plan = Module(), self.plan
+        source, overflow, may_overflow = wiring.flipped(self.i), Const(0), False
+        for number, stage in enumerate(plan.stages, 1):
+            m.submodules[f"stage{number}"] = block = _Stage(stage, plan.size, may_overflow)
+            wiring.connect(m, source, block.i)
+            m.d.comb += block.earlier.eq(overflow)
+            source, overflow, may_overflow = block.o, block.overflow, block.may_overflow
+        wiring.connect(m, source, wiring.flipped(self.o))
+        m.d.comb += self.overflow.eq(overflow)
+        return m
+
+
+class _Stage(wiring.Component):
+    """Butterflies and a rotation. `earlier` is the `overflow` of the stage before."""
+
+    def __init__(self, stage: FftStage, size: int, after_overflow: bool) -> None:
+        self.stage, self.size = stage, size
+        last = stage.rotation.product if stage.rotation else stage.sum
+        self.may_overflow = after_overflow or stage.sum.can_overflow or last.can_overflow
+        super().__init__(_ports(stage.source, last.format) | {"earlier": In(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m, stage = Module(), self.stage
+        source, exact = stage.source, stage.sum.source
+        if stage.length == 2:
+            chain = [Butterfly(source, exact, 1, "lone")]
+        else:
+            middle = Format(source.width + 1, source.fraction)
+            chain = [
+                Butterfly(source, middle, stage.delays[0], "first"),
+                Butterfly(middle, exact, stage.delays[1], "second"),
+            ]
+        stream = wiring.flipped(self.i)
+        for butterfly in chain:
+            m.submodules[butterfly.role] = butterfly
+            wiring.connect(m, stream, butterfly.i)
+            stream = butterfly.o
+
+        word, valid, overflow = self._cast(m, stage.sum, stream.p, stream.valid, self.earlier)
+        if rotation := stage.rotation:
+            twiddle = _twiddles(m, rotation.twiddle, strobe(m, chain[-1].soon))
+            word, valid = multiply(m, rotation.multiply, word, twiddle, valid)
+            word, valid, overflow = self._cast(m, rotation.product, word, valid, overflow)
+        m.d.comb += [*IQ.of(self.o.p).eq(word), self.o.valid.eq(valid), self.overflow.eq(overflow)]
+        return m
+
+    def _cast(
+        self, m: Module, node: Node, word: Any, valid: Value, earlier: Value
+    ) -> tuple[IQ, Value, Value]:
+        """Cast, and hold an overflow here or at an earlier node until the frame's last word."""
+        taps = Taps(m)
+        word, valid = taps.cast(node, word, valid)
+        if not self.may_overflow:
+            return word, valid, Const(0)
+        last, seen = valid & _count(m, valid, self.size).all(), Signal(name="seen")
+        m.d.sync += seen.eq(earlier | (seen | taps.overflow()) & ~last)
+        return word, valid, last & (seen | taps.overflow())
+
+
+def _twiddles(m: Module, rom: Rom, step: Value) -> IQ:
+    """The next entry of the table, two clocks after each `step`."""
+    entries = [
+        {"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)
+    ]
+    m.submodules.twiddles = table = memory.Memory(
+        shape=iq_layout(rom.node.format), depth=len(entries), init=entries
+    )
+    read = table.read_port()
+    m.d.comb += read.addr.eq(_count(m, step, len(entries)))
+    return register(m, IQ.of(read.data), name="twiddle")
+
+
+def _count(m: Module, step: Value, length: int) -> Value:
+    place = Signal(range(length), name="place")
+    with m.If(step):
+        m.d.sync += place.eq(place + 1)
+    return place
+
+
+def _ports(source: Format, result: Format) -> dict[str, Any]:
+    return {"i": In(flow(iq_layout(source))), "o": Out(flow(iq_layout(result))), "overflow": Out(1)}
