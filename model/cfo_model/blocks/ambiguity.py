@@ -1,0 +1,50 @@
+"""The spectrum datapath: the best window of delays on the ambiguity surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfo_model.blocks.argmax import argmax
+from cfo_model.blocks.surface import surface
+from cfo_model.blocks.window_sum import window_sum
+from cfo_model.iq import IQ, Ints
+from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
+from cfo_model.trace import Trace
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Peak:
+    """One raw value a window of samples in each field; None where the plan leaves it out."""
+
+    bin: Ints
+    window: Ints
+    metric: Ints
+    rival: Ints | None
+    first: Ints | None
+    energy: Ints | None
+
+
+def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
+    """Search windows of shape (count, N)."""
+    power, energy = surface(samples, plan.surface, trace)
+    searched = power[..., plan.places]
+    sums = window_sum(searched, plan.sums, trace)
+    found = argmax(
+        sums.reshape(len(sums), plan.sums.windows * plan.sums.columns), plan.argmax, trace
+    )
+    best_bin = trace.cast(plan.bin, plan.surface.bins[plan.places[found.index]])
+
+    first = None
+    if plan.first:
+        delays = found.row[:, None] + np.arange(plan.sums.window)
+        paths = searched[np.arange(len(delays))[:, None], delays, found.index[:, None]]
+        strong = paths >= (paths.max(axis=-1, keepdims=True) + 1) >> 1
+        first = trace.cast(plan.first, found.row + strong.argmax(axis=-1))
+    return Peak(
+        bin=best_bin,
+        window=found.row,
+        metric=found.best,
+        rival=found.rival,
+        first=first,
+        energy=energy,
+    )

@@ -1,0 +1,77 @@
+"""The cross-ambiguity function of Li et al., and the search for its best window of delays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfo_model.iq import Complexes, Ints, Reals
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FloatPeak:
+    """The best window for each row of samples. `offset` is in subcarriers."""
+
+    offset: Reals
+    window: Ints
+    metric: Reals
+    rival: Reals
+    """The best metric at any other searched offset."""
+    first: Ints
+    """The window's earliest delay with at least half the power of its strongest."""
+    energy: Reals
+    """The total power at one delay, averaged over the delays."""
+    beside: Reals
+    """The same window's metric one bin below and one bin above, on the last axis."""
+
+
+def delayed(replica: Complexes, delays: int) -> Complexes:
+    """x[(n - τ) mod N], a row for each τ."""
+    return replica[(np.arange(len(replica)) - np.arange(delays)[:, None]) % len(replica)]
+
+
+def surface(
+    samples: Complexes, replica: Complexes, delays: int, *, step: int = 1, pad: int = 1
+) -> tuple[Reals, Reals]:
+    """|A(τ, k)|² of shape (..., delays, bins), and each bin's offset, in the FFT's usual order."""
+    size = len(replica) * pad
+    spectra = np.fft.fft(samples[..., None, :] * delayed(replica, delays).conj(), size)[..., ::step]
+    return spectra.real**2 + spectra.imag**2, np.fft.fftfreq(size, 1 / len(replica))[::step]
+
+
+def window_sums(values: Reals, window: int) -> Reals:
+    """Sums of `window` neighbours along the second axis."""
+    running = values.cumsum(axis=1)
+    sums = running[:, window - 1 :].copy()
+    sums[:, 1:] -= running[:, :-window]
+    return sums
+
+
+def search(
+    samples: Complexes,
+    replica: Complexes,
+    *,
+    delays: int,
+    window: int,
+    step: int = 1,
+    pad: int = 1,
+    within: float | None = None,
+) -> FloatPeak:
+    """Maximise M(k, v) for samples of shape (count, N), over offsets up to ±`within`."""
+    power, offsets = surface(samples, replica, delays, step=step, pad=pad)
+    metrics, each = window_sums(power, window), np.arange(len(samples))
+    by_bin = metrics.max(axis=1)
+    if within is not None:
+        by_bin[:, np.abs(offsets) > max(within, step / pad)] = -1.0
+    bins = by_bin.argmax(axis=-1)
+    windows = metrics[each, :, bins].argmax(axis=-1)
+    by_bin[each, bins] = 0.0
+    paths = power[each[:, None], windows[:, None] + np.arange(window), bins[:, None]]
+    return FloatPeak(
+        offset=offsets[bins],
+        window=windows,
+        metric=metrics[each, windows, bins],
+        rival=by_bin.max(axis=-1),
+        first=windows + (2 * paths >= paths.max(axis=-1, keepdims=True)).argmax(axis=-1),
+        energy=power.sum(axis=(1, 2)) / delays,
+        beside=metrics[each[:, None], windows[:, None], (bins[:, None] + [-1, 1]) % len(offsets)],
+    )

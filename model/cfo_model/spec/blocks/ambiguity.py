@@ -1,0 +1,124 @@
+"""The plan of the spectrum datapath: the best window of delays on the ambiguity surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
+from cfo_model.spec.blocks.surface import SurfacePlan, Widths, plan_surface
+from cfo_model.spec.blocks.window_sum import MIN_PERIOD, WindowSumPlan, plan_window_sum
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+MAX_SURFACE = 1 << 22
+"""The most points that a surface may have, which is also the clocks that it takes."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AmbiguityPlan:
+    """Maximises M(k, v) = Σ |A(τ, k)|² over τ = v..v+L-1, for bins k within `limits`.
+
+    A bin is `step / pad` subcarriers. Of equal windows the earliest wins, and then the bin that
+    leaves the FFT first, so a window of zeros gives window 0 and the first of `places`.
+    """
+
+    surface: SurfacePlan
+    limits: tuple[int, int]
+    """The least and the greatest bin that is searched."""
+    sums: WindowSumPlan
+    argmax: ArgmaxPlan
+    bin: Node
+    first: Node | None
+
+    @property
+    def places(self) -> NDArray[np.int64]:
+        """Where the searched bins are in a row of the surface."""
+        bins = self.surface.bins
+        return np.flatnonzero((self.limits[0] <= bins) & (bins <= self.limits[1]))
+
+    @property
+    def metric(self) -> Format:
+        """The format of M and of its rival. A clean single path gives Σ|y|²·`replica_energy`."""
+        return self.sums.sum.format
+
+    @property
+    def replica_energy(self) -> float:
+        """Σ|x|² of the replica as it is stored."""
+        return self.surface.despread.energy
+
+    @property
+    def latency(self) -> int:
+        """Clocks from a window's last sample to the result. The next window may enter by then."""
+        scan = self.sums.window + 2 if self.first else 0
+        return self.surface.latency + 1 + self.sums.latency + self.argmax.latency + scan
+
+
+def plan_ambiguity(
+    planner: Planner,
+    source: Format,
+    replica: NDArray[np.complex128],
+    *,
+    delays: int,
+    window: int,
+    widths: Widths | None = None,
+    step: int = 1,
+    pad: int = 1,
+    search: float | None = None,
+    rival: bool = False,
+    first: bool = False,
+    energy: bool = False,
+) -> AmbiguityPlan:
+    """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
+
+    Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first` adds the earliest delay of the best
+    window that has at least half the power of its strongest. `energy` adds the surface's.
+    """
+    _check_sizes(len(replica), delays, window, step, pad)
+    surface = plan_surface(
+        planner, source, replica, delays, widths or Widths(), step=step, pad=pad, energy=energy
+    )
+    half = surface.fft.size // 2
+    most = half if search is None else min(max(int(search * pad / step), 1), half)
+    low, high = -most, min(most, half - 1)
+    sums = plan_window_sum(
+        planner,
+        "metric",
+        surface.power,
+        rows=delays,
+        columns=high - low + 1,
+        window=window,
+        doc="The power in each window of delays, at each searched bin.",
+    )
+    argmax = plan_argmax(
+        planner, sums.sum.format, sums.columns, rows=sums.windows, rival=rival, reach=sums.sum.span
+    )
+    best_bin = planner.exact(
+        "bin", Format.holding(-half, half - 1), reach=(low, high), doc="The best window's bin."
+    )
+    earliest = None
+    if first:
+        doc = "The best window's earliest delay within 3 dB of its strongest."
+        earliest = planner.exact("first", Format.holding(0, delays - 1), doc=doc)
+    return AmbiguityPlan(
+        surface=surface, limits=(low, high), sums=sums, argmax=argmax, bin=best_bin, first=earliest
+    )
+
+
+def _check_sizes(length: int, delays: int, window: int, step: int, pad: int) -> None:
+    if length & (length - 1):
+        raise InputError(f"this estimator needs an fft_size that is a power of two, not {length}")
+    if step & (step - 1) or length * pad // step < MIN_PERIOD:
+        raise InputError(
+            f"the search step must be a power of two up to {length // MIN_PERIOD}, not {step}"
+        )
+    if not 1 <= delays <= length:
+        raise InputError(f"delays must be from 1 to the fft_size, {length}, not {delays}")
+    if not 1 <= window <= delays:
+        raise InputError(f"a window of {window} taps does not fit in {delays} delays")
+    if delays * length * pad // step > MAX_SURFACE:
+        raise InputError(
+            f"{delays} delays of {length * pad // step} bins are more than the "
+            f"{MAX_SURFACE} points that a search may have; give fewer delays"
+        )

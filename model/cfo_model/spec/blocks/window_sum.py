@@ -1,0 +1,40 @@
+"""The plan of the sums over windows of neighbouring delays."""
+
+from dataclasses import dataclass
+
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+MIN_PERIOD = 8
+"""The hardware needs this many clocks from a value to the one below it in the next row."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowSumPlan:
+    """Exact sums of `window` neighbouring rows, down each of `columns`, in a table of `rows`."""
+
+    source: Format
+    rows: int
+    columns: int
+    window: int
+    sum: Node
+
+    @property
+    def windows(self) -> int:
+        """The rows of the result."""
+        return self.rows - self.window + 1
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the last value of a window to its sum."""
+        return 4 if self.window > 1 else 1
+
+
+def plan_window_sum(
+    planner: Planner, name: str, source: Node, *, rows: int, columns: int, window: int, doc: str
+) -> WindowSumPlan:
+    """Plan the sums of a real node's values, as the node `name`."""
+    low, high = (window * bound for bound in source.span)
+    format = Format.holding(min(low, -source.format.signed), high, source.format.fraction)
+    total = planner.exact(name, format, reach=(low, high), doc=doc)
+    return WindowSumPlan(source=source.format, rows=rows, columns=columns, window=window, sum=total)
