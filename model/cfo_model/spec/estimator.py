@@ -82,6 +82,8 @@ class EstimatorPlan:
     """The estimator reads offsets within ± this many subcarriers."""
     resolution: float = 0.0
     """1.0 if it reports whole subcarriers only; 0.0 if it reports the fraction too."""
+    floors: bool = False
+    """Whether its integer stage finds the offset rounded down, and not to nearest."""
     repeats: Repeats | None = None
     tests: tuple[str, ...] = ()
     """Why an estimate may be rejected. A verdict of 0 accepts, and n names `tests[n - 1]`."""

@@ -26,13 +26,6 @@ class FramingKeys:
     mode: Literal["detector", "marker", "framed"] = key(
         "marker", "Find bursts, take a start marker with the samples, or take frames back to back."
     )
-    spacing: int | None = key(
-        None,
-        "The least distance between bursts, in samples, at which the core never stalls. "
-        "A detector reports no two closer than that.",
-        low=2,
-        high=1 << 18,
-    )
     min_quality: float = key(0.0, "Estimates of a lower quality are rejected.", low=0, high=0.99)
 
 
@@ -42,6 +35,13 @@ class DetectorKeys:
 
     lag: int | None = key(None, "The period of the repeats, in samples.", low=2, high=32768)
     window: int | None = key(None, "Products in the moving sum.", low=2, high=32768)
+    spacing: int | None = key(
+        None,
+        "The least distance between bursts: a peak counts once spacing - 1 samples bring no "
+        "larger one.",
+        low=4,
+        high=1 << 18,
+    )
     threshold: float = key(
         0.5, "The share of the energy that must repeat, in steps of 1/32.", low=0.03, high=0.97
     )

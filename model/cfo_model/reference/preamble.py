@@ -1,0 +1,71 @@
+"""The `preamble` estimator in float."""
+
+import numpy as np
+
+from cfo_model.estimate import FloatEstimate
+from cfo_model.iq import Complexes, Flags, Ints, Reals
+from cfo_model.reference.ambiguity import search
+from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
+from cfo_model.spec.kinds.preamble import PreamblePlan
+
+
+def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None) -> FloatEstimate:
+    """Estimate frames of shape (count, length, 1). `coarse` is in subcarriers."""
+    samples, keys, size = frames[..., 0], plan.keys, plan.fft_size
+    if plan.own_coarse:
+        opens = np.full(len(samples), plan.coarse_at)
+        coarse = _turns(samples, opens, plan.own_coarse)[0] * plan.step
+    assert coarse is not None
+
+    window = search_window(samples, plan, coarse)
+    peak = search(
+        window,
+        plan.symbol,
+        delays=keys.delays,
+        window=keys.taps,
+        step=plan.step,
+        within=keys.search,
+    )
+    turns, repeats = _turns(samples, plan.fine_at + peak.first, plan.fine)
+    guess, period = coarse + peak.offset, size / keys.fine_lag
+    ceiling = np.vdot(plan.symbol, plan.symbol).real * (np.abs(window) ** 2).sum(axis=1)
+    return FloatEstimate(
+        cfo=_wrap(guess + _wrap(turns * period - guess, period), size),
+        start=plan.frame.starts[0] + peak.first,
+        quality=peak.metric / np.maximum(ceiling, np.finfo(float).tiny),
+        valid=repeats & (peak.metric >= keys.margin * peak.rival),
+    )
+
+
+def search_window(samples: Complexes, plan: PreamblePlan, coarse: Reals) -> Complexes:
+    """The known symbol's window in each frame, less its mean and the coarse offset."""
+    size = plan.fft_size
+    window = _centered(samples[:, plan.window_at :][:, :size])
+    return window * np.exp(-2j * np.pi * coarse[:, None] * np.arange(size) / size)
+
+
+def bound(plan: PreamblePlan, snr: float, received: Complexes | None = None) -> float:
+    """The Cramér-Rao bound of the fine estimate's two windows, in squared subcarriers."""
+    keys = plan.keys
+    return (plan.fft_size / (2 * np.pi * keys.fine_lag)) ** 2 / (keys.fine_window * snr)
+
+
+def variance(plan: PreamblePlan, snr: float) -> float:
+    """The variance of the fine estimate, in squared subcarriers."""
+    return bound(plan, snr) * (1 + 1 / (2 * snr))
+
+
+def _turns(samples: Complexes, opens: Ints, plan: RepeatAnglePlan) -> tuple[Reals, Flags]:
+    rows, places = np.arange(len(samples))[:, None], opens[:, None] + np.arange(plan.center.length)
+    early, late = _centered(samples[rows, places]), _centered(samples[rows, places + plan.lag])
+    correlation = (late * early.conj()).sum(axis=1)
+    energy = (np.abs(early) ** 2 + np.abs(late) ** 2).sum(axis=1) / 2
+    return np.angle(correlation) / (2 * np.pi), np.abs(correlation) >= energy / 2
+
+
+def _centered(windows: Complexes) -> Complexes:
+    return windows - windows.mean(axis=1, keepdims=True)
+
+
+def _wrap(values: Reals, period: float) -> Reals:
+    return (values + period / 2) % period - period / 2

@@ -1,0 +1,34 @@
+"""The plan of the DC block."""
+
+from dataclasses import dataclass
+
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+
+@dataclass(frozen=True, kw_only=True)
+class DcBlockPlan:
+    """Complex samples of `source` in; the same less their running mean, as `output`, out."""
+
+    source: Format
+    shift: int
+    """The pole is 1 - 2**-shift. With 0 the samples only pass through the node."""
+    output: Node
+
+    @property
+    def latency(self) -> int:
+        return 2 if self.shift else 1
+
+
+def plan_dc_block(planner: Planner, source: Format, shift: int) -> DcBlockPlan:
+    """The mean stays within the input's range, so the difference needs one more bit."""
+    swing = source.max - source.min
+    reach = (-swing, swing) if shift else (source.min, source.max)
+    output = planner.word(
+        "dc_block",
+        Format.holding(*reach, source.fraction),
+        reach=reach,
+        complex=True,
+        doc="The samples less their running mean.",
+    )
+    return DcBlockPlan(source=source, shift=shift, output=output)

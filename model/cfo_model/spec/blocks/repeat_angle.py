@@ -1,0 +1,82 @@
+"""The plan of the block that measures the turn from one repeat to the next, clear of DC."""
+
+from dataclasses import dataclass
+
+from cfo_model.spec.blocks.center import CenterPlan, plan_center
+from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
+from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
+from cfo_model.spec.blocks.multiply import MultiplyPlan, ProductPlan, plan_multiply, plan_power
+from cfo_model.spec.blocks.normalize import NormalizePlan, plan_normalize
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+PAIR_CLOCKS = 4
+"""Clocks for a pair of samples: one multiplier makes their product, and one their powers."""
+
+_AT_LEISURE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RepeatAnglePlan:
+    """Correlates two windows `lag` apart, which open up to `delays - 1` samples into a span."""
+
+    lag: int
+    delays: int
+    center: CenterPlan
+    multiply: MultiplyPlan
+    power: ProductPlan
+    correlation: Node
+    energy: Node
+    normalize: NormalizePlan
+    cordic: CordicPlan
+
+    @property
+    def span(self) -> int:
+        """The samples that it keeps."""
+        return self.delays - 1 + self.lag + self.center.length
+
+    @property
+    def latency(self) -> int:
+        """Clocks from the choice of the delay to the result, at most."""
+        sums = (2 + PAIR_CLOCKS) * self.center.length + self.center.latency + self.multiply.latency
+        return sums + self.normalize.latency + max(self.cordic.latency, MAGNITUDE_LATENCY + 1) + 6
+
+
+def plan_repeat_angle(
+    planner: Planner,
+    source: Format,
+    *,
+    lag: int,
+    window: int,
+    delays: int,
+    input_width: int,
+    width: int,
+) -> RepeatAnglePlan:
+    """An angle of `width` bits from sums cut to `input_width`. `window` is a power of two."""
+    center = plan_center(planner, source, window, lanes=2)
+    multiply = plan_multiply(center.centered, center.centered, conjugate=True, clocks=PAIR_CLOCKS)
+    most = window * multiply.reach[1]
+    format = Format.holding(-most, most, multiply.format.fraction)
+    correlation = planner.exact(
+        "correlation", format, reach=(-most, most), complex=True, doc="r: the lagged products' sum."
+    )
+    energy = planner.exact("energy", format, reach=(0, most), doc="Φ: the windows' mean energy.")
+    normalize = plan_normalize(planner, format, input_width, lanes=2, clocks=_AT_LEISURE)
+    narrowed = normalize.value.format
+    return RepeatAnglePlan(
+        lag=lag,
+        delays=delays,
+        center=center,
+        multiply=multiply,
+        power=plan_power(center.centered, clocks=PAIR_CLOCKS // 2),
+        correlation=correlation,
+        energy=energy,
+        normalize=normalize,
+        cordic=plan_cordic(
+            planner.scope("cordic"),
+            narrowed,
+            input_width=narrowed.width,
+            width=width,
+            clocks=_AT_LEISURE,
+        ),
+    )

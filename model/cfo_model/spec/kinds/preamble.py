@@ -1,0 +1,269 @@
+"""The `preamble` kind: repeats, then a known symbol, as in IEEE 802.11a/g/n.
+
+The repeats give a coarse offset, the known symbol gives the whole subcarriers and the timing, and
+a pair of long repeats gives the fine offset.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
+from cfo_model.spec.blocks.center import CenterPlan, plan_center
+from cfo_model.spec.blocks.constant import constant_latency
+from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
+from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
+from cfo_model.spec.blocks.multiply import ProductPlan, plan_power
+from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
+from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
+from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan, plan_repeat_angle
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import QUALITY, Burst, Frame, HardwarePlan, Repeats, Schedule
+from cfo_model.spec.formats import Format
+from cfo_model.spec.keys import key
+from cfo_model.spec.nodes import Node, Planner
+from cfo_model.spec.training import training_samples
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+MARGIN_BITS = 3
+"""The margin is a whole number of eighths."""
+
+_GAIN_BITS = 5
+_COARSE_WIDTH = 24
+_LEAST_LIKENESS = 0.8
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Positions count samples from the preamble's first. The defaults are those of 802.11."""
+
+    period: int = key(16, "The period of the opening repeats.", low=2, high=8192, power_of_two=True)
+    repeats_length: int = key(160, "The samples that they fill.", low=4, high=32768)
+    symbol_at: int = key(192, "Where the known symbol begins, after its prefix.", low=0, high=65536)
+    delays: int = key(32, "Timings of the known symbol that are tried.", low=2, high=4096)
+    early: int = key(24, "The search opens this many samples before the symbol.", low=0, high=4095)
+    taps: int = key(6, "L: the delays whose power is added.", low=1, high=4096)
+    search: float | None = key(None, "Search only ± this many subcarriers.", low=1, high=16384)
+    margin: float = key(
+        1.75, "The best offset must beat any other by this factor, in eighths.", low=1, high=8
+    )
+    fine_at: int = key(184, "Where the fine estimate's first window opens.", low=0, high=65536)
+    fine_lag: int = key(64, "Its second opens so much later.", low=2, high=32768, power_of_two=True)
+    fine_window: int = key(64, "The length of each.", low=4, high=32768, power_of_two=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PreamblePlan(HardwarePlan):
+    """Places ending in `_at` count from the frame's first sample."""
+
+    keys: Keys
+    symbol: NDArray[np.complex128]
+    """The known symbol."""
+    own_coarse: RepeatAnglePlan | None
+    """Makes the coarse estimate where there is no detector."""
+    coarse_at: int
+    coarse_word: Node
+    window_at: int
+    center: CenterPlan
+    scale: FrameScalePlan
+    power: ProductPlan
+    energy: Node
+    nco: NcoPlan
+    rotator: MixerPlan
+    search: AmbiguityPlan
+    gain: int
+    """Σ|x|² of the replica, in the units that `quality`'s denominator implies."""
+    quality: RatioPlan
+    margin: int
+    fine_at: int
+    fine: RepeatAnglePlan
+
+    @property
+    def step(self) -> int:
+        """The coarse estimate is ambiguous by this many subcarriers, so only those are searched."""
+        return self.fft_size // self.keys.period
+
+    @property
+    def settle(self) -> int:
+        """Clocks from the search's result until its tests can be read."""
+        return _settle(self.margin)
+
+
+def plan(design: "Design", planner: Planner) -> PreamblePlan:
+    """Plan the three stages, in the order that the samples take."""
+    keys, size, sample = design.estimator, design.signal.fft_size, design.sample
+    preamble = training_samples(design)
+    _check(design, preamble)
+    coarse = Format(_COARSE_WIDTH, _COARSE_WIDTH + keys.period.bit_length() - 1)
+
+    # The spans that are read, as (first, count) from the nominal start.
+    spans, own_coarse, coarse_source = [], None, coarse
+    if design.framing.mode != "detector":
+        window = 1 << (keys.repeats_length - keys.period).bit_length() - 1
+        own_coarse = plan_repeat_angle(
+            planner.scope("coarse"),
+            sample,
+            lag=keys.period,
+            window=window,
+            delays=1,
+            input_width=10,
+            width=10,
+        )
+        spans.append((keys.repeats_length - own_coarse.span, own_coarse.span))
+        coarse_source = coarse.with_width(own_coarse.cordic.angle.format.width)
+    coarse_word = planner.angle(
+        "coarse_word", coarse_source, coarse.with_width(10), doc="The coarse offset a sample."
+    )
+
+    scope = planner.scope("search")
+    center = plan_center(scope, sample, size, copies=2)
+    scale = plan_frame_scale(scope, center.centered.format, size, 8)
+    scaled = scale.scaled.format
+    power = plan_power(scale.scaled)
+    energy = scope.exact("energy", power.format.sum(size), doc="Σ|y|² of the scaled window.")
+    nco = plan_nco(scope, coarse_word.format)
+    rotated = Format(scaled.width, scaled.fraction - 1)
+    rotator = plan_mixer(
+        scope, scaled, nco.phase.format, table_bits=6, table_width=8, output=rotated
+    )
+    symbol = preamble[keys.symbol_at :][:size]
+    search = plan_ambiguity(
+        scope,
+        rotator.output.format,
+        symbol,
+        delays=keys.delays,
+        window=keys.taps,
+        step=size // keys.period,
+        search=keys.search,
+        rival=True,
+        first=True,
+    )
+    gain, gain_format = _few_bits(search.replica_energy)
+    ceiling = energy.format.product(gain_format)
+    quality = plan_ratio(
+        planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
+    )
+    margin = round(keys.margin * 2**MARGIN_BITS)
+    planner.require(search.metric.width + margin.bit_length(), "search.metric")
+
+    fine = plan_repeat_angle(
+        planner.scope("fine"),
+        sample,
+        lag=keys.fine_lag,
+        window=keys.fine_window,
+        delays=keys.delays,
+        input_width=15,
+        width=16,
+    )
+    joined = Format.turns(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
+    cfo_word = planner.angle("cfo_word", joined, Format.turns(24), doc="The offset a sample.")
+
+    spans += [(keys.symbol_at - keys.early, size)] * 3 + [(keys.fine_at - keys.early, fine.span)]
+    offset, end = min(first for first, _ in spans), max(sum(span) for span in spans)
+    reads = tuple((first - offset, count) for first, count in spans)
+    front = center.latency + scale.latency + nco.latency + rotator.latency
+    searching = max(front + search.latency + _settle(margin), fine.span) + 3 * size + 4
+    if own_coarse:
+        searching += own_coarse.span + own_coarse.latency + 6
+    finishing = max(fine.latency, quality.latency) + 8
+    used = max(keys.symbol_at + size - keys.early, keys.fine_at + keys.fine_lag + keys.fine_window)
+    earliest = -offset - keys.early
+    return PreamblePlan(
+        fft_size=size,
+        frame=Frame(
+            length=end - offset,
+            offset=offset,
+            starts=(earliest, earliest + keys.delays - 1),
+            extent=used,
+        ),
+        burst=Burst(samples=preamble, window=len(preamble) + design.signal.prefix),
+        cfo_range=min(keys.search or size, size / 2),
+        repeats=Repeats(
+            lag=keys.period, window=keys.repeats_length - keys.period, peak=keys.repeats_length - 1
+        ),
+        tests=(
+            "another offset fits the known symbol almost as well",
+            "the fine estimate's windows do not repeat",
+        ),
+        sample=sample,
+        cfo_word=cfo_word,
+        schedule=Schedule(
+            reads=reads, interval=max(searching, finishing), latency=searching + finishing
+        ),
+        coarse=None if own_coarse else coarse,
+        keys=keys,
+        symbol=symbol,
+        own_coarse=own_coarse,
+        coarse_at=reads[0][0],
+        coarse_word=coarse_word,
+        window_at=reads[-2][0],
+        center=center,
+        scale=scale,
+        power=power,
+        energy=energy,
+        nco=nco,
+        rotator=rotator,
+        search=search,
+        gain=gain,
+        quality=quality,
+        margin=margin,
+        fine_at=reads[-1][0],
+        fine=fine,
+    )
+
+
+def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int) -> float:
+    """How nearly `window` samples from `first` on repeat `lag` later: 1 if they do exactly."""
+    a, b = samples[first:][:window], samples[first + lag :][:window]
+    energy = np.vdot(a, a).real + np.vdot(b, b).real
+    return float(2 * np.vdot(a, b).real / energy) if len(b) == window and energy else 0.0
+
+
+def _settle(margin: int) -> int:
+    return constant_latency(margin) + 2
+
+
+def _few_bits(value: float) -> tuple[int, Format]:
+    """A positive constant within 3%, so short that a few adders multiply by it."""
+    fraction = _GAIN_BITS - int(np.frexp(value)[1])
+    raw = round(value * 2.0**fraction)
+    zeros = max((raw & -raw).bit_length() - 1, 0)
+    return raw >> zeros, Format.holding(0, raw >> zeros, fraction - zeros)
+
+
+def _check(design: "Design", preamble: NDArray[np.complex128]) -> None:
+    keys, size = design.estimator, design.signal.fft_size
+    window = keys.repeats_length - keys.period
+    derive = "`ofdm-cfo init --preamble FILE` derives these keys"
+    if design.signal.antennas != 1:
+        raise InputError("the preamble estimator reads one antenna")
+    if design.detector.lag not in (None, keys.period):
+        raise InputError(f"detector.lag must be the estimator's period, {keys.period}")
+    if not 16 <= keys.period <= size:
+        raise InputError(
+            f"estimator.period must be from 16 to the fft_size, {size}, not {keys.period}; "
+            "any multiple of the repeats' period will do"
+        )
+    if keys.early >= keys.delays:
+        raise InputError(f"estimator.early must be less than delays, {keys.delays}")
+    if keys.fine_lag < keys.period:
+        raise InputError(f"estimator.fine_lag must be at least the period, {keys.period}")
+    if keys.symbol_at + size > len(preamble) or not preamble[keys.symbol_at :][:size].any():
+        raise InputError(
+            f"a preamble of {len(preamble)} samples has no symbol of {size} at "
+            f"estimator.symbol_at = {keys.symbol_at}; {derive}"
+        )
+    if window < 4 or likeness(preamble, 0, keys.period, window) < _LEAST_LIKENESS:
+        raise InputError(
+            f"the preamble's first {keys.repeats_length} samples do not repeat every "
+            f"{keys.period}; {derive}"
+        )
+    if likeness(preamble, keys.fine_at, keys.fine_lag, keys.fine_window) < _LEAST_LIKENESS:
+        raise InputError(
+            f"the preamble's {keys.fine_window} samples from {keys.fine_at} do not repeat "
+            f"{keys.fine_lag} later; {derive}"
+        )

@@ -1,0 +1,76 @@
+"""The format plan: every node, ROM and buffer of a core, derived from its design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.kinds import view
+from cfo_model.spec.nodes import Node, Planner, Rom
+from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
+from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
+from cfo_model.spec.stages.framing import FramingPlan, plan_framing
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """All that the model and the RTL share."""
+
+    design: "Design"
+    input: Node
+    detector: DetectorPlan | None
+    framing: FramingPlan
+    estimator: Any
+    """The kind's own `HardwarePlan`."""
+    corrector: CorrectorPlan | None
+    nodes: Mapping[str, Node]
+    """By path, in dataflow order."""
+    roms: Mapping[str, Rom]
+
+    @property
+    def min_quality(self) -> int:
+        """The least raw quality of a result."""
+        return ceil(self.design.framing.min_quality / QUALITY.lsb)
+
+    @property
+    def input_interval(self) -> int:
+        """The input takes a sample at most once in this many clocks."""
+        return self.detector.interval if self.detector else 1
+
+    @property
+    def spacing(self) -> int:
+        """With bursts at least this many samples apart, the core keeps up with its rate."""
+        return self.framing.spacing
+
+    @property
+    def latency(self) -> int:
+        """Clocks from a burst's first sample to its result, at most, at the design's rate."""
+        framing = self.framing
+        return framing.decision * self.design.hardware.clocks_per_sample + framing.latency
+
+
+def plan_core(design: "Design", planner: Planner) -> Plan:
+    """Plan the estimator, and then the stages round it."""
+    samples = planner.exact("input", design.sample, complex=True, doc="The samples as they arrive.")
+    estimator = view(design.kind, "spec").plan(design, planner)
+    detector = corrector = None
+    if design.framing.mode == "detector":
+        detector = plan_detector(design, planner.scope("detector"), estimator)
+    if design.corrector.enabled:
+        corrector = plan_corrector(design, planner.scope("corrector"), estimator)
+    early = {"input": 0, "detector": 1}
+    paths = sorted(planner.nodes, key=lambda path: early.get(path.partition(".")[0], 2))
+    return Plan(
+        design=design,
+        input=samples,
+        detector=detector,
+        framing=plan_framing(design, estimator, detector),
+        estimator=estimator,
+        corrector=corrector,
+        nodes={path: planner.nodes[path] for path in paths},
+        roms=planner.roms,
+    )

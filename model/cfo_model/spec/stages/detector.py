@@ -1,0 +1,115 @@
+"""The plan of the detector, which finds repeated training in the stream."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
+from cfo_model.spec.blocks.dc_block import DcBlockPlan, plan_dc_block
+from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
+from cfo_model.spec.blocks.multiply import MultiplyPlan, ProductPlan, plan_multiply, plan_power
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import HardwarePlan, Repeats
+from cfo_model.spec.formats import Format
+from cfo_model.spec.nodes import Node, Planner
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+THRESHOLD_BITS = 5
+"""The threshold is a whole number of 32nds."""
+
+SHARED_INTERVAL = 4
+"""With this many clocks a sample, one multiplier makes the product and one sum serves all three."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DetectorPlan:
+    """The peak of |P| - threshold·Φ, where P is the moving correlation and Φ the mean energy."""
+
+    repeats: Repeats
+    spacing: int
+    threshold: int
+    """In units of 2**-THRESHOLD_BITS."""
+    floor: int
+    """The least raw `energy` at which a peak counts."""
+    dc_block: DcBlockPlan
+    multiply: MultiplyPlan
+    power: ProductPlan
+    term: Format
+    """Holds either part of a product, or the power of both its samples."""
+    correlation: Node
+    energy: Node
+    metric: Node
+    coarse: CordicPlan | None
+    """Takes the angle of P at each peak, if the estimator wants it."""
+    interval: int
+    """The least number of clocks from one sample to the next."""
+
+    @property
+    def latency(self) -> int:
+        """Clocks from a sample to the word that says whether it settled a candidate."""
+        terms = max(self.multiply.latency, self.power.latency + 1)
+        sums = 2 * (1 + (self.repeats.symbols > 1)) + (4 if self.interval > 1 else 0)
+        return self.dc_block.latency + terms + sums + MAGNITUDE_LATENCY + 3
+
+
+def plan_detector(design: "Design", planner: Planner, estimator: HardwarePlan) -> DetectorPlan:
+    """Everything after the DC block is exact, so the sums return to zero in silence."""
+    keys, clocks = design.detector, design.hardware.clocks_per_sample
+    repeats = _with_keys(design, estimator.repeats)
+    spacing = keys.spacing or max(repeats.peak + 2, 4)
+    interval = SHARED_INTERVAL if clocks >= SHARED_INTERVAL else 1
+
+    dc_block = plan_dc_block(planner, design.sample, keys.dc_shift)
+    multiply = plan_multiply(dc_block.output, dc_block.output, conjugate=True, clocks=interval)
+    power = plan_power(dc_block.output, clocks=interval)
+    count, fraction = repeats.window * repeats.symbols, multiply.format.fraction
+    most = count * multiply.reach[1]
+
+    def exact(name: str, low: int, high: int, doc: str, complex: bool = False) -> Node:
+        format = Format.holding(low, high, fraction)
+        return planner.exact(name, format, reach=(low, high), complex=complex, doc=doc)
+
+    correlation = exact("correlation", -most, most, "P: the moving sum of lagged products.", True)
+    energy = exact("energy", 0, 2 * most, "2Φ: the energy of both windows.")
+    metric = exact("metric", -most, 2 * most, "|P| - threshold·Φ.")
+    planner.require(energy.format.width + THRESHOLD_BITS, "metric")
+    coarse = None
+    if estimator.coarse:
+        coarse = plan_cordic(
+            planner.scope("coarse"),
+            correlation.format,
+            input_width=9,
+            width=10,
+            clocks=spacing * interval,
+        )
+        if coarse.angle.format.width > estimator.coarse.width:
+            path, limit = coarse.angle.path, estimator.coarse.width
+            raise InputError(f"node {path} can have at most {limit} bits")
+    return DetectorPlan(
+        repeats=repeats,
+        spacing=spacing,
+        threshold=round(keys.threshold * 2**THRESHOLD_BITS),
+        floor=math.ceil(keys.power_floor * 2 * count * 2.0**fraction),
+        dc_block=dc_block,
+        multiply=multiply,
+        power=power,
+        term=Format.holding(multiply.reach[0], 2 * power.reach[1], fraction),
+        correlation=correlation,
+        energy=energy,
+        metric=metric,
+        coarse=coarse,
+        interval=interval,
+    )
+
+
+def _with_keys(design: "Design", repeats: Repeats | None) -> Repeats:
+    if repeats is None:
+        raise InputError(
+            f"this {design.kind} design has no repeats for a detector to find; set framing.mode "
+            'to "marker", or use the preamble kind'
+        )
+    lag, window = design.detector.lag or repeats.lag, design.detector.window or repeats.window
+    peak = repeats.peak + lag - repeats.lag + window - repeats.window
+    return replace(repeats, lag=lag, window=window, peak=peak)

@@ -1,0 +1,114 @@
+"""Where frames lie in the stream, and the buffers that let the core keep up with any signal."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import TYPE_CHECKING
+
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import HardwarePlan
+from cfo_model.spec.stages.detector import DetectorPlan
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+FRAME_OVERHEAD = 8
+"""Clocks from a frame being complete and queued to its first sample being on offer."""
+
+RESULT_OVERHEAD = 12
+"""Clocks from an estimate to its result, and to the release of the samples that waited for it."""
+
+RING_SLACK = 8
+"""Words that the ring keeps free, for the samples that arrive before a stall takes hold."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FramingPlan:
+    """A *candidate* is declared on one sample: by the detector, a marker, or the frame count."""
+
+    mode: str
+    lead: int
+    """The frame's first sample lies this many before the one that declares it."""
+    gap: int
+    """Candidates are at least this far apart. A marker that comes sooner is ignored."""
+    reach: int
+    """A burst starts at most this many samples before the one that declares it."""
+    flush: int
+    """Zeros that the detector takes after the stream's last sample."""
+    spacing: int
+    """The core keeps up with its clocks a sample while candidates are this far apart."""
+    decision: int
+    """The last sample that a result depends on is at most this many after the burst's start."""
+    latency: int
+    """Clocks from that sample to the result, at most."""
+    ring_depth: int
+    queue_level: int
+    """The input stalls while so many candidates wait."""
+    queue_depth: int
+    buffer_depth: int
+    """Samples that the corrector's delay can hold."""
+
+    @property
+    def pointer_width(self) -> int:
+        """Bits of a sample's index that are enough to compare any two that the core holds."""
+        return max(self.ring_depth, self.buffer_depth + self.flush, -self.lead).bit_length() + 1
+
+
+def plan_framing(
+    design: "Design", estimator: HardwarePlan, detector: DetectorPlan | None
+) -> FramingPlan:
+    """Size the buffers for candidates that come as often as they can."""
+    mode, clocks = design.framing.mode, design.hardware.clocks_per_sample
+    frame, schedule = estimator.frame, estimator.schedule
+    earliest, latest = frame.starts
+    front, interval = 2, 1
+    if detector:
+        lead = detector.spacing - 1 + detector.repeats.peak - frame.offset
+        front += detector.latency + (detector.coarse.latency + 3 if detector.coarse else 0)
+        interval = detector.interval
+    else:
+        lead = -frame.offset if mode == "marker" else 0
+    reach = max(lead - earliest, 0)
+    least_gap = latest - (lead - reach) + 1
+    gap = detector.spacing if detector else max(frame.length, least_gap if mode == "marker" else 0)
+
+    busy = max(schedule.interval, sum(count for _, count in schedule.reads)) + FRAME_OVERHEAD
+    busy = max(busy, RESULT_OVERHEAD + ceil((latest - earliest) * 1.25))
+    spacing = max(gap, least_gap, ceil(busy / clocks))
+    if spacing > gap and (detector or (mode == "framed" and design.hardware.ports == "valid")):
+        raise InputError(_too_slow(gap, spacing, busy, least_gap, bool(detector)))
+    if gap < least_gap:
+        raise InputError("this estimator's timing spans more than a frame: use a marker")
+
+    waited = max(lead + 1, frame.length)
+    latency = front + FRAME_OVERHEAD + schedule.latency + RESULT_OVERHEAD
+    ring = waited + RING_SLACK + 4 + ceil(front / interval) + ceil(busy / clocks)
+    held = waited - (lead - reach)
+    level = ceil((held + latency / clocks) / gap) + 1
+    return FramingPlan(
+        mode=mode,
+        lead=lead,
+        gap=gap,
+        reach=reach,
+        flush=max(lead + 1 - min(earliest + frame.extent, frame.length), 0) if detector else 0,
+        spacing=spacing,
+        decision=waited - 1 - earliest,
+        latency=latency,
+        ring_depth=_power_of_two(ring),
+        queue_level=level,
+        queue_depth=_power_of_two(level + ceil((front + 6) / interval / gap) + 1),
+        buffer_depth=_power_of_two(held + ceil(latency / clocks) + 24),
+    )
+
+
+def _too_slow(gap: int, spacing: int, busy: int, least_gap: int, has_detector: bool) -> str:
+    if gap < least_gap:
+        return f"the timing search spans {least_gap} samples; set detector.spacing to {spacing}"
+    remedy = f"hardware.clocks_per_sample to {ceil(busy / gap)}"
+    return (
+        f"the core cannot keep up: a frame takes {busy} clocks and one may come every {gap} "
+        f"samples; set {remedy}" + (f", or detector.spacing to {spacing}" if has_detector else "")
+    )
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()

@@ -1,0 +1,123 @@
+"""The detector: DC block, moving correlation, metric, peak, and the coarse offset."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cfo_model.blocks.cordic import angle
+from cfo_model.blocks.dc_block import DcBlock
+from cfo_model.blocks.delay import DelayLine
+from cfo_model.blocks.magnitude import magnitude
+from cfo_model.blocks.moving_sum import MovingSum
+from cfo_model.iq import IQ, Flags, Ints
+from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
+from cfo_model.stages.candidates import Candidate, Scan
+from cfo_model.trace import Trace
+
+
+@dataclass(eq=False)
+class Peaks:
+    """The peaks that one chunk settled: where in the chunk, P at the peak, and the flag."""
+
+    offsets: list[int] = field(default_factory=list)
+    correlations: list[tuple[int, int]] = field(default_factory=list)
+    overflows: list[bool] = field(default_factory=list)
+    rests: Flags | None = None
+
+
+class Detector:
+    """Declares a candidate `spacing - 1` samples after each peak of the metric above zero.
+
+    The earliest of equal peaks wins. A held sample begins no peak, though one that is pending
+    still ripens.
+    """
+
+    def __init__(self, plan: DetectorPlan, trace: Trace, *, compiled: bool = False) -> None:
+        self._plan, self._trace, self._seen = plan, trace, 0
+        self._search: PeakSearch | CompiledPeakSearch
+        if compiled:
+            from cfo_model.stages.detector_kernel import CompiledPeakSearch
+
+            self._search = CompiledPeakSearch(plan, trace)
+        else:
+            self._search = PeakSearch(plan, trace)
+
+    def push(self, samples: IQ, hold: Flags | None) -> Scan:
+        peaks, first = self._search.push(samples, hold), self._seen
+        self._seen += len(samples)
+        coarse = np.zeros(len(peaks.offsets), np.int64)
+        with self._trace.watch(len(coarse)) as overflows:
+            if self._plan.coarse and len(coarse):
+                correlations = IQ(*np.array(peaks.correlations, np.int64).T)
+                coarse = angle(correlations, self._plan.coarse, self._trace)
+        overflows |= np.array(peaks.overflows, bool)
+        found = zip(peaks.offsets, coarse.tolist(), overflows.tolist(), strict=True)
+        return Scan([Candidate(first + at, *rest) for at, *rest in found], peaks.rests)
+
+
+class Metric:
+    """P, 2Φ and |P| - threshold·Φ for each sample."""
+
+    def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
+        self._plan, self._trace, repeats = plan, trace, plan.repeats
+        self._dc_block = DcBlock(plan.dc_block, trace)
+        self._lag = DelayLine(repeats.lag)
+        self._sums = [MovingSum(repeats.window)]
+        if repeats.symbols > 1:
+            self._sums.append(MovingSum(repeats.symbols, repeats.stride))
+
+    def push(self, samples: IQ) -> tuple[IQ, Ints, Ints]:
+        plan, trace = self._plan, self._trace
+        new = self._dc_block.push(samples)
+        old = IQ(*self._lag.push(np.column_stack([new.re, new.im])).T)
+        product = new * old.conj()
+        sums = np.column_stack([product.re, product.im, new.power() + old.power()])
+        for moving_sum in self._sums:
+            sums = moving_sum.push(sums)
+        correlation = trace.cast(plan.correlation, IQ(sums[:, 0], sums[:, 1]))
+        energy = trace.cast(plan.energy, sums[:, 2])
+        level = energy * plan.threshold >> (THRESHOLD_BITS + 1)
+        return correlation, energy, trace.cast(plan.metric, magnitude(correlation) - level)
+
+
+class PeakSearch:
+    """Follows the metric's best value so far, and settles it when it is old enough."""
+
+    def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
+        self._plan, self._trace = plan, trace
+        self._metric = Metric(plan, trace)
+        self._best, self._correlation, self._due = 0, (0, 0), -1
+        self._overflow = False
+
+    def push(self, samples: IQ, hold: Flags | None) -> Peaks:
+        with self._trace.watch(len(samples)) as overflows:
+            correlation, energy, metric = self._metric.push(samples)
+        eligible = (metric > 0) & (energy >= self._plan.floor)
+        if hold is not None:
+            eligible &= ~hold
+
+        peaks, wait = Peaks(), self._plan.spacing - 1
+        pending = np.zeros(len(samples), bool)
+        pending[: max(self._due, 0)] = True
+        for at in np.flatnonzero(eligible).tolist():
+            self._settle(at, peaks)
+            if metric[at] > self._best:
+                self._best, self._due = int(metric[at]), at + wait
+                self._correlation = int(correlation.re[at]), int(correlation.im[at])
+                pending[at : self._due] = True
+        self._settle(len(samples), peaks)
+        self._due -= len(samples)
+
+        *settled, open_part = np.split(overflows, [at + 1 for at in peaks.offsets])
+        for part in settled:
+            peaks.overflows.append(self._overflow or bool(part.any()))
+            self._overflow = False
+        self._overflow |= bool(open_part.any())
+        peaks.rests = None if hold is None else hold & ~pending
+        return peaks
+
+    def _settle(self, before: int, peaks: Peaks) -> None:
+        if self._best and self._due < before:
+            peaks.offsets.append(self._due)
+            peaks.correlations.append(self._correlation)
+            self._best = 0

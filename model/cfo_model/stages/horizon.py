@@ -1,0 +1,39 @@
+"""The horizon: how far the output may run before a burst could still claim a sample."""
+
+from collections import deque
+
+import numpy as np
+
+from cfo_model.stages.candidates import Scan
+
+
+class Horizon:
+    """Trails the input by `reach` samples, and catches up with it on each resting sample.
+
+    Where it stands when a candidate is declared is that candidate's *barrier*: the output waits
+    there for the estimate, and the correction begins no sooner. So a burst that starts before
+    the stream, or among samples that were held, is corrected from its barrier on.
+    """
+
+    def __init__(self, reach: int) -> None:
+        self._reach = reach
+        self._seen = self._least = 0
+        self.barriers: deque[int] = deque()
+        """Those of the candidates that are not yet decided."""
+
+    def push(self, count: int, scan: Scan) -> None:
+        rests = self._seen + np.flatnonzero([] if scan.rests is None else scan.rests)
+        for candidate in scan.candidates:
+            self._rest(rests[rests < candidate.index].max(initial=-1))
+            self.barriers.append(max(self._least, candidate.index - self._reach))
+            self._least = self.barriers[-1] + 1
+        self._rest(rests.max(initial=-1))
+        self._seen += count
+
+    @property
+    def limit(self) -> int:
+        """The samples before this one may leave."""
+        return self.barriers[0] if self.barriers else max(self._least, self._seen - self._reach)
+
+    def _rest(self, index: int) -> None:
+        self._least = max(self._least, int(index) + 1)
