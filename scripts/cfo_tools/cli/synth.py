@@ -1,0 +1,86 @@
+"""Count a core's LUTs, flip-flops, multipliers and block RAMs, and find its clock rate.
+
+Yosys and nextpnr run on the generated Verilog, for an ECP5 LFE5U-85F of speed grade 8.
+Results are cached. The exit status is 1 if the core is slower than --mhz.
+
+examples:
+  ofdm-cfo synth wifi
+  ofdm-cfo synth wifi --mhz 100 --details
+  ofdm-cfo synth yu-su-a --set clocks_per_sample=4 --no-route --json
+  ofdm-cfo synth wifi --family xilinx7
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections import Counter, defaultdict
+from dataclasses import asdict, astuple
+from typing import TYPE_CHECKING
+
+from cfo_model.spec.errors import InputError
+from cfo_tools.cli import options, values
+from cfo_tools.reports.table import text_table
+from cfo_tools.synth import synth
+
+if TYPE_CHECKING:
+    from cfo_rtl.synthesis import Synthesis
+
+_HEADER = ["LUTs", "flip-flops", "multipliers", "block RAMs"]
+_DEPTH = 3
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_design(parser)
+    add = parser.add_argument
+    add("--family", choices=["ecp5", "xilinx7"], default="ecp5", help="xilinx7: cell counts only")
+    add("--no-route", action="store_true", help="only the area, which is quicker")
+    add("--seed", type=values.whole, default=1, help="the placer's seed (default: 1)")
+    add("--mhz", type=values.number, help="the clock rate that the core must reach")
+    add("--details", action="store_true", help="also the area by module, and the critical path")
+    options.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    design = options.design_of(args)
+    if args.mhz is not None and (args.no_route or args.family != "ecp5"):
+        raise InputError("--mhz needs a routed ECP5 core; leave out --no-route and --family")
+    result = synth(
+        design,
+        family=args.family,
+        route=not args.no_route,
+        seed=args.seed,
+        announce=lambda step: print(step, file=sys.stderr),
+    )
+    needed = design.signal.sample_rate * design.hardware.clocks_per_sample / 1e6
+    missed = args.mhz is not None and (result.fmax_mhz or 0) < args.mhz
+    if args.json:
+        options.print_json({"design": design.name, **asdict(result), "needed_mhz": needed})
+        return int(missed)
+
+    print(f"{design.name} on {result.family}, by {' and '.join(result.tools)}\n")
+    print(text_table([*_HEADER, "MHz"], [list(result.figures().values())]))
+    if result.fmax_mhz:
+        print(f"\nThe design's sample rate needs a clock of {needed:g} MHz or more.")
+    if args.details or args.family != "ecp5":
+        print("\n" + text_table(["cell", "count"], result.cells.items()))
+    if args.details:
+        print("\n" + _modules(result))
+    if args.details and result.critical_path:
+        steps = map(astuple, result.critical_path)
+        print("\n" + text_table(["critical path", "wire ns", "cell ns"], steps))
+    if missed:
+        print(f"\nMISSED: {result.fmax_mhz} MHz is below {args.mhz:g} MHz.")
+    return int(missed)
+
+
+def _modules(result: "Synthesis") -> str:
+    """A tree of the modules, each with all that is inside it."""
+    totals: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+    for path, own in result.modules.items():
+        names = ("top", *filter(None, path.split(".")))
+        for depth in range(min(len(names), _DEPTH + 1)):
+            totals[names[: depth + 1]].update(own)
+    rows = [
+        ["  " * (len(names) - 1) + names[-1], *total.values()]
+        for names, total in sorted(totals.items())
+    ]
+    return text_table(["module, before packing", *_HEADER], rows)

@@ -1,0 +1,28 @@
+"""What a design costs in an FPGA."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cfo_model.designs import DesignLike, load_design
+
+if TYPE_CHECKING:
+    from cfo_rtl.synthesis import Family, Synthesis
+
+
+def synth(
+    design: DesignLike,
+    *,
+    family: "Family" = "ecp5",
+    route: bool = True,
+    seed: int = 1,
+    announce: Callable[[str], object] | None = None,
+) -> "Synthesis":
+    """Run Yosys and nextpnr on a design's Verilog: `lut`, `ff`, `dsp`, `bram` and `fmax_mhz`.
+
+    The family `xilinx7` gives cell counts only, and so does `ecp5` without `route`. `seed` is the
+    placer's. Results are cached, so a second call for the same core takes seconds. `announce`
+    is told of each step that has to run.
+    """
+    from cfo_rtl.synthesis import synthesize
+
+    return synthesize(load_design(design), family=family, route=route, seed=seed, announce=announce)
