@@ -11,7 +11,7 @@ from cfo_model.spec.formats import Format
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 
-_LONGEST_REGISTER_LINE = 4
+_LONGEST_REGISTER_LINE = 8
 _LONGEST_LUT_LINE = 32
 
 
@@ -40,10 +40,7 @@ class Butterfly(wiring.Component):
             m.d.sync += place.eq(place + 1)
         is_b = place[self.delay.bit_length() - 1]
 
-        # The top bit stays set for `delay` clocks after the last b, while the differences leave.
-        draining = Signal(self.delay.bit_length())
-        m.d.sync += draining.eq(Mux(is_b, self.delay, draining + draining[-1]))
-        m.d.comb += self.soon.eq(is_b | draining[-1])
+        m.d.comb += self.soon.eq(is_b | _echo(m, is_b, self.delay))
         m.d.comb += self.o.valid.eq(strobe(m, self.soon, BUTTERFLY_CLOCKS))
 
         def during_b(value: Value) -> Value:
@@ -72,6 +69,15 @@ class Butterfly(wiring.Component):
         return m
 
 
+def _echo(m: Module, pulse: Value, clocks: int) -> Value:
+    """High for `clocks` clocks after a pulse of that length."""
+    if clocks <= _LONGEST_LUT_LINE:
+        return strobe(m, pulse, clocks, name="echo")
+    timer = Signal(clocks.bit_length())
+    m.d.sync += timer.eq(Mux(pulse, clocks, timer + timer[-1]))
+    return timer[-1]
+
+
 def _delayed(m: Module, word: IQ, format: Format, clocks: int) -> IQ:
     """The word, so many clocks later. The line never waits, so a frame drains by itself."""
     if clocks < _LONGEST_REGISTER_LINE:
@@ -83,8 +89,9 @@ def _delayed(m: Module, word: IQ, format: Format, clocks: int) -> IQ:
         shape=2 * format.width, depth=depth, init=[], attrs={"ram_style": style}
     )
     write, read = line.write_port(), line.read_port()
-    head, tail = Signal(range(depth)), Signal(range(depth), init=4)
-    m.d.sync += [head.eq(head + 1), tail.eq(tail + 1)]
-    m.d.comb += [write.addr.eq(head), write.data.eq(word.packed()), write.en.eq(1)]
-    m.d.comb += read.addr.eq(tail)
+    # The write address trails the read address by four, in registers, which need no LUT.
+    addresses = [Signal(range(depth), init=4 - age, name="address") for age in range(5)]
+    m.d.sync += Cat(addresses).eq(Cat((addresses[0] + 1)[:-1], *addresses[:-1]))
+    m.d.comb += [write.addr.eq(addresses[-1]), write.data.eq(word.packed()), write.en.eq(1)]
+    m.d.comb += read.addr.eq(addresses[0])
     return register(m, IQ.of(iq_layout(format)(read.data)), name="line")
