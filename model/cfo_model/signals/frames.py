@@ -20,11 +20,11 @@ class Frames:
     """Frames shaped (count, length, antennas)."""
 
     received: Complexes
-    """After the channel and the offset, without noise, at unit power."""
+    """After the channel and the offset, without noise, at unit power for each user."""
     noise: Complexes
     """At unit power."""
     cfo: Reals
-    """In subcarriers."""
+    """In subcarriers: one a frame, or a row of them where a frame holds several users."""
     start: Ints
     """Counted from the frame's first sample."""
     snr_db: ArrayLike
@@ -65,19 +65,24 @@ def make_frames(
     """
     rng, plan = np.random.default_rng(rng), design.estimator_plan
     channel = load_channel(channel or design.signal.channel, design.signal.sample_rate, doppler)
-    offsets = draw_offsets(rng, count, cfo, plan.cfo_range)
+    users, antennas = getattr(plan, "users", 1), design.signal.antennas
+    rows = count * users
+    offsets = draw_offsets(rng, rows, cfo, plan.cfo_range)
     if start is None:
         start = rng.integers(*visible_starts(plan, channel), count, endpoint=True)
     starts = np.broadcast_to(np.asarray(start, np.int64), count)
 
-    length, opens = plan.frame.length, plan.burst.origin - starts
-    sent = transmit(design, rng, count, opens.max(initial=0) + length)
+    length, opens = plan.frame.length, plan.burst.origin - starts.repeat(users)
+    sent = transmit(design, rng, rows, opens.max(initial=0) + length)
     silence = channel.spread - opens.min(initial=0)
     windows = sliding_window_view(np.pad(sent, [(0, 0), (silence, 0)]), channel.spread + length, 1)
-    sent = windows[np.arange(count) % len(sent), opens + silence - channel.spread]
+    sent = windows[np.arange(rows) % len(sent), opens + silence - channel.spread]
 
-    received = fade(rng, sent, channel, fading, (count, design.signal.antennas))
-    received *= phasors(offsets / plan.fft_size, length, -starts)[:, None]
+    received, _ = fade(rng, sent, channel, fading, (rows, antennas))
+    received *= phasors(offsets / plan.fft_size, length, opens - plan.burst.origin)[:, None]
+    if users > 1:
+        received = received.reshape(count, users, antennas, length).sum(axis=1)
+        offsets = offsets.reshape(count, users)
     received = received.transpose(0, 2, 1)
     noise = gaussian(rng, received.shape)
     return Frames(

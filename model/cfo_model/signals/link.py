@@ -40,10 +40,10 @@ def fade(
     fading: Fading,
     links: tuple[int, int],
     measured: slice = slice(None),
-) -> Complexes:
+) -> tuple[Complexes, Complexes]:
     """Rows of `sent` as each of (rows, antennas) links receives them, less the first `spread`.
 
-    With `unit` fading the `measured` samples keep the power that they were sent with.
+    Also returns the paths' gains. With `unit` fading the `measured` samples keep their power.
     """
     if fading not in ("unit", "rayleigh"):
         raise InputError(f"there is no fading {fading}; {suggest(fading, ['unit', 'rayleigh'])}")
@@ -51,8 +51,10 @@ def fade(
     received = channel.apply(sent[:, None], gains)
     if fading == "unit":
         wanted = energy(sent[:, None, channel.spread :][..., measured])
-        received *= np.sqrt(wanted / np.maximum(energy(received[..., measured]), 1e-300))[..., None]
-    return received
+        scale = np.sqrt(wanted / np.maximum(energy(received[..., measured]), 1e-300))
+        received *= scale[..., None]
+        gains *= scale[..., None, None]
+    return received, gains
 
 
 def amplitudes(snr_db: ArrayLike, level: ArrayLike) -> tuple[Reals, Reals]:

@@ -28,6 +28,9 @@ class Stream:
     """One past each burst's last sample of data."""
     cfo: Reals
     """In subcarriers."""
+    channel: Channel
+    paths: Complexes
+    """Each burst's gains at its level, as `Channel.draw` shapes them; none in `framed` mode."""
 
     @property
     def markers(self) -> Flags:
@@ -47,9 +50,10 @@ def make_recording(
     *,
     doppler: float = 0.0,
     symbols: int = 2,
+    data: Complexes | None = None,
     gap: int | tuple[int, int] | None = None,
 ) -> Stream:
-    """A stream of `count` bursts, each followed by `symbols` OFDM symbols of data.
+    """A stream of `count` bursts, each followed by `symbols` OFDM symbols or a row of `data`.
 
     The arguments are those of `make_frames`; the level and the SNR hold during the bursts.
     Before each burst and after the last come `gap` samples of noise, or a number drawn from a
@@ -59,7 +63,10 @@ def make_recording(
     rng, plan, signal = np.random.default_rng(rng), design.estimator_plan, design.signal
     channel = load_channel(channel or signal.channel, signal.sample_rate, doppler)
     origin, training = plan.burst.origin, len(plan.burst.samples)
-    length = max(training + symbols * (signal.fft_size + signal.prefix), origin + plan.frame.extent)
+    payload = symbols * (signal.fft_size + signal.prefix) if data is None else data.shape[1]
+    length = max(training + payload, origin + plan.frame.extent)
+    if getattr(plan, "users", 1) > 1:
+        raise InputError(f"a test recording has one user, and {design.name} has several")
     if gap is None:
         least = max(0 if design.float_only else design.plan.spacing - length, 0) + signal.fft_size
         gap = least, least + signal.fft_size
@@ -74,8 +81,12 @@ def make_recording(
     gaps = rng.integers(np.min(gap), np.max(gap), count + 1, endpoint=True)
     firsts = np.cumsum(gaps[:-1]) + length * np.arange(count)
     signal_rms, noise_rms = amplitudes(snr_db, level)
-    sent = np.pad(transmit(design, rng, count, length), [(0, 0), (channel.spread,) * 2])
-    faded = fade(rng, sent, channel, fading, (count, signal.antennas), slice(origin, training))
+    sent = transmit(design, rng, count, length)
+    if data is not None:
+        sent[:, training : training + payload] = data
+    sent = np.pad(sent, [(0, 0), (channel.spread,) * 2])
+    links = count, signal.antennas
+    faded, paths = fade(rng, sent, channel, fading, links, slice(origin, training))
     turns = phasors(offsets / signal.fft_size, faded.shape[-1], -origin)
 
     total = gaps.sum() + count * length + channel.spread
@@ -85,7 +96,13 @@ def make_recording(
         clean[first : first + len(turn)] += burst.T
         samples[first : first + len(turn)] += (burst * turn).T
     return Stream(
-        samples=samples, clean=clean, starts=firsts + origin, ends=firsts + length, cfo=offsets
+        samples=samples,
+        clean=clean,
+        starts=firsts + origin,
+        ends=firsts + length,
+        cfo=offsets,
+        channel=channel,
+        paths=paths * signal_rms,
     )
 
 
@@ -109,4 +126,6 @@ def _back_to_back(
         starts=firsts + frames.start,
         ends=firsts + length,
         cfo=frames.cfo,
+        channel=channel,
+        paths=np.zeros((0, antennas, len(channel.delays), 1), complex),
     )

@@ -1,0 +1,170 @@
+"""A curve's report as a table, as CSV and as a plot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
+from cfo_tools.reports.table import csv_table, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Report = Mapping[str, Any]
+
+_SIDES = ("fixed", "float", "no_offset")
+_PANELS = {
+    "mse": "MSE (subcarriers²)",
+    "failure": "Share of failures",
+    "missed": "Share of bursts missed",
+    "false": "False reports a burst",
+    "timing_mse": "Timing MSE (samples²)",
+    "ber": "Bit error rate",
+}
+_LINES = {"fixed": "-", "float": "--", "no_offset": ":", "bound": ":", "variance": "-."}
+
+
+def curve_text(report: Report) -> str:
+    """A heading and a table for each design. Columns that hold nothing are left out."""
+    parts = []
+    for settings in report["designs"]:
+        rows = [row for point in _points(report, settings) for row in _rows(point)]
+        names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+        table = text_table(names, ([row[name] for name in names] for row in rows))
+        parts.append(f"{settings['name']}: {_describe(settings)}\n\n{table}")
+    note = "Offsets and their errors are in subcarriers; ± is the 95% confidence interval."
+    return "\n\n".join([*parts, note])
+
+
+def curve_csv(report: Report) -> str:
+    """A row for each point, with every figure of the JSON: `fixed_mse`, `fixed_mse_low`, ..."""
+    rows = [dict(_flat(point)) for point in report["points"]]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return csv_table(names, ([row.get(name) for name in names] for row in rows))
+
+
+def curve_figure(report: Report) -> "Figure":
+    """A panel for each measure that is not zero throughout, and a colour for each design."""
+    points = report["points"]
+    sides = [point[side] for point in points for side in _SIDES if side in point]
+    measures = [name for name in _PANELS if any(side.get(name) for side in sides)] or ["failure"]
+    if not any("false" in side for side in sides) and len(measures) > 1:
+        measures = [name for name in measures if name != "missed"]
+    columns = len(measures) if len(measures) < 4 else (len(measures) + 1) // 2
+    rows = -(-len(measures) // columns)
+    figure = new_figure(max(4.4 * columns, 7.5), 3.7 * rows + 1.1)
+    legend = {}
+    for place, measure in enumerate(measures, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        draw_curves(axes, report, measure)
+        lines, labels = axes.get_legend_handles_labels()
+        legend |= dict(zip(labels, lines, strict=True))
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns + 1)
+    conditions = dict.fromkeys(_describe(settings) for settings in report["designs"])
+    figure.suptitle(plain("\n".join(conditions)), fontsize=9.5)
+    return figure
+
+
+def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
+    """One measure against SNR on a log scale, with its confidence intervals and the theory."""
+    for number, settings in enumerate(report["designs"]):
+        points = sorted(_points(report, settings), key=lambda point: point["snr_db"])
+        snr, name = [point["snr_db"] for point in points], plain(settings["name"]).lstrip("_")
+        color, marker = COLORS[number % len(COLORS)], MARKERS[number % len(MARKERS)]
+        sides = [side for side in _SIDES if measure in points[0].get(side, {})]
+        for side in sides:
+            values = _positive([point[side][measure] for point in points])
+            ends = np.array([point[side][f"{measure}_ci"] or [0, 0] for point in points]).T
+            label = f"{name}, {side.replace('_', ' ')}" if len(sides) > 1 else name
+            line = _LINES[side] if len(sides) > 1 else "-"
+            style = {"marker": marker, "mfc": color if line == "-" else "none", "ms": 5}
+            axes.plot(snr, values, line, color=color, label=label, **style)
+            axes.vlines(snr, np.maximum(ends[0], values / 10), ends[1], color, linewidth=0.8)
+        for theory in ("bound", "variance") if measure == "mse" else ():
+            if theory in points[0]:
+                values = _positive([point[theory] for point in points])
+                style = {"color": color, "linewidth": 0.9, "marker": "_"}
+                axes.plot(snr, values, _LINES[theory], label=f"{name}, {theory}", **style)
+    snr = [point["snr_db"] for point in report["points"]]
+    margin = (max(snr) - min(snr)) / 25 or 1
+    axes.set(xlabel="SNR a sample (dB)", ylabel=_PANELS[measure])
+    axes.set_xlim(min(snr) - margin, max(snr) + margin)
+    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        axes.set_yscale("log")
+    else:
+        axes.text(0.5, 0.5, "none in any trial", ha="center", transform=axes.transAxes)
+    if measure == "ber":
+        shift = report["points"][0]["ebn0_db"] - snr[0]
+        top = axes.secondary_xaxis("top", (lambda x: np.add(x, shift), lambda x: np.add(x, -shift)))
+        top.set_xlabel("Eb/N0 (dB)")
+
+
+def _describe(settings: Report) -> str:
+    cfo, link = settings["cfo"], settings["link"]
+    words = [
+        f"{settings['trials']:,} trials",
+        f"channel {settings['channel']}, {settings['fading']} fading",
+        settings["doppler"] and f"Doppler {settings['doppler']:g} Hz",
+        f"{cfo} offsets in ±{settings['range']:g}" if isinstance(cfo, str) else f"offset {cfo:g}",
+        f"{settings['level_dbfs']:g} dBFS",
+        settings["fresh_training"] and "fresh training",
+        link and f"16-QAM, {'turbo code' if link['code'] == 'turbo' else 'uncoded'}",
+    ]
+    return ", ".join(filter(None, words))
+
+
+def _points(report: Report, settings: Report) -> list[Report]:
+    return [point for point in report["points"] if point["design"] == settings["name"]]
+
+
+def _rows(point: Report) -> Iterator[dict[str, Any]]:
+    for side in (side for side in _SIDES if side in point):
+        figures, first = point[side], side == next(name for name in _SIDES if name in point)
+        searched, timing = "false" in figures, figures.get("timing_mse")
+        yield {
+            "SNR dB": f"{point['snr_db']:g}",
+            "Eb/N0": _number(point.get("ebn0_db"), ".1f"),
+            "model": side.replace("_", " "),
+            "BER": _measured(figures, "ber", ".2e"),
+            "MSE": _measured(figures, "mse", ".2e"),
+            "bound": _number(point.get("bound"), ".2e") if "mse" in figures else None,
+            "theory": _number(point.get("variance"), ".2e") if "mse" in figures else None,
+            "bias": _number(figures.get("bias"), "+.1e"),
+            "failure": _measured(figures, "failure", ".3g"),
+            "missed": _number(figures.get("missed"), ".3g") if searched else None,
+            "false": _number(figures.get("false"), ".3g"),
+            "timing rms": None if timing is None else f"{timing**0.5:.2f}",
+            "SNR loss dB": _number(figures.get("snr_loss_db"), ".2g"),
+            "fixed loss dB": _number(point.get("loss_db") if first else None, "+.3f"),
+        }
+
+
+def _number(value: float | None, form: str) -> str | None:
+    return None if value is None else format(value, form)
+
+
+def _measured(figures: Report, name: str, form: str) -> str | None:
+    value = figures.get(name)
+    if value is None:
+        return None
+    low, high = figures[f"{name}_ci"]
+    if not value:
+        return f"0 (<{high:.1g})" if high else "0"
+    return f"{value:{form}} ±{(high - low) / 2 / value:.0%}"
+
+
+def _flat(figures: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in figures.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{name}_")
+        elif name.endswith("_ci"):
+            for end, limit in zip(("low", "high"), value or (None, None), strict=True):
+                yield f"{prefix}{name[:-2]}{end}", limit
+        else:
+            yield prefix + name, value
+
+
+def _positive(values: Sequence[float | None]) -> np.ndarray:
+    return np.array([value or np.nan for value in values])

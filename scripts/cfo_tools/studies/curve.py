@@ -1,0 +1,238 @@
+"""Accuracy against SNR, by a seeded Monte Carlo of fixed point and float on the same signals."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.signals import Channel, Fading, load_channel, make_frames
+from cfo_model.signals.link import amplitudes
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.kinds import float_only, view
+from cfo_tools.reports.progress import progress
+from cfo_tools.studies.ber import Link
+from cfo_tools.studies.tally import Ratio, Tally, merge, summarize, tally
+from cfo_tools.studies.trials import Conditions, Trials, default_offsets, draw_trials
+from cfo_tools.studies.workers import Workers
+
+VERSION = 1
+"""The version of the report's format."""
+
+MAX_TRIALS = 10**10
+MAX_POINTS = 1000
+
+Side = Literal["fixed", "float"]
+
+_BATCH_SAMPLES = 1 << 15
+"""A batch is about so many samples, which stay in the processor's cache."""
+_TASK_BATCHES = 16
+
+
+def curve(
+    designs: DesignLike | Sequence[DesignLike],
+    snr_db: float | Sequence[float],
+    *,
+    channel: str | Channel | None = None,
+    fading: Fading = "unit",
+    doppler: float = 0.0,
+    cfo: float | str | None = None,
+    level: float = -15.0,
+    trials: int | None = None,
+    seed: int = 1,
+    only: Side | None = None,
+    fresh_training: int = 0,
+    ber: Link | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    results: str | Path | None = None,
+    show_progress: bool = False,
+) -> dict[str, Any]:
+    """Measure each design at each SNR a sample, and return what `ofdm-cfo curve --json` prints.
+
+    `channel`, `fading`, `doppler`, `cfo` and `level` are those of `make_frames`. The training
+    is drawn anew every `fresh_training` trials, if that is not 0. With `ber`, each trial also
+    sends data over that link. `jobs`, `scheduler` and `results` are those of `Workers`, and
+    change no figure. Every point and every design sees the same random numbers.
+    """
+    several = [designs] if isinstance(designs, Design | str | os.PathLike) else designs
+    loaded = [load_design(design) for design in several]
+    snrs = tuple(float(snr) for snr in np.ravel(snr_db))
+    if not (loaded and 1 <= len(snrs) <= MAX_POINTS):
+        raise InputError(f"a curve needs a design, and from 1 to {MAX_POINTS} SNRs")
+    if trials is not None and not 1 <= trials <= MAX_TRIALS:
+        raise InputError(f"the number of trials must be from 1 to {MAX_TRIALS:.0e}, not {trials}")
+    if min(seed, fresh_training) < 0:
+        raise InputError("the seed and the trials for each training cannot be negative")
+    offsets = default_offsets(loaded) if cfo is None else cfo
+    conditions = Conditions(channel, fading, offsets, doppler, seed)
+    studies = [
+        _Study.of(design, snrs, level, conditions, only, fresh_training, ber) for design in loaded
+    ]
+    counts = [trials or study.default_trials for study in studies]
+    tasks = [study.task_count(count) for study, count in zip(studies, counts, strict=True)]
+
+    with (
+        Workers(jobs if sum(tasks) > 1 else 1, scheduler, results) as workers,
+        progress("curve", sum(counts), unit="trials", show=show_progress) as advance,
+    ):
+        done = workers.map(_run, chain.from_iterable(map(_Study.tasks, studies, counts)))
+        points, settings = [], []
+        for study, count, parts, label in zip(studies, counts, tasks, _labels(loaded), strict=True):
+            totals: list[Tally] = [{} for _ in snrs]
+            for result in islice(done, parts):
+                totals = [merge(pair) for pair in zip(totals, result["tallies"], strict=True)]
+                advance(result["trials"])
+            settings.append({"name": label, **study.settings(), "trials": count})
+            for snr, total in zip(snrs, totals, strict=True):
+                points.append({"design": label, "trials": count, **study.point(snr, total)})
+    return {"version": VERSION, "designs": settings, "points": points}
+
+
+@dataclass(frozen=True)
+class _Study:
+    """One design's experiment. Its trials fall into numbered batches, whoever runs them."""
+
+    design: Design
+    snrs: tuple[float, ...]
+    level: float
+    conditions: Conditions
+    sides: tuple[Side, ...]
+    fresh_training: int
+    link: Link | None
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        snrs: tuple[float, ...],
+        level: float,
+        conditions: Conditions,
+        only: Side | None,
+        fresh_training: int,
+        link: Link | None,
+    ) -> "_Study":
+        """Refuses now what a worker would refuse later."""
+        if only not in (None, "fixed", "float"):
+            raise InputError(f"only can be fixed or float, not {only!r}")
+        if only == "fixed" and design.float_only:
+            raise float_only(design.kind)
+        if fresh_training and design.training.source not in ("qpsk", "phase"):
+            raise InputError(
+                f"{design.name} has {design.training.source} training, which is not random and "
+                "cannot be drawn afresh"
+            )
+        if link:
+            link.check(design)
+        signal = design.signal
+        channel = load_channel(
+            conditions.channel or signal.channel, signal.sample_rate, conditions.doppler
+        )
+        conditions = replace(conditions, channel=channel)
+        arguments = conditions.arguments(design, batch=0)
+        make_frames(design, count=0, **arguments)
+        amplitudes(snrs, level)
+        both: tuple[Side, ...] = ("float",) if design.float_only else ("fixed", "float")
+        return cls(design, snrs, level, conditions, (only,) if only else both, fresh_training, link)
+
+    @property
+    def trial_samples(self) -> int:
+        plan, signal = self.design.estimator_plan, self.design.signal
+        length = plan.frame.length
+        if self.link or self.design.framing.mode == "detector":
+            symbols = self.link.symbols if self.link else 2
+            length = len(plan.burst.samples) + (symbols + 3) * signal.fft_size
+        return length * signal.antennas
+
+    @property
+    def default_trials(self) -> int:
+        """Enough for a few per cent in a few seconds, where trials are small."""
+        wanted = (1 << (18 if self.link else 21)) // self.trial_samples
+        return int(np.clip(float(f"{wanted:.1g}"), 50, 10_000))
+
+    @property
+    def batch_size(self) -> int:
+        fitting = max(_BATCH_SAMPLES // self.trial_samples, 1)
+        return min(self.fresh_training or fitting, fitting)
+
+    def task_count(self, trials: int) -> int:
+        return -(-trials // (self.batch_size * _TASK_BATCHES))
+
+    def tasks(self, trials: int) -> Iterator[tuple["_Study", int, int]]:
+        """Each is this study, a first trial and an end."""
+        size = self.batch_size * _TASK_BATCHES
+        return ((self, first, min(first + size, trials)) for first in range(0, trials, size))
+
+    def measure(self, batch: int, count: int) -> list[Tally]:
+        """A tally for each SNR."""
+        design = self.design
+        if self.fresh_training:
+            seed = np.random.SeedSequence([self.conditions.seed, batch]).generate_state(1)[0]
+            design = design.replace({"training.seed": int(seed)})
+        drawn = draw_trials(design, count, self.snrs[0], self.level, self.conditions, batch)
+        tallies = [self._tally(drawn.at(snr, self.level)) for snr in self.snrs]
+        if self.fresh_training:
+            return [{name: ratio.pooled() for name, ratio in sums.items()} for sums in tallies]
+        return tallies
+
+    def settings(self) -> dict[str, Any]:
+        assert isinstance(self.conditions.channel, Channel)
+        return {
+            **vars(self.conditions),
+            "channel": self.conditions.channel.name,
+            "level_dbfs": self.level,
+            "range": self.design.estimator_plan.cfo_range,
+            "fresh_training": self.fresh_training,
+            "link": vars(self.link) if self.link else None,
+        }
+
+    def point(self, snr_db: float, sums: Tally) -> dict[str, Any]:
+        point: dict[str, Any] = {"snr_db": snr_db, **summarize(sums)}
+        for side in self.sides:
+            mse = point[side]["mse"]
+            point[side]["snr_loss_db"] = None if mse is None else snr_loss(mse, snr_db)
+        if self.link:
+            point["ebn0_db"] = snr_db - 10 * math.log10(self.link.bits_per_carrier)
+        return point
+
+    def _tally(self, trials: Trials) -> Tally:
+        design, snr = trials.design, 10 ** (trials.snr_db / 10)
+        if self.link:
+            sums = self.link.measure(trials, self.sides)
+        else:
+            sums = tally(
+                trials.fixed(design) if "fixed" in self.sides else None,
+                trials.reference if "float" in self.sides else None,
+            )
+        reference, plan = view(design.kind, "reference"), design.estimator_plan
+        for name, extra in (("bound", [trials.received]), ("variance", [])):
+            hook = getattr(reference, name, None)
+            if hook and (theory := hook(plan, snr, *extra)) is not None:
+                sums[name] = Ratio.of(np.full(trials.count, np.mean(theory)))
+        return sums
+
+
+def snr_loss(mse: float, snr_db: float) -> float:
+    """The decibels that a remaining offset of this mean square costs a receiver, while small."""
+    return 10 / (3 * math.log(10)) * math.pi**2 * mse * 10 ** (snr_db / 10)
+
+
+def _run(task: tuple[_Study, int, int]) -> dict[str, Any]:
+    study, first, end = task
+    size = study.batch_size
+    batches = [study.measure(at // size, min(size, end - at)) for at in range(first, end, size)]
+    return {"trials": end - first, "tallies": [merge(sums) for sums in zip(*batches, strict=True)]}
+
+
+def _labels(designs: Sequence[Design]) -> list[str]:
+    names = [design.name for design in designs]
+    return [
+        f"{name} ({names[: n + 1].count(name)})" if names.count(name) > 1 else name
+        for n, name in enumerate(names)
+    ]
