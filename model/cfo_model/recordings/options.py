@@ -6,6 +6,8 @@ from typing import Literal
 
 from cfo_model.spec.errors import InputError
 
+Layout = Literal["interleaved", "packed", "rows"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -25,8 +27,14 @@ class ReadOptions:
     """The samples of the file that get a start marker."""
     columns: Sequence[str] = ()
     """Columns, channels or MATLAB variables, by name or counted from 1."""
-    valid: str | None = None
-    """The column that is 0 in rows that hold no sample, or `none`."""
+    valid: Sequence[str] = ()
+    """Columns that are 0 in rows that hold no sample, or `none`."""
+    layout: Layout | None = None
+    """I and Q take turns; or each word holds I above Q; or a row of I precedes a row of Q."""
+    radix: int | None = None
+    """Of the numbers in a text file."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """The other mark then groups thousands."""
     bits: int | None = None
     """The bits of each integer that make up the sample."""
     align: Literal["low", "high"] = "low"

@@ -1,9 +1,10 @@
 """Interleaved I and Q with no header."""
 
 import re
+import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -46,22 +47,22 @@ def read_raw(
         format=raw_name(dtype),
         length=size // stride,
         channels=channels,
-        read=file_reader(path, dtype, channels, offset),
+        read=file_reader(path.open("rb"), dtype, channels, offset),
         **integer_facts(dtype),
     )
 
 
 def file_reader(
-    path: Path, dtype: np.dtype[Any], channels: int, offset: int = 0
+    file: IO[bytes], dtype: np.dtype[Any], channels: int, offset: int = 0
 ) -> Callable[[int, int], Stored]:
-    """Reads by copying: the pages of a mapped file would count as the process's memory."""
+    """Reads by copying, as a mapped file's pages would count as memory. It owns `file`."""
 
     def read(first: int, end: int) -> Stored:
-        count = (end - first) * channels * 2
-        start = offset + first * channels * 2 * dtype.itemsize
-        values = np.fromfile(path, dtype, count, offset=start)
-        if len(values) < count:
-            raise InputError(f"{path} is truncated: it ends before sample {end}")
-        return values.reshape(-1, channels, 2)
+        values = np.empty((end - first, channels, 2), dtype)
+        file.seek(offset + first * channels * 2 * dtype.itemsize)
+        if file.readinto(values.reshape(-1).view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
+            raise InputError(f"the recording ends before sample {end}: it was cut while being read")
+        return values
 
+    weakref.finalize(read, file.close)
     return read

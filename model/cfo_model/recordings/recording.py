@@ -203,6 +203,7 @@ def _rate(source: Source, options: ReadOptions, wanted: float) -> tuple[Fraction
         raise InputError(
             f"its sample rate is {_mega(rate)} and the design's is {_mega(wanted)}; "
             f"add --resample, or change the design with --set sample_rate={rate:.10g}"
+            + ("" if options.rate else ", or correct the file's with --rate")
         )
     return rate_ratio(rate, wanted), [*notes, f"resampled from {_mega(rate)} to {_mega(wanted)}"]
 

@@ -67,7 +67,7 @@ def choose_scaling(source: Source, options: ReadOptions, first: int = 0) -> Scal
     notes = [] if options.gain is None else [f"scaled by {options.gain:+g} dB"]
     if options.bits or options.offset_binary:
         return _adc_words(source, options, first, gain, notes)
-    if source.bits and (source.bits <= DEFAULT_BITS or source.zero):
+    if source.bits and (source.bits != 32 or source.zero):
         return Scaling(gain * 2.0 ** (1 - source.bits), source.zero, notes=tuple(notes))
 
     low, high, whole = _survey(source, first)

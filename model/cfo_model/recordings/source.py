@@ -1,7 +1,9 @@
 """What the reader of every format returns: numbers as they are stored, at any place."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -71,3 +73,27 @@ def pick(wanted: Sequence[str], names: Sequence[str], noun: str) -> list[int]:
         else:
             raise InputError(f"there is no {noun} {word}; they count from 1 to {len(names)}")
     return indices
+
+
+def pick_channels(source: Source, wanted: Sequence[str]) -> Source:
+    """The channels that `--columns` names, or all of them."""
+    if not wanted:
+        return source
+    chosen = pick(wanted, [""] * source.channels, "channel")
+    return replace(
+        source, channels=len(chosen), read=lambda first, end: source.read(first, end)[:, chosen]
+    )
+
+
+@contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """Whatever a library raises while it parses a file means that the file is damaged."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
+        raise InputError(f"it is truncated or no valid {kind} file ({cause})") from None

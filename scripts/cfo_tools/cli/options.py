@@ -89,7 +89,14 @@ def add_recording_options(parser: ArgumentParser) -> None:
         type=values.words,
         help="columns, channels or MATLAB variables, by name or counted from 1",
     )
-    add("--valid", metavar="COLUMN", help="keep the rows in which this column is not 0")
+    add("--valid", metavar="COLUMN", type=values.words, help="keep rows in which this is not 0")
+    add(
+        "--layout",
+        choices=["interleaved", "packed", "rows"],
+        help="I and Q take turns, share a word, or have a row each",
+    )
+    add("--radix", type=int, choices=[2, 8, 10, 16], help="of the numbers in a text file")
+    add("--decimal-mark", choices=["point", "comma"], help="where 1,234 or 1.234 is ambiguous")
     add("--bits", metavar="N", type=values.count, help="the bits of each integer that the ADC set")
     add("--align", choices=["low", "high"], help="where those bits lie in a word (default: low)")
     add("--offset-binary", action="store_true", help="integers count up from the most negative")

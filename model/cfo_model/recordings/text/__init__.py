@@ -1,0 +1,1 @@
+"""Samples as text: tables, logic analysers' exports, and memory files."""

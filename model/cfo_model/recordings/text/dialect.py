@@ -1,0 +1,141 @@
+"""How a table was saved: what parts its cells, and which lines are titles, names and data."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cfo_model.recordings.text import cells
+from cfo_model.recordings.text.lines import Line, quoted
+from cfo_model.spec.errors import InputError
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/]{3,}[!?0]|N/A)|%|//).*|^\s*[;!]\s*[A-Za-z].*")
+_BRACKETS = str.maketrans("()[]{}", "      ")
+_COMMA_NUMBER = r"[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)?"
+_SAMPLE = 200
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Cells lie between `delimiter`s, or between any spaces if it is None."""
+
+    delimiter: str | None
+    commas_part: bool = False
+    """Commas and semicolons count as spaces."""
+    brackets: bool = False
+    spaced_complex: bool = False
+
+    def split(self, line: str, *, names: bool = False) -> list[str]:
+        """A line's cells, without empty ones at its end. A comment has none, unless `names`."""
+        if names:
+            line = line.lstrip("#%/ ")
+        elif "#" in line or "%" in line or "//" in line or line[0] in ";!":
+            line = _COMMENT.sub("", line)
+        if self.brackets and not names:
+            line = line.translate(_BRACKETS)
+        if self.spaced_complex:
+            line = cells.SPACED_COMPLEX.sub(r"\1", line)
+        line = line.rstrip("; \t")
+        if self.delimiter is None:
+            if self.commas_part:
+                line = line.replace(",", " ").replace(";", " ")
+            return line.replace('"', " ").split()
+        if '"' in line:
+            try:
+                row = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+            except csv.Error:
+                row = [line]
+        else:
+            row = line.split(self.delimiter)
+        row = [cell.strip(" \t'") for cell in row]
+        while row and not row[-1]:
+            row.pop()
+        return row
+
+
+@dataclass(frozen=True)
+class Head:
+    """The beginning of a table."""
+
+    dialect: Dialect
+    titles: list[str]
+    """Every line above the data, the names too."""
+    rows: list[Row]
+    width: int
+    """The cells that most rows have."""
+
+
+def read_head(lines: Sequence[Line]) -> Head:
+    """Find the dialect and the first row of data in a file's first lines."""
+    late = [text for _, text in lines if re.search(r"\d", text) and not _COMMENT.match(text)]
+    late = [_shortened(_COMMENT.sub("", text)) for text in late[-_SAMPLE:]]
+    dialect = _dialect([text for text in late if not re.search(r"[g-wyz]{3}", text, re.I)] or late)
+    rows = [(number, dialect.split(text)) for number, text in lines]
+    shapes = [_shape(row) for _, row in rows[-_SAMPLE:] if _is_data(row)]
+    if not shapes:
+        example = f", but such as {quoted(lines[-1][1])}" if lines else ""
+        raise InputError(f"it holds no rows of numbers{example}")
+    usual = max(Counter(shapes).items(), key=lambda item: item[1] * item[0][0])[0]
+    # A title may hold numbers too: data begins at the first row that is shaped like the rest.
+    first = next(index for index, (_, row) in enumerate(rows) if _shape(row) == usual)
+    while first and _is_damaged_data(rows[first - 1][1], usual):
+        first -= 1
+    data = [row for row in rows[first:] if row[1]]
+    return Head(dialect, [text for _, text in lines[:first]], data, usual[0])
+
+
+def _shape(row: list[str]) -> tuple[int, tuple[bool, ...]]:
+    """A row's length, and which of its first cells are values."""
+    return len(row), tuple(cells.is_number(cell) or _is_blank_bus(cell) for cell in row[:24])
+
+
+def _is_blank_bus(cell: str) -> bool:
+    return cells.is_unknown(cell) and (len(cell) > 2 or cell == "X")
+
+
+def _is_data(row: list[str]) -> bool:
+    values = _shape(row)[1]
+    return any(values) and (2 * sum(values) >= len(values) or sum(values) >= 2)
+
+
+def _is_damaged_data(row: list[str], usual: tuple[int, tuple[bool, ...]]) -> bool:
+    """A row that begins as data does is no title, so what is wrong with it must be reported."""
+    filled = [cell for cell in row if cell]
+    numbers = sum(cells.is_real(cell) or cells.is_complex(cell) for cell in filled)
+    if len(row) == usual[0] and filled and cells.is_real(filled[0]):
+        return True
+    return bool(filled) and numbers == len(filled) > 1
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) < 2000 else re.sub(r"[-+]?[^-+,;\s]*$", "", text[:2000])
+
+
+def _dialect(lines: list[str]) -> Dialect:
+    def most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line, re.I)) for line in lines) > len(lines)
+
+    def some(pattern: str) -> bool:
+        return any(re.search(pattern, line, re.I) for line in lines)
+
+    is_complex = some(r"[\d.][ij]\b|[-+]\s*[ij]\*?\d")
+    brackets = most(r"^\s*[(\[{].*[,\s].*[)\]}]") or some(r"^\s*[\[{]|[\]}][,;]?$")
+    if most(r";\s*[^\s;]") and not most(r"\d[ ,] *-?\d+;.*;|\d[ ,] *-\d"):
+        delimiter: str | None = ";"
+    elif most(r"[^\s,]\s*\t\s*[^\s,]") and not most(r",\s*\t"):
+        delimiter = "\t"
+    elif most(r"\|"):
+        delimiter = "|"
+    elif some(r"[-+] ?\d+,\d+(e[-+]?\d+)?[ij]$") or (
+        some(",") and most(rf"^\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*$") and not some(",-")
+    ):
+        return Dialect(None, False, brackets, is_complex)
+    elif most(",") and (some('"') or not most(r"\d[)\]]?;?\s+[(\[]?-?\d[^:]*$|;.*;") or some(":")):
+        delimiter = ","
+    else:
+        return Dialect(None, True, brackets, is_complex)
+    return Dialect(delimiter, False, brackets, is_complex)

@@ -1,0 +1,208 @@
+"""Tables of samples as people and instruments save them, and plain runs of numbers."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from cfo_model.recordings.options import ReadOptions
+from cfo_model.recordings.source import Source, Stored
+from cfo_model.recordings.text import cells
+from cfo_model.recordings.text.columns import (
+    Column,
+    choose_samples,
+    choose_valid,
+    is_complex,
+    read_columns,
+    stated_rate,
+)
+from cfo_model.recordings.text.dialect import Head, Row, read_head
+from cfo_model.recordings.text.lines import Line, quoted, read_lines
+from cfo_model.recordings.text.memory import read_memory, uncommented
+from cfo_model.recordings.text.spool import Spool, split_words
+from cfo_model.spec.errors import InputError
+
+_BATCH = 4096
+_HEAD_CHARACTERS = 1 << 21
+_WIDE = 16
+"""Rows of more unnamed numbers than this are a run of samples, and not columns."""
+
+
+def read_text(path: Path, options: ReadOptions, channels: int) -> Source:
+    """Any text that is not known by its name to be a memory file."""
+    lines = read_lines(path)
+    first = list(_first_lines(lines))
+    if _is_memory(first, options):
+        return read_memory(path, options, channels)
+    head = read_head(first)
+    rest = ((number, row) for number, text in lines if (row := head.dialect.split(text)))
+    rows, columns = chain(head.rows, rest), read_columns(head)
+    is_wide = head.width > _WIDE and not columns[0].name and not options.columns
+    if is_wide or options.layout in ("interleaved", "rows"):
+        return _read_run(head, rows, options, channels)
+    return _Table(head, columns, options, channels).read(rows)
+
+
+def _first_lines(lines: Iterator[Line]) -> Iterator[Line]:
+    size = 0
+    for line in islice(lines, _BATCH):
+        yield line
+        if (size := size + len(line[1])) > _HEAD_CHARACTERS:
+            return
+
+
+def _is_memory(lines: list[Line], options: ReadOptions) -> bool:
+    """Whether the lines hold nothing but comments, addresses and words that are not decimal."""
+    if options.columns or options.radix == 10:
+        return False
+    rows = [text.split() for _, text in uncommented([*lines, (0, "// */")])]
+    words = [cell for row in rows for cell in row if not cells.is_unknown(cell)][:_BATCH]
+    if any(re.fullmatch("@[0-9a-fA-F_]+", cell) for cell in words):
+        return True
+    if any(len(row) == 3 for row in rows[:1]) or not all(map(cells.is_number, words)):
+        return False
+    is_long = all(re.fullmatch(r"\d{8}", cell) for cell in words) and bool(words)
+    return is_long or (options.radix or cells.guess_radix(words)) != 10
+
+
+class _Table:
+    """Reads the chosen columns, a batch of rows at a time."""
+
+    def __init__(
+        self, head: Head, columns: list[Column], options: ReadOptions, channels: int
+    ) -> None:
+        self.head, self.channels = head, channels
+        self.samples = choose_samples(columns, head, options, channels)
+        self.valid = choose_valid(columns, self.samples[0], options)
+        self.rate = None if self.valid else stated_rate(columns, head)
+        self.decimals = cells.Decimals(options.decimal_mark)
+        self.is_named = bool(columns[0].name or columns[-1].name)
+        self.is_signaltap = columns[0].name.startswith("time unit")
+        self.notes = []
+        if len(columns) > len(self.samples) + 1 and not options.columns:
+            names = (column.name or str(column.places[0] + 1) for column in self.samples)
+            self.notes.append(f"read the columns {', '.join(names)}")
+        whole = [row for row in head.rows if len(row[1]) >= head.width]
+        self.parts = 2 * channels // len(self.samples)
+        self.is_complex = self.parts == 2 and any(is_complex(c, whole) for c in self.samples)
+        if self.parts == 2 and not self.is_complex and options.columns and not options.layout:
+            if (self.samples[0].width or 0) <= 16:
+                raise InputError("--columns names I alone; add Q, or give --layout packed")
+        self.width = self.samples[0].width or (32 if self.parts == 2 else None)
+        if any(column.width != self.samples[0].width for column in self.samples):
+            raise InputError("the I and Q columns differ in width; name others with --columns")
+        if self.width and not self.is_complex and self.width > 32 * self.parts:
+            raise InputError(f"its {self.width}-bit column is too wide for I and Q of 32 bits")
+        self.invalid = self.unknown = 0
+        self.footer: Row | None = None
+
+    def read(self, rows: Iterator[Row]) -> Source:
+        spool = Spool()
+        while batch := list(islice(rows, _BATCH)):
+            try:
+                if self.footer or any(len(row) != self.head.width for _, row in batch):
+                    raise ValueError
+                spool.write(self._convert(batch))
+            except (ValueError, OverflowError):
+                for row in batch:
+                    spool.write(self._convert_with_care(row))
+        self.decimals.check()
+        if self.invalid:
+            names = " or ".join(column.name or "--valid" for column in self.valid)
+            self.notes.append(f"left out {self.invalid} rows in which {names} is 0")
+        if self.unknown:
+            self.notes.append(f"left out {self.unknown} rows of unknown values")
+        if self.footer:
+            self.notes.append(f"left out the text from line {self.footer[0]} on")
+        return spool.source(
+            self.channels,
+            format="text",
+            bits=self.width // self.parts if self.width and not self.is_complex else None,
+            counts=self.decimals.all_integers,
+            rate=self.rate,
+            notes=tuple(self.notes),
+        )
+
+    def _convert(self, rows: Sequence[Row]) -> Stored:
+        count = len(rows)
+        for column in self.valid:
+            flags = [cells.word(cell, 16) for cell in column.of(rows)]
+            rows = [row for row, flag in zip(rows, flags, strict=True) if flag]
+        parts: list[Sequence[float] | Stored] = []
+        for column in self.samples:
+            texts = column.of(rows)
+            if self.is_complex:
+                parts += self.decimals.complexes(texts)
+            elif self.width:
+                words = [cells.word(text, column.radix or 10) for text in texts]
+                parts += list(split_words(words, self.width, self.parts).T)
+            else:
+                parts.append(self.decimals.reals(texts))
+        self.invalid += count - len(rows)
+        return np.array(parts).T
+
+    def _convert_with_care(self, row: Row) -> Stored | list[float]:
+        """One row that may be a repeated header, a gap, a footer or a fault."""
+        number, texts = row
+        needed = 1 + max(max(column.places) for column in (*self.samples, *self.valid))
+        values = [column.of([row])[0] for column in self.samples] if len(texts) >= needed else []
+        if values and self.is_signaltap and all(map(cells.is_unknown, values)):
+            self.unknown += 1
+            return []
+        is_label = cells.is_number(self.head.rows[0][1][0]) and not cells.is_number(texts[0])
+        if re.search(r"[^\W\d_]{3}", texts[0]) and is_label and not cells.is_unknown(texts[0]):
+            titles = (self.head.dialect.split(text) for text in self.head.titles[-4:])
+            if texts in titles:
+                return []
+            if self.samples[0].places != (0,) or not any(map(cells.is_number, values)):
+                self.footer = self.footer or row
+                return []
+        if self.footer:
+            line, texts = self.footer
+            raise InputError(f"line {line}: {quoted(texts[0])} is not a number")
+        if len(texts) < needed or (len(texts) != self.head.width and not self.is_named):
+            raise InputError(
+                f"line {number} has {len(texts)} value(s) where the rest have {self.head.width}"
+                + ("; is the file truncated?" if len(texts) < self.head.width else "")
+            )
+        if len(texts) > self.head.width and cells.is_number(texts[self.head.width]):
+            raise InputError(f"line {number} has more values than the table has columns")
+        try:
+            return self._convert([row])
+        except OverflowError:
+            fault = f"does not fit the column's {self.width} bits"
+            raise InputError(f"line {number}: {quoted(' '.join(values))} {fault}") from None
+        except ValueError:
+            text = next((text for text in values if not cells.is_number(text)), " ".join(values))
+            hint = "; if it is hex, give --radix 16" if cells.guess_radix([text]) == 16 else ""
+            fault = f"{quoted(text)} is not a number{hint}" if text else "a value is missing"
+            raise InputError(f"line {number}: {fault}") from None
+
+
+def _read_run(head: Head, rows: Iterable[Row], options: ReadOptions, channels: int) -> Source:
+    """Every number in reading order, however the lines break."""
+    spool, decimals, lines = Spool(), cells.Decimals(options.decimal_mark), [0, 0]
+    has_complex = any(map(cells.is_complex, head.rows[0][1][:_BATCH]))
+    for number, row in rows:
+        lines = [number, lines[1] + (number != lines[0])]
+        try:
+            spool.write(np.array(decimals.complexes(row)).T if has_complex else decimals.reals(row))
+        except ValueError as error:
+            raise InputError(f"line {number}: {quoted(str(error))} is not a number") from None
+    decimals.check()
+    if lines[1] > 1 and not options.layout and not has_complex:
+        raise InputError(
+            f"it has {lines[1]} rows of {head.width} numbers; give --layout interleaved if I and Q "
+            "take turns, --layout rows if each has a row, or --columns"
+        )
+    if options.layout == "rows" and lines[1] != 2 * channels:
+        raise InputError(f"--layout rows needs {2 * channels} rows, and it has {lines[1]}")
+    return spool.source(
+        channels,
+        rows=options.layout == "rows",
+        format="text",
+        counts=decimals.all_integers,
+        rate=stated_rate([Column("run", (0,))], head),
+    )
