@@ -16,7 +16,7 @@ from cfo_model.signals import PROFILES
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
 from cfo_tools.cli import options, values
-from cfo_tools.reports.curves import curve_csv, curve_figure, curve_text
+from cfo_tools.reports.curves import curve_figure, curve_records, curve_text, records_csv
 from cfo_tools.reports.figures import figure_format, save_figure
 from cfo_tools.studies.ber import Link
 from cfo_tools.studies.curve import curve
@@ -141,7 +141,7 @@ def run(args: Namespace) -> int:
     else:
         print(curve_text(report))
     if args.csv:
-        files.write_text(args.csv, curve_csv(report), **guards)
+        files.write_text(args.csv, records_csv(curve_records(report)), **guards)
     for path in args.plot:
         with files.new_file(path, **guards) as made:
             save_figure(curve_figure(report), made)

@@ -38,9 +38,13 @@ def curve_text(report: Report) -> str:
     return "\n\n".join([*parts, note])
 
 
-def curve_csv(report: Report) -> str:
-    """A row for each point, with every figure of the JSON: `fixed_mse`, `fixed_mse_low`, ..."""
-    rows = [dict(_flat(point)) for point in report["points"]]
+def curve_records(report: Report) -> list[dict[str, Any]]:
+    """Each point with its figures side by side: `fixed_mse`, `fixed_mse_low`, ..."""
+    return [dict(_flat(point)) for point in report["points"]]
+
+
+def records_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A row for each record, and a column for each name that any has."""
     names = list(dict.fromkeys(name for row in rows for name in row))
     return csv_table(names, ([row.get(name) for name in names] for row in rows))
 
