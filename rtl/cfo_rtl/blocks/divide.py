@@ -1,0 +1,15 @@
+"""An angle's division by a constant."""
+
+from amaranth.hdl import Module, Value
+
+from cfo_model.spec.blocks.divide import DividePlan
+from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.taps import Taps
+
+
+def divide(m: Module, plan: DividePlan, angle: Value, valid: Value) -> tuple[Value, Value]:
+    """wrap(angle - origin)·factor and its strobe, `plan.latency` clocks later, on any clock."""
+    if plan.latency > 1:
+        angle = register(m, (angle - plan.origin)[: plan.source.width].as_signed(), name="angle")
+        angle, valid = register(m, angle * plan.factor, name="product"), strobe(m, valid, 2)
+    return Taps(m).cast(plan.quotient, angle, valid)
