@@ -20,7 +20,9 @@ _SCRIPT = "read_rtlil <<rtlil\n{}\nrtlil\nproc -norom\nmemory_collect\nwrite_ver
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _IDENTIFIER = re.compile(r'(?<=\\)[^\s"\\]+')
 _MODULE = re.compile(r"^module \\(\w+)\n(.*?)^end$", re.MULTILINE | re.DOTALL)
-_WIRE = re.compile(r"^ *wire width (\d+)(?: (input|output) \d+)?(?: +signed)? +\\(\w+)$", re.M)
+_WIRE = re.compile(r"^ *wire width (\d+)(?: (input|output) \d+)? +\\(\w+)$", re.M)
+_MEMORY = re.compile(r"((?:^ *attribute .*\n)*) *memory .* \\(\w+)$", re.MULTILINE)
+_ATTRIBUTE = re.compile(r"attribute \\(\w+) (.*)")
 _INSTANCE = re.compile(r"^ *cell \\(\w+) \\(\w+)$", re.MULTILINE)
 
 
@@ -67,15 +69,24 @@ def export(component: Any, name: str) -> Verilog:
     for wire, tap in _taps(modules, name, ()):
         assert wire not in taps, f"{wire} is tapped twice"
         taps[wire] = tap
-    return Verilog(name, TIMESCALE + _write_verilog(netlist), ports, taps)
+    text = _with_memory_attributes(_write_verilog(netlist), modules)
+    order = [*(port for port in ports if port in ("clk", "rst")), *port_signals(component)]
+    header = f"module {name} (\n  " + ",\n  ".join(dict.fromkeys(order)) + "\n);"
+    text = re.sub(rf"^module {name}\([^)]*\);", header, text, flags=re.M)
+    return Verilog(name, TIMESCALE + text, ports, taps)
 
 
-def to_rtlil(component: Any, name: str) -> str:
-    """The component in Yosys's own format, with plain identifiers and no source paths."""
+def to_rtlil(component: Any, name: str, *, sources: bool = False) -> str:
+    """The component in Yosys's own format. `sources` adds the Python line behind each cell."""
     if not _PLAIN.fullmatch(name):
         raise InputError(f"{name!r} cannot name a Verilog module; use letters, digits and _")
     ports = {port: (signal, None) for port, signal in port_signals(component).items()}
-    return _with_plain_names(rtlil.convert(component, name, ports=ports, emit_src=False))
+    netlist = rtlil.convert(component, name, ports=ports, emit_src=sources)
+    # Cells have their own signedness. A signed wire would make a memory's address negative.
+    netlist = re.sub(r"(?m)^( *wire .*?) +signed(?= )", r"\1", netlist)
+    # No block reads and writes one address in one clock, so synthesis need not guard against it.
+    netlist = re.sub(r"(?m)^ *memory ", r"  attribute \\no_rw_check 1\n\g<0>", netlist)
+    return _with_plain_names(netlist)
 
 
 def port_signals(component: Any) -> dict[str, Any]:
@@ -117,3 +128,15 @@ def _write_verilog(netlist: str) -> str:
     if done.returncode:
         raise ToolError(f"Yosys could not write the Verilog: {' '.join(done.stderr.split())}")
     return done.stdout.partition("\n")[2]  # The first line holds the path of Yosys's own build.
+
+
+def _with_memory_attributes(text: str, modules: dict[str, str]) -> str:
+    """Give each memory back its attributes, such as `ram_style`; Yosys has dropped them all."""
+    for module, body in modules.items():
+        for lines, memory in _MEMORY.findall(body):
+            attributes = ", ".join(f"{key} = {value}" for key, value in _ATTRIBUTE.findall(lines))
+            declaration = rf"^  reg (\[\d+:0\] )?\\?{memory} +\["
+            opening = re.search(rf"^module {module}\(", text, re.M)
+            if opening and (found := re.compile(declaration, re.M).search(text, opening.end())):
+                text = f"{text[: found.start()]}  (* {attributes} *)\n{text[found.start() :]}"
+    return text
