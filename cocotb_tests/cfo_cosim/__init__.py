@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cfo_cosim.bench import Driver, Scoreboard
     from cfo_cosim.blocks import check_block, check_estimator
+    from cfo_cosim.cores import check_core
     from cfo_cosim.verdict import Mismatch
 
-__all__ = ["Driver", "Mismatch", "Scoreboard", "check_block", "check_estimator"]
+__all__ = ["Driver", "Mismatch", "Scoreboard", "check_block", "check_core", "check_estimator"]
 
 _HOMES = {
     "Driver": "bench",
     "Scoreboard": "bench",
     "check_block": "blocks",
     "check_estimator": "blocks",
+    "check_core": "cores",
     "Mismatch": "verdict",
 }
 

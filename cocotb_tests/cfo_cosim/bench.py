@@ -13,13 +13,13 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 from cocotb.simtime import convert, get_sim_time
-from cocotb.triggers import ClockCycles, Event, First, RisingEdge, Timer
+from cocotb.triggers import Event, First, RisingEdge, Timer
 
 from cfo_cosim.job import (
     JOB_FILE,
     PERIOD_NS,
+    PROGRESS_FILE,
     RECORD_FILE,
-    RESET_CLOCKS,
     Job,
     Record,
     Transfers,
@@ -159,7 +159,7 @@ async def run_job(dut: Any) -> None:
     for count in [job.reset_after, None] if job.reset_after else [None]:
         reset.value = active
         drivers = [Driver(dut, name, clock, scramble=job.scramble) for name in job.inputs]
-        await ClockCycles(clock.signal, RESET_CLOCKS)
+        await RisingEdge(clock.signal)
         reset.value = 1 - active
         records.append(await _exchange(dut, clock, job, drivers, count))
     Path(RECORD_FILE).write_bytes(pickle.dumps(records))
@@ -179,11 +179,8 @@ async def _exchange(
         cocotb.start_soon(driver.send(traffic.words[:count], traffic.waits))
         for driver, traffic in zip(drivers, job.inputs.values(), strict=True)
     ]
-    while not (count and senders[0].done()):
-        latest = max(s.clocks[-1] if s.clocks else record.begin for s in record.streams.values())
-        deadline = min(latest + job.patience, job.last_clock or latest + job.patience)
-        if now() >= deadline or any(len(b.seen.words) > len(b.expected) for b in boards):
-            break
+    while not (count and senders[0].done()) and (deadline := record.deadline(job)) > now():
+        Path(PROGRESS_FILE).write_text(str(len(drivers[0].seen.words)))
         timer = Timer((deadline - now()) * PERIOD_NS, "ns")
         await (First(timer, senders[0].complete) if count else timer)
     for task in (*senders, *(board.task for board in boards)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from amaranth.lib import data
 from cfo_cosim.check import check, expected_nodes, target_of
 from cfo_cosim.job import Job, Traffic
 from cfo_cosim.pace import waits
+from cfo_cosim.runner import simulate
 from cfo_cosim.verdict import Expected, Mismatch
 from cfo_cosim.wrapper import Probe
 from cfo_model.iq import IQ, Ints
@@ -113,7 +115,8 @@ def check_block(
         patience=patience + interval + 2 * longest,
         scramble=scramble,
     )
-    record = check(target, job, outputs, expected_nodes(trace, verilog.taps) if trace else {}, sim)
+    nodes = expected_nodes(trace, verilog.taps) if trace else {}
+    record = check(partial(simulate, target, sim), job, outputs, nodes)
     flagged = record.probes["overflow"].clocks if "overflow" in record.probes else []
     if trace and "overflow" in record.probes and bool(flagged) != bool(trace.overflows.total()):
         counted = trace.overflows.total()

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-JOB_FILE, RECORD_FILE = "job.pickle", "record.pickle"
+JOB_FILE, RECORD_FILE, PROGRESS_FILE = "job.pickle", "record.pickle", "sent.txt"
 PERIOD_NS = 10
-RESET_CLOCKS = 2
 
 
 @dataclass(frozen=True)
@@ -73,6 +72,15 @@ class Record:
     probes: dict[str, Transfers] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
     """Broken rules of the handshake, each with its clock."""
+
+    def deadline(self, job: Job) -> int:
+        """The clock on which the run ends, unless there is another transfer before it."""
+        if any(len(self.streams[name].words) > len(t.words) for name, t in job.outputs.items()):
+            return 0
+        latest = max(
+            seen.clocks[-1] if seen.clocks else self.begin for seen in self.streams.values()
+        )
+        return min(latest + job.patience, job.last_clock or latest + job.patience)
 
 
 def clock_and_reset(exists: Callable[[str], bool]) -> tuple[str, str, int]:

@@ -5,9 +5,10 @@ import os
 import pickle
 import shutil
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import cocotb
 import cocotb_tools.config
 from cocotb_tools.runner import get_runner
 
-from cfo_cosim.job import JOB_FILE, RECORD_FILE, Job, Record
+from cfo_cosim.job import JOB_FILE, PROGRESS_FILE, RECORD_FILE, Job, Record, Wires, clock_and_reset
 from cfo_cosim.simulators import version
 from cfo_cosim.wrapper import TOP, Probe, read_log, wrapper_text
 from cfo_model.spec.errors import ToolError
@@ -41,15 +42,30 @@ class Target:
 
 
 def simulate(
-    target: Target, job: Job, sim: str, folder: Path, waves_from: int | None = None
+    target: Target,
+    sim: str,
+    job: Job,
+    folder: Path,
+    waves_from: int | None,
+    advance: Callable[[int], object] | None = None,
 ) -> list[Record]:
-    """Run a job in `folder`, with a waveform from the clock `waves_from` on if that is given."""
+    """Run a job in `folder`, with a waveform from the clock `waves_from` on if that is given.
+
+    `advance` is told, now and then, how many more words have been sent.
+    """
     build = _build(target, sim, waves=waves_from is not None)
+    for name, text in target.sources.items() if waves_from is not None else ():
+        (folder / name).write_bytes(text)
+    job = replace(job, steady=_tied_off(target.ports, job) | job.steady)
     (folder / JOB_FILE).write_bytes(pickle.dumps(job))
     (folder / RECORD_FILE).unlink(missing_ok=True)
     log = folder / "simulation.log"
     # cocotb's runner may exit on a failure and return on another: only the record counts.
-    with suppress(SystemExit, RuntimeError), _environment(COCOTB_REWRITE_ASSERTION_FILES=""):
+    with (
+        suppress(SystemExit, RuntimeError),
+        _environment(COCOTB_REWRITE_ASSERTION_FILES=""),
+        _following(folder / PROGRESS_FILE, advance if waves_from is None else None),
+    ):
         _runner(sim).test(
             "cfo_cosim.bench",
             TOP,
@@ -103,6 +119,37 @@ def _build(target: Target, sim: str, *, waves: bool) -> Path:
 
     tools = [sim, version(sim), str(cocotb_tools.config.libs_dir), cocotb.__version__]
     return cached("simulations", [*tools, *arguments, *sources, *sources.values()], build)
+
+
+def _tied_off(ports: dict[str, Port], job: Job) -> dict[str, int]:
+    """Zero for each input that the bench would not otherwise drive."""
+    driven = set(clock_and_reset(ports.__contains__)[:2])
+    for prefix in job.inputs:
+        wires = Wires.find(prefix, ports.__contains__)
+        driven |= {wires.valid, *wires.data}
+    return {name: 0 for name, port in ports.items() if port.is_input and name not in driven}
+
+
+@contextmanager
+def _following(path: Path, advance: Callable[[int], object] | None) -> Iterator[None]:
+    """Pass on each rise of the count that the bench keeps in a file."""
+    stop = threading.Event()
+
+    def follow() -> None:
+        told = 0
+        while advance and not stop.wait(0.5):
+            with suppress(OSError, ValueError):
+                count = max(int(path.read_text()), told)
+                advance(count - told)
+                told = count
+
+    follower = threading.Thread(target=follow)
+    follower.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        follower.join()
 
 
 def _runner(sim: str) -> Any:

@@ -8,12 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfo_model.iq import IQ, Ints
+from cfo_model.spec.design import Design
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node
-from cfo_model.spec.ports import Bus, Field, Stream
+from cfo_model.spec.ports import Bus, Field, Stream, streams
 
 Word = int | None
 """None stands for a word with an X or a Z in it."""
+
+
+def buses(design: Design) -> dict[str, Bus]:
+    """The word of each of a core's streams, by the stream's name."""
+    return {stream.name: stream_bus(stream) for stream in streams(design)}
 
 
 def stream_bus(stream: Stream) -> Bus:

@@ -1,0 +1,132 @@
+"""Holding a whole core, behind its AXI4-Stream ports, to the model."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfo_cosim import amaranth_bench, pace
+from cfo_cosim.check import Simulate, check, expected_nodes, target_of
+from cfo_cosim.job import Job, Traffic
+from cfo_cosim.runner import simulate
+from cfo_cosim.sources import core_verilog, own_sources
+from cfo_cosim.verdict import Expected
+from cfo_cosim.wrapper import Probe
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.iq import IQ, Ints
+from cfo_model.spec.design import Design
+from cfo_model.spec.ports import Bus, streams
+from cfo_model.trace import Trace
+from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors
+from cfo_vectors.words import stream_bus
+
+LABELS = {"results": "result", "corrected": "corrected sample"}
+
+
+@dataclass(frozen=True)
+class CoreRun:
+    """A run that passed: its vectors, and the clock of each transfer by the stream's name."""
+
+    vectors: VectorSet
+    clocks: dict[str, Ints]
+    nodes: int
+    """How many nodes were compared."""
+    values: int
+    """How many values passed through them."""
+
+
+def check_core(
+    design: DesignLike,
+    samples: Stimulus | IQ | ArrayLike | None = None,
+    markers: ArrayLike | None = None,
+    hold: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    **options: Any,
+) -> CoreRun:
+    """Hold a design's Verilog to the model on one stream, a `Stimulus`, or else the hard cases.
+
+    The options are those of `replay`. Raises `Mismatch`.
+    """
+    design, trace = load_design(design), Trace(record=True)
+    if samples is None:
+        samples = hard_cases(design, seed)
+    elif not isinstance(samples, Stimulus):
+        samples = Stimulus.of(design, samples, markers, hold)
+    return replay(make_vectors(design, samples, trace=trace), trace, seed=seed, **options)
+
+
+def replay(
+    vectors: VectorSet,
+    trace: Trace,
+    *,
+    sim: str = "icarus",
+    seed: int = 0,
+    steady: bool = False,
+    reset_after: int | None = None,
+    rtl: Sequence[str | os.PathLike[str]] = (),
+    top: str | None = None,
+    advance: Callable[[int], object] | None = None,
+) -> CoreRun:
+    """Hold the ports to a vector set, and the taps to the model's trace of the same stimulus.
+
+    By default the input has gaps, the outputs stall, and the run begins with a part of the
+    stimulus and a reset in mid-burst; `reset_after` gives that part's length, or 0 for none.
+    `steady` instead offers a sample at the design's rate, and takes every output at once.
+    `rtl` and `top` name Verilog of your own to stand in for the generated.
+    """
+    design, rng = vectors.design, np.random.default_rng(seed)
+    plan, (source, *sinks) = design.plan, streams(design)
+    if reset_after is None:
+        reset_after = 0 if steady else _mid_burst(rng, vectors)
+    gaps = pace.core_gaps(rng, plan, vectors.column("input", "last") == 1, steady=steady)
+    awaited, outputs = {}, {}
+    for sink, stalls in zip(sinks, (pace.result_stalls, pace.sample_stalls), strict=False):
+        words = vectors.words[sink.name]
+        awaited[sink.prefix] = Traffic(words, [] if steady else stalls(rng, plan, len(words)))
+        outputs[sink.prefix] = Expected(LABELS[sink.name], stream_bus(sink), words)
+    job = Job(
+        inputs={source.prefix: Traffic(vectors.words["input"], gaps)},
+        outputs=awaited,
+        reset_after=reset_after,
+        patience=pace.settling(plan) + max(gaps) + (0 if steady else pace.filling(plan)),
+    )
+    run, nodes = _simulation(design, trace, sim, rtl, top)
+    record = check(partial(run, advance=advance), job, outputs, nodes)
+    clocks = {s.name: np.array(record.streams[s.prefix].clocks, np.int64) for s in streams(design)}
+    counts = [len(node.words) for node in nodes.values() if node.words]
+    return CoreRun(vectors, clocks, len(counts), sum(counts))
+
+
+def _simulation(
+    design: Design, trace: Trace, sim: str, rtl: Sequence[Any], top: str | None
+) -> tuple[Simulate, dict[str, Expected]]:
+    """How to simulate the core, and what must be seen inside it."""
+    if sim == "amaranth":
+        return partial(amaranth_bench.simulate, design), {}
+    verilog = core_verilog(design, top)
+    sources = (
+        own_sources(rtl, verilog.name) if rtl else {f"{verilog.name}.v": verilog.text.encode()}
+    )
+    # An edited copy of the generated text still has its taps; Verilog of another make has none.
+    whole = b"".join(sources.values())
+    has_taps = all(f"{wire}_valid".encode() in whole for wire in verilog.taps)
+    driven = [name for name, port in verilog.ports.items() if not port.is_input]
+    target = replace(target_of(verilog, driven, taps=has_taps), sources=sources)
+    nodes = expected_nodes(trace, verilog.taps) if has_taps else {}
+    if "overrun" in verilog.ports:
+        target.probes["overrun"] = Probe("overrun")
+        nodes["overrun"] = Expected("overrun: high clock", Bus(1, ()), [])
+    return partial(simulate, target, sim), nodes
+
+
+def _mid_burst(rng: np.random.Generator, vectors: VectorSet) -> int:
+    """A count of samples that leaves an early burst half done, and an earlier one in force."""
+    plan, count = vectors.design.plan, len(vectors.words["input"])
+    busy = plan.framing.decision + plan.framing.latency // plan.design.hardware.clocks_per_sample
+    starts = [start for start in vectors.column("results", "start")[:2] if start < 8 * busy]
+    return int(np.clip(max(starts, default=0) + rng.integers(busy // 2, busy), 1, count))

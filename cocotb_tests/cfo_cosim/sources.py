@@ -1,0 +1,51 @@
+"""The Verilog of a core under test: generated, or a user's own."""
+
+import os
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.naming import module_name
+from cfo_rtl.verilog import Verilog, export
+
+_HEADERS = (".vh", ".svh", ".h", ".inc")
+
+
+@lru_cache(maxsize=4)
+def core_verilog(design: Design, top: str | None = None) -> Verilog:
+    """The text that `generate` ships, under the design's module name or under `top`."""
+    from cfo_rtl.top import Top
+
+    return export(Top(design), top or module_name(design))
+
+
+def own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str, bytes]:
+    """The content of a user's files, under names that are safe in a makefile.
+
+    A header keeps its name, so that `` `include `` finds it.
+    """
+    sources: dict[str, bytes] = {}
+    for path in map(Path, paths):
+        suffix = path.suffix.lower()
+        if suffix not in (".v", ".sv", *_HEADERS):
+            raise InputError(f"{path} is not Verilog: its name must end in .v, .sv, .vh or .svh")
+        name = (
+            path.name if suffix in _HEADERS else re.sub(r"[^A-Za-z0-9_]", "_", path.stem) + suffix
+        )
+        while name in sources:
+            name = f"_{name}"
+        try:
+            sources[name] = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+    text = b"\n".join(sources.values()).decode("latin-1")
+    modules = re.findall(r"\bmodule\s+(\w+)\s*[(#;]", text)
+    if top not in modules:
+        hint = (
+            f"name the core with --top: {suggest(top, modules[:8])}" if modules else "it has none"
+        )
+        raise InputError(f"the Verilog has no module {top}; {hint}")
+    return sources

@@ -1,0 +1,166 @@
+"""What enters a core, and the words that the model answers it with."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfo_model.core import Core, Output
+from cfo_model.fxp import to_samples
+from cfo_model.iq import IQ, Flags
+from cfo_model.recordings import Recording
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.ports import Bus, Field
+from cfo_model.trace import Trace
+from cfo_vectors.words import buses, pack, unpack
+
+CHUNK = 1 << 18
+_BITS = ("start", "hold", "last", "user")
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """Raw samples of shape (n, antennas), each with its `tuser` bits and its `tlast`."""
+
+    samples: IQ
+    start: Flags
+    hold: Flags
+    last: Flags
+    user: np.ndarray
+    source: str = ""
+    """Where it came from, for the manifest."""
+    seed: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        samples: IQ | ArrayLike,
+        markers: ArrayLike | None = None,
+        hold: ArrayLike | None = None,
+        *,
+        last: ArrayLike | None = None,
+        user: ArrayLike | None = None,
+    ) -> "Stimulus":
+        """From raw `IQ`, an `Fxp` or complex values. `last` defaults to the final sample alone."""
+        raw = to_samples(samples, design.sample, design.signal.antennas)
+        if last is None:
+            last = np.arange(len(raw)) == len(raw) - 1
+        bits = [
+            np.broadcast_to(0 if b is None else b, len(raw)) for b in (markers, hold, last, user)
+        ]
+        return cls(raw, bits[0].astype(bool), bits[1].astype(bool), bits[2].astype(bool), bits[3])
+
+    @classmethod
+    def of_recording(
+        cls, design: Design, recording: Recording, first: int = 0, end: int | None = None
+    ) -> "Stimulus":
+        """A recording, or a span of it, with a marker on each of its starts."""
+        if design.framing.mode == "marker" and not len(recording.starts):
+            raise InputError(
+                f"{design.name} does not search for bursts; say where they are with --start N,N "
+                "or --framed"
+            )
+        samples = recording.read(first, end)
+        last = first + np.arange(len(samples)) == len(recording) - 1
+        stimulus = cls.of(design, samples, recording.markers(first, end), last=last)
+        return replace(stimulus, source=recording.path.name)
+
+    @classmethod
+    def of_words(cls, design: Design, words: Sequence[int]) -> "Stimulus":
+        """The inverse of `words`."""
+        bus, array = buses(design)["input"], np.array(words, object)
+        bits = {field.name: unpack(field, array) for field in bus.fields if field.name in _BITS}
+        start, hold, last, user = map(bits.get, _BITS)
+        return cls.of(design, samples_of(design, bus, array), start, hold, last=last, user=user)
+
+    @classmethod
+    def join(cls, parts: Sequence["Stimulus"]) -> "Stimulus":
+        """One after the other."""
+        bits = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BITS}
+        return replace(parts[0], samples=IQ.concatenate([part.samples for part in parts]), **bits)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, span: slice) -> "Stimulus":
+        return replace(self, **{name: getattr(self, name)[span] for name in ("samples", *_BITS)})
+
+    def words(self, design: Design) -> list[int]:
+        """Each transfer as `{tlast, tuser, tdata}`."""
+        bits = {name: getattr(self, name) for name in _BITS}
+        return _sample_words(buses(design)["input"], self.samples, bits)
+
+
+class Predictor:
+    """The model behind the core's ports: a stimulus in, in chunks of any size; words out."""
+
+    def __init__(self, design: Design, trace: Trace | None = None) -> None:
+        self._design, self._buses = design, buses(design)
+        self._core = Core(design, trace=trace)
+        self._user: np.ndarray = np.zeros(0, np.int64)
+
+    def push(self, stimulus: Stimulus) -> dict[str, list[int]]:
+        """The words of each stream: the stimulus itself, and those that it releases."""
+        words: dict[str, list[int]] = {name: [] for name in self._buses}
+        words["input"] = stimulus.words(self._design)
+        if self._design.hardware.user_width and "corrected" in words:
+            self._user = np.concatenate([self._user, stimulus.user.astype(object)])
+        for part in _streams(stimulus):
+            output = self._core.push(part.samples, part.start, part.hold)
+            if part.last[-1]:
+                output = Output.join([output, self._core.finish()])
+            words["results"] += self._results(output)
+            if "corrected" in words:
+                words["corrected"] += self._corrected(output, bool(part.last[-1]))
+        return words
+
+    def _results(self, output: Output) -> list[int]:
+        bus = self._buses["results"]
+        columns = {
+            field.name: np.array([getattr(burst, field.name) for burst in output.bursts], np.int64)
+            for field in bus.fields
+        }
+        counter = Field("start", 0, self._design.hardware.index_width, True, "")
+        return pack(bus, columns | {"start": unpack(counter, columns["start"])})
+
+    def _corrected(self, output: Output, ends: bool) -> list[int]:
+        count = len(output.samples)
+        user, self._user = self._user[:count], self._user[count:]
+        bits = {
+            "start": output.start_marks,
+            "window": output.window_marks,
+            "overflow": output.overflow_marks,
+            "user": user,
+            "last": ends & (np.arange(count) == count - 1),
+        }
+        return _sample_words(self._buses["corrected"], output.samples, bits)
+
+
+def recording_chunks(design: Design, recording: Recording) -> Iterator[Stimulus]:
+    """A recording of any length, a piece at a time."""
+    for first in range(0, len(recording), CHUNK):
+        yield Stimulus.of_recording(design, recording, first, first + CHUNK)
+
+
+def samples_of(design: Design, bus: Bus, words: np.ndarray) -> IQ:
+    """The samples in an array of a stream's words."""
+    parts = [unpack(field, words) for field in bus.fields[: 2 * design.signal.antennas]]
+    both = np.stack(parts, axis=-1).astype(np.int64)
+    return IQ(both[:, 1::2], both[:, ::2])
+
+
+def _sample_words(bus: Bus, samples: IQ, bits: dict[str, Any]) -> list[int]:
+    parts = [part[:, k] for k in range(samples.shape[1]) for part in (samples.im, samples.re)]
+    columns = {field.name: part for field, part in zip(bus.fields, parts, strict=False)}
+    return pack(bus, columns | {field.name: bits[field.name] for field in bus.fields[len(parts) :]})
+
+
+def _streams(stimulus: Stimulus) -> Iterator[Stimulus]:
+    """The stimulus, cut after each `tlast`."""
+    ends = sorted({0, *(np.flatnonzero(stimulus.last) + 1).tolist(), len(stimulus)})
+    return (stimulus[first:end] for first, end in pairwise(ends))
