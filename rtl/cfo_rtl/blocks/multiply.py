@@ -31,11 +31,11 @@ class Multiply(wiring.Component):
             if plan.conjugate:
                 plus, minus = minus, plus
             pairs = [(a.re + a.im, b.re), (a.im, plus), (a.re, minus)]
-            common, for_re, for_im = _products(m, pairs, self.i.valid, plan.passes)
+            common, for_re, for_im = _products(m, pairs, self.i.valid, plan)
             exact = IQ(common - for_re, common - for_im)
         else:
             pairs = [(a.re, b.re), (a.im, b.im), (a.re, b.im), (a.im, b.re)]
-            rr, ii, ri, ir = _products(m, pairs, self.i.valid, plan.passes)
+            rr, ii, ri, ir = _products(m, pairs, self.i.valid, plan)
             exact = IQ(rr + ii, ir - ri) if plan.conjugate else IQ(rr - ii, ir + ri)
         result = IQ.signal(plan.format, "result")
         m.d.sync += result.eq(exact)
@@ -53,7 +53,7 @@ class Power(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, plan, a = Module(), self.plan, self.i.p
-        re, im = _products(m, [(a.re, a.re), (a.im, a.im)], self.i.valid, plan.passes)
+        re, im = _products(m, [(a.re, a.re), (a.im, a.im)], self.i.valid, plan)
         result = Signal(shape(plan.format), reset_less=True)
         m.d.sync += result.eq(re + im)
         m.d.comb += [self.o.p.eq(result), self.o.valid.eq(strobe(m, self.i.valid, plan.latency))]
@@ -79,11 +79,17 @@ def power(
 
 
 def _products(
-    m: Module, pairs: Sequence[tuple[Value, Value]], valid: Value, passes: int
+    m: Module, pairs: Sequence[tuple[Value, Value]], valid: Value, plan: ProductPlan
 ) -> list[Value]:
-    """The product of each pair, all on one clock. A multiplier takes `passes` pairs in turn."""
+    """The product of each pair, all on one clock. A multiplier takes `plan.passes` in turn."""
+    passes = plan.passes
+
+    def product(x: Value, y: Value) -> Value:
+        x, y = register(m, x, plan.registers, name="x"), register(m, y, plan.registers, name="y")
+        return register(m, x * y, plan.registers, name="product")
+
     if passes == 1:
-        return [_product(m, x, y) for x, y in pairs]
+        return [product(x, y) for x, y in pairs]
 
     turn = Signal(range(passes))
     m.d.sync += turn.eq(Mux(valid, 0, turn + 1))
@@ -99,12 +105,8 @@ def _products(
     products: list[Value] = []
     for first in range(0, len(pairs), passes):
         xs, ys = zip(*pairs[first : first + passes], strict=True)
-        history = [_product(m, in_turn(xs), in_turn(ys))]
+        history = [product(in_turn(xs), in_turn(ys))]
         for _ in range(passes - 1):
             history.insert(0, register(m, history[0], name="earlier"))
         products += history
     return products
-
-
-def _product(m: Module, x: Value, y: Value) -> Value:
-    return register(m, register(m, x, name="x") * register(m, y, name="y"), name="product")

@@ -121,7 +121,7 @@ def plan_fft(
                 "twiddle", exact, Format(twiddle_width, twiddle_width - 2), doc="Twiddle factors."
             )
             stored = (twiddle.re + 1j * twiddle.im) * twiddle.node.format.lsb
-            multiply = plan_multiply(total, twiddle.node)
+            multiply = plan_multiply(total, twiddle.node, registers=2)
             error += radius * float(np.abs(stored - exact).max())
             radius *= float(np.abs(stored).max())
             peak = min(math.ceil(radius / multiply.format.lsb), multiply.reach[1])

@@ -25,11 +25,13 @@ class ProductPlan:
     reach: tuple[int, int]
     multipliers: int
     passes: int
+    registers: int = 1
+    """How many stand before each multiplier, and again after it."""
 
     @property
     def latency(self) -> int:
         """Clocks from the operands to the result."""
-        return 3 if self.passes == 1 else 3 + self.passes
+        return 2 * self.registers + 1 + (self.passes if self.passes > 1 else 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +43,19 @@ class MultiplyPlan(ProductPlan):
 
 
 def plan_multiply(
-    a: Format | Node, b: Format | Node, *, conjugate: bool = False, clocks: int = 1
+    a: Format | Node,
+    b: Format | Node,
+    *,
+    conjugate: bool = False,
+    clocks: int = 1,
+    registers: int = 1,
 ) -> MultiplyPlan:
     """Plan a complex product of operands that come at most every `clocks` clocks.
 
     It takes one multiplier from 4 clocks up, and two from 2. At one clock it takes three, or
     four where the sum of an operand's parts would be too wide for one. A node in place of a
-    format narrows the result to what that node can reach.
+    format narrows the result to what that node can reach. With two `registers` on each side, the
+    placer can put one beside the multiplier and one beside the adder, for a faster clock.
     """
     (a, a_peak), (b, b_peak) = _operand(a), _operand(b)
     passes = 4 if clocks >= 4 else min(clocks, 2)
@@ -61,6 +69,7 @@ def plan_multiply(
         reach=(-peak, peak),
         multipliers=3 if three else 4 // passes,
         passes=passes,
+        registers=registers,
     )
 
 
