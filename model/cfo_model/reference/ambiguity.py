@@ -19,9 +19,19 @@ class FloatPeak:
     first: Ints
     """The window's earliest delay with at least half the power of its strongest."""
     energy: Reals
-    """The total power at one delay, averaged over the delays."""
+    """The total power in whole bins at one delay, averaged over the delays."""
     beside: Reals
     """The same window's metric one bin below and one bin above, on the last axis."""
+
+    @property
+    def quality(self) -> Reals:
+        """The best window's share of the energy."""
+        return share(self.metric, self.energy)
+
+
+def share(part: Reals, whole: Reals) -> Reals:
+    """A ratio from 0 to 1, where 0/0 is 0."""
+    return np.divide(part, np.maximum(part, whole), out=np.zeros(part.shape), where=part > 0)
 
 
 def delayed(replica: Complexes, delays: int) -> Complexes:
@@ -72,6 +82,6 @@ def search(
         metric=metrics[each, windows, bins],
         rival=by_bin.max(axis=-1),
         first=windows + (2 * paths >= paths.max(axis=-1, keepdims=True)).argmax(axis=-1),
-        energy=power.sum(axis=(1, 2)) / delays,
+        energy=power.sum(axis=(1, 2)) / (delays * pad),
         beside=metrics[each[:, None], windows[:, None], (bins[:, None] + [-1, 1]) % len(offsets)],
     )

@@ -7,13 +7,10 @@ from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
 from cfo_model.spec.blocks.surface import SurfacePlan, Widths, plan_surface
-from cfo_model.spec.blocks.window_sum import MIN_PERIOD, WindowSumPlan, plan_window_sum
+from cfo_model.spec.blocks.window_sum import WindowSumPlan, plan_window_sum
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner
-
-MAX_SURFACE = 1 << 22
-"""The most points that a surface may have, which is also the clocks that it takes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +41,11 @@ class AmbiguityPlan:
         return self.sums.sum.format
 
     @property
+    def word(self) -> Format:
+        """The format in which a raw bin is the offset in turns a sample."""
+        return Format.turns(self.bin.format.width)
+
+    @property
     def replica_energy(self) -> float:
         """Σ|x|² of the replica as it is stored."""
         return self.surface.despread.energy
@@ -72,16 +74,16 @@ def plan_ambiguity(
 ) -> AmbiguityPlan:
     """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
 
-    Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first` adds the earliest delay of the best
-    window that has at least half the power of its strongest. `energy` adds the surface's.
+    Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first`
+    adds the earliest delay of the best window that has at least half the power of its strongest.
+    `energy` adds the surface's.
     """
-    _check_sizes(len(replica), delays, window, step, pad)
+    if not 1 <= window <= delays:
+        raise InputError(f"a window of {window} taps does not fit in {delays} delays")
     surface = plan_surface(
         planner, source, replica, delays, widths or Widths(), step=step, pad=pad, energy=energy
     )
-    half = surface.fft.size // 2
-    most = half if search is None else min(max(int(search * pad / step), 1), half)
-    low, high = -most, min(most, half - 1)
+    half, (low, high) = surface.fft.size // 2, surface.limits(search)
     sums = plan_window_sum(
         planner,
         "metric",
@@ -104,21 +106,3 @@ def plan_ambiguity(
     return AmbiguityPlan(
         surface=surface, limits=(low, high), sums=sums, argmax=argmax, bin=best_bin, first=earliest
     )
-
-
-def _check_sizes(length: int, delays: int, window: int, step: int, pad: int) -> None:
-    if length & (length - 1):
-        raise InputError(f"this estimator needs an fft_size that is a power of two, not {length}")
-    if step & (step - 1) or length * pad // step < MIN_PERIOD:
-        raise InputError(
-            f"the search step must be a power of two up to {length // MIN_PERIOD}, not {step}"
-        )
-    if not 1 <= delays <= length:
-        raise InputError(f"delays must be from 1 to the fft_size, {length}, not {delays}")
-    if not 1 <= window <= delays:
-        raise InputError(f"a window of {window} taps does not fit in {delays} delays")
-    if delays * length * pad // step > MAX_SURFACE:
-        raise InputError(
-            f"{delays} delays of {length * pad // step} bins are more than the "
-            f"{MAX_SURFACE} points that a search may have; give fewer delays"
-        )

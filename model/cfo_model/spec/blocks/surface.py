@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.despread import DespreadPlan, plan_despread
-from cfo_model.spec.blocks.fft import FftPlan, plan_fft
+from cfo_model.spec.blocks.fft import SIZES, FftPlan, plan_fft
 from cfo_model.spec.blocks.multiply import ProductPlan, plan_power
+from cfo_model.spec.blocks.window_sum import MIN_PERIOD
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner
+
+MAX_POINTS = 1 << 22
+"""The most points that a surface may have, which is also the clocks that it takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +32,8 @@ class SurfacePlan:
     """|A(τ, k)|², where A(τ, ·) is the FFT of row τ of `despread`.
 
     Nothing is scaled: `power` stands for that value, with y and x the values of their formats.
-    `energy`, if asked for, is the sum of a row's unrounded powers, averaged over `energy_rows`.
+    `energy`, if asked for, is the sum of a row's unrounded powers over `pad`, averaged over
+    `energy_rows`.
     """
 
     despread: DespreadPlan
@@ -41,6 +47,12 @@ class SurfacePlan:
         """The signed bin at each place of a row."""
         half = self.fft.size // 2
         return (self.fft.order + half) % self.fft.size - half
+
+    def limits(self, search: float | None) -> tuple[int, int]:
+        """The least and greatest bin within ±`search` subcarriers; -1 to 1 at the least."""
+        half, bins = self.fft.size // 2, self.despread.pad / self.despread.step
+        most = half if search is None else min(max(int(search * bins), 1), half)
+        return -most, min(most, half - 1)
 
     @property
     def energy_rows(self) -> int:
@@ -66,6 +78,7 @@ def plan_surface(
     energy: bool = False,
 ) -> SurfacePlan:
     """Plan the surface of windows as long as `replica`. No node can overflow."""
+    _check_sizes(len(replica), delays, step, pad)
     despread = plan_despread(
         planner,
         source,
@@ -97,11 +110,25 @@ def plan_surface(
     total = None
     if energy:
         rows = _power_of_two_within(delays)
-        mean = Format(
-            exact.sum(rows * fft.size).width, exact.fraction + rows.bit_length() - 1, False
-        )
+        fraction = exact.fraction + (rows * pad).bit_length() - 1
+        mean = Format(exact.sum(rows * fft.size).width, fraction, signed=False)
         total = planner.exact("energy", mean, doc="The mean of a row's total power.")
     return SurfacePlan(despread=despread, fft=fft, square=square, power=power, energy=total)
+
+
+def _check_sizes(length: int, delays: int, step: int, pad: int) -> None:
+    longest = SIZES[-1] * step // pad
+    if length & (length - 1) or length > longest:
+        raise InputError(
+            f"this estimator needs an fft_size that is a power of two up to {longest}, not {length}"
+        )
+    if step & (step - 1) or length * pad // step < MIN_PERIOD:
+        raise InputError(
+            f"the search step must be a power of two up to {length // MIN_PERIOD}, not {step}"
+        )
+    most = min(length, MAX_POINTS * step // (length * pad))
+    if not 1 <= delays <= most:
+        raise InputError(f"with an fft_size of {length}, delays must be 1 to {most}, not {delays}")
 
 
 def _power_of_two_within(count: int) -> int:

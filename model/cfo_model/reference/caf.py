@@ -1,0 +1,15 @@
+"""`caf` in float: equation 22 of Li et al., with the replica delayed by τ."""
+
+from cfo_model.estimate import FloatEstimate
+from cfo_model.iq import Complexes, Reals
+from cfo_model.reference.ambiguity import search
+from cfo_model.spec.kinds.caf import CafPlan
+
+
+def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> FloatEstimate:
+    """The integer offset and the timing offset that put the most power into L delays."""
+    peak = search(
+        frames[..., 0], plan.symbol, delays=plan.delays, window=plan.taps, within=plan.cfo_range
+    )
+    start = peak.first if plan.search.first else peak.window
+    return FloatEstimate(cfo=peak.offset, start=start, quality=peak.quality)

@@ -1,0 +1,104 @@
+"""`caf`: the integer offset and the timing offset, from Li et al.'s cross-ambiguity function."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
+from cfo_model.spec.blocks.frame_scale import FrameScalePlan
+from cfo_model.spec.blocks.surface import Widths
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.formats import Format
+from cfo_model.spec.keys import key
+from cfo_model.spec.kinds.spectrum import SpectrumKeys, SpectrumPlan, plan_scale, shared_fields
+from cfo_model.spec.nodes import Planner
+from cfo_model.spec.training import Symbol, training_symbol
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+
+@dataclass(frozen=True)
+class Keys(SpectrumKeys):
+    """`[estimator]` of `caf`."""
+
+    taps: int = key(6, "L: the channel's length, over which power is summed.", low=1, high=1024)
+    delays: int | None = key(None, "Delays to search; by default the prefix.", low=1, high=1024)
+    advance: int = key(0, "Open the frame this many samples before a marker.", low=0, high=1023)
+    timing: Literal["window", "first-path"] = key(
+        "window",
+        "The start is the best window's first delay, or its first within 3 dB of the strongest.",
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CafPlan(SpectrumPlan):
+    """The best window's bin is the offset, and its place is the start."""
+
+    search: AmbiguityPlan
+
+    @property
+    def delays(self) -> int:
+        return self.search.sums.rows
+
+    @property
+    def taps(self) -> int:
+        return self.search.sums.window
+
+
+def plan(design: "Design", planner: Planner) -> CafPlan:
+    """Plan the search of whole subcarriers."""
+    symbol, scale = training_symbol(design), plan_scale(design, planner, 8)
+    search = plan_search(design, planner, symbol, scale, pad=1)
+    fields = caf_fields(design, planner, symbol, scale, search, search.word, search.latency)
+    return CafPlan(resolution=1.0, **fields)
+
+
+def plan_search(
+    design: "Design", planner: Planner, symbol: Symbol, scale: FrameScalePlan, *, pad: int
+) -> AmbiguityPlan:
+    """Plan the search that the keys describe, with `pad` bins a subcarrier."""
+    keys = design.estimator
+    delays = keys.delays or design.signal.prefix
+    if delays < keys.taps:
+        raise InputError(
+            f"{keys.taps} taps do not fit in {delays} delays; lower estimator.taps, or raise "
+            + ("estimator.delays" if keys.delays else "signal.prefix or estimator.delays")
+        )
+    if keys.advance >= delays:
+        raise InputError(f"estimator.advance must be below the {delays} delays, not {keys.advance}")
+    return plan_ambiguity(
+        planner.scope("search"),
+        scale.scaled.format,
+        symbol,
+        delays=delays,
+        window=keys.taps,
+        widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=24),
+        pad=pad,
+        search=keys.search,
+        first=keys.timing == "first-path",
+        energy=True,
+    )
+
+
+def caf_fields(
+    design: "Design",
+    planner: Planner,
+    symbol: Symbol,
+    scale: FrameScalePlan,
+    search: AmbiguityPlan,
+    word: Format,
+    clocks: int,
+) -> dict[str, Any]:
+    """The fields of a `CafPlan` whose offset is a `word`, `clocks` after the last sample."""
+    return {"search": search} | shared_fields(
+        design,
+        planner,
+        symbol=symbol,
+        scale=scale,
+        surface=search.surface,
+        metric=search.metric,
+        word=word,
+        clocks=clocks,
+        advance=design.estimator.advance,
+        latest=(search.sums.rows if search.first else search.sums.windows) - 1,
+    )

@@ -1,0 +1,48 @@
+"""`caf-full-range`: the whole offset from one symbol, by a search of half bins and refinement."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cfo_model.spec.blocks.refine import RefinePlan, plan_refine
+from cfo_model.spec.keys import key
+from cfo_model.spec.kinds import caf
+from cfo_model.spec.kinds.spectrum import plan_scale
+from cfo_model.spec.nodes import Planner
+from cfo_model.spec.training import training_symbol
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+
+@dataclass(frozen=True)
+class Keys(caf.Keys):
+    """`[estimator]` of `caf-full-range`."""
+
+    passes: int = key(
+        4, "Steps from the best half bin towards the peak.", low=1, high=8, sweep=True
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FullRangePlan(caf.CafPlan):
+    """`search` finds the nearest half bin, and `refine` climbs from there."""
+
+    refine: RefinePlan
+
+
+def plan(design: "Design", planner: Planner) -> FullRangePlan:
+    """Plan the search on an FFT of twice the size, and its refinement."""
+    symbol, scale = training_symbol(design), plan_scale(design, planner, 12)
+    search = caf.plan_search(design, planner, symbol, scale, pad=2)
+    refine = plan_refine(
+        planner.scope("refine"),
+        scale.scaled.format,
+        symbol,
+        search.word,
+        delays=search.sums.rows,
+        window=search.sums.window,
+        passes=design.estimator.passes,
+    )
+    clocks = search.latency + refine.latency
+    fields = caf.caf_fields(design, planner, symbol, scale, search, refine.word.format, clocks)
+    return FullRangePlan(refine=refine, **fields)

@@ -1,0 +1,93 @@
+"""What the kinds on the spectrum datapath share: one known symbol, scaled and then searched."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
+from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
+from cfo_model.spec.blocks.surface import SurfacePlan
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import QUALITY, Burst, Frame, HardwarePlan, Schedule
+from cfo_model.spec.formats import Format
+from cfo_model.spec.keys import key
+from cfo_model.spec.nodes import Planner
+from cfo_model.spec.training import Symbol
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
+
+CFO_WIDTH = 24
+
+
+@dataclass(frozen=True)
+class SpectrumKeys:
+    """The `[estimator]` keys that every kind on the spectrum datapath has."""
+
+    search: int | None = key(
+        None, "Search offsets up to ± this many subcarriers; by default all.", low=1, high=16384
+    )
+    fft_width: int = key(14, "Bits of the FFT's words.", low=6, high=24, sweep=True)
+    twiddle_width: int = key(10, "Bits of the FFT's twiddles.", low=4, high=18, sweep=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpectrumPlan(HardwarePlan):
+    """`scale`, then the kind's own search, then `quality`: the peak's share of the energy."""
+
+    symbol: Symbol
+    """The training symbol, at unit power."""
+    scale: FrameScalePlan
+    quality: RatioPlan
+
+
+def plan_scale(design: "Design", planner: Planner, width: int) -> FrameScalePlan:
+    """Plan the step before the search."""
+    if design.signal.antennas > 1:
+        raise InputError(f"the {design.kind} estimator reads one antenna; set antennas = 1")
+    return plan_frame_scale(planner, design.sample, design.signal.fft_size, width)
+
+
+def shared_fields(
+    design: "Design",
+    planner: Planner,
+    *,
+    symbol: Symbol,
+    scale: FrameScalePlan,
+    surface: SurfacePlan,
+    metric: Format,
+    word: Format,
+    clocks: int,
+    advance: int = 0,
+    latest: int = 0,
+) -> dict[str, Any]:
+    """Plan the steps after the search, and return the fields of a `SpectrumPlan`.
+
+    The search gives `metric` and `word` at most `clocks` after the last scaled sample, and a start
+    up to `latest`. Its frame opens `advance` samples before the marker.
+    """
+    assert surface.energy
+    size, prefix, search = len(symbol), design.signal.prefix, design.estimator.search
+    if search is not None and search > size // 2:
+        raise InputError(f"estimator.search must be at most {size // 2}, not {search}")
+    quality = plan_ratio(
+        planner.scope("quality"), metric, surface.energy.format, QUALITY.width, fixed=True
+    )
+    latency = 2 * size + scale.latency + clocks + quality.latency + 1
+    return {
+        "fft_size": size,
+        "frame": Frame(length=size, offset=-advance, starts=(0, latest), extent=size),
+        "burst": Burst(
+            samples=symbol[np.arange(-prefix, size) % size], origin=prefix, window=size + prefix
+        ),
+        "cfo_range": float(search or size // 2),
+        "sample": design.sample,
+        "symbol": symbol,
+        "scale": scale,
+        "quality": quality,
+        "cfo_word": planner.angle(
+            "cfo_word", word, Format.turns(CFO_WIDTH), doc="The offset, in turns a sample."
+        ),
+        "schedule": Schedule(reads=((0, size), (0, size)), interval=latency + 1, latency=latency),
+    }

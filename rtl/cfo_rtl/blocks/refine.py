@@ -1,0 +1,128 @@
+"""The climb from a rough offset to the peak of the best window's power."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.spec.blocks.despread import READ_CLOCKS
+from cfo_model.spec.blocks.refine import RefinePlan
+from cfo_rtl.blocks.argmax import Argmax
+from cfo_rtl.blocks.despread import Despread
+from cfo_rtl.blocks.mixer import Mixer
+from cfo_rtl.blocks.multiply import multiply, power
+from cfo_rtl.blocks.nco import Nco
+from cfo_rtl.blocks.ratio import Ratio
+from cfo_rtl.blocks.window_sum import WindowSum
+from cfo_rtl.counter import counter
+from cfo_rtl.iq import IQ, flow, iq_layout, shape
+from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.taps import Taps
+
+
+class Refine(wiring.Component):
+    """A frame in on `i`, and after it the `rough` offset; the result `plan.latency` clocks later.
+
+    The result holds until the next rough offset. `overflow` is high on some clock before it if a
+    node overflowed.
+    """
+
+    def __init__(self, plan: RefinePlan) -> None:
+        self.plan = plan
+        result = {"word": shape(plan.word.format), "window": shape(plan.argmax.index.format)}
+        super().__init__(
+            {
+                "i": In(flow(iq_layout(plan.mixer.sample))),
+                "rough": In(flow(shape(plan.rough))),
+                "o": Out(flow(data.StructLayout(result))),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, plan = Module(), self.plan
+        taps, word, again = Taps(m), Signal(shape(plan.word.format), reset_less=True), Signal()
+        m.submodules.mixer = mixer = Mixer(plan.mixer)
+        m.submodules.despread = despread = Despread(plan.despread)
+        m.submodules.step = step = Ratio(plan.step)
+
+        self._replay(m, mixer, word, self.rough.valid | again)
+        m.d.comb += [despread.i.p.eq(mixer.o.p[0]), despread.i.valid.eq(mixer.o.valid)]
+        mean, moment, valid = self._moments(m, taps, IQ.of(despread.o.p), despread.o.valid)
+        window = self._best_window(m, taps, mean, moment, valid)
+
+        falling = window.p.side < 0
+        m.d.comb += [
+            step.i.p.numerator.eq(register(m, abs(window.p.side), name="steepness")),
+            step.i.p.denominator.eq(window.p.best),
+            step.i.valid.eq(strobe(m, window.valid)),
+        ]
+        distance = step.o.p.shift_right(plan.step_shift)
+        with m.If(self.rough.valid):
+            m.d.sync += word.eq(self.rough.p.shift_left(len(word) - plan.rough.width))
+        with m.Elif(step.o.valid):
+            m.d.sync += word.eq(word + (distance ^ falling.replicate(len(word))) + falling)
+        taps.tap(plan.word, word, strobe(m, step.o.valid))
+
+        _, last = counter(m, plan.passes, step.o.valid, name="steps")
+        m.d.sync += [again.eq(step.o.valid & ~last), self.o.valid.eq(step.o.valid & last)]
+        m.d.comb += [self.o.p.word.eq(word), self.o.p.window.eq(window.p.index)]
+        m.d.comb += self.overflow.eq(
+            taps.overflow(mixer.overflow, despread.overflow, step.overflow)
+        )
+        return m
+
+    def _replay(self, m: Module, mixer: Mixer, word: Value, start: Value) -> None:
+        """Keep the frame, and on each `start` send it to the mixer with the phases of `word`."""
+        plan, reading = self.plan, Signal()
+        size = plan.despread.length
+        m.submodules.frame = frame = Memory(shape=self.i.p.shape(), depth=size, init=[])
+        m.submodules.nco = nco = Nco(plan.nco)
+        write, read = frame.write_port(), frame.read_port()
+        slot, _ = counter(m, size, self.i.valid, name="slot")
+        place, last = counter(m, size, reading, name="place")
+        m.d.sync += reading.eq(start | (reading & ~last))
+        m.d.comb += [write.addr.eq(slot), write.data.eq(self.i.p), write.en.eq(self.i.valid)]
+        m.d.comb += [read.addr.eq(place), read.en.eq(reading)]
+        m.d.comb += [
+            nco.i.p.word.eq(word),
+            nco.i.p.load.eq(strobe(m, start, READ_CLOCKS)),
+            nco.i.valid.eq(strobe(m, reading, READ_CLOCKS - plan.nco.latency)),
+            mixer.i.p.samples[0].eq(register(m, read.data, name="sample")),
+            mixer.i.p.phase.eq(nco.o.p),
+            mixer.i.valid.eq(nco.o.valid),
+        ]
+
+    def _moments(self, m: Module, taps: Taps, z: IQ, valid: Value) -> tuple[IQ, IQ, Value]:
+        """Σz and Σ(n - N/2)·z of each row. The sum of the running sums is Σ(N - n)·z."""
+        plan, size = self.plan, self.plan.despread.length
+        _, last = counter(m, size, valid, name="term")
+        going_on = strobe(m, valid & ~last)
+        once, twice = IQ.signal(plan.mean.source, "once"), IQ.signal(plan.moment.source, "twice")
+        for total, term, keep in ((once, z, going_on), (twice, once, strobe(m, going_on))):
+            m.d.sync += total.eq(IQ(Mux(keep, total.re, 0), Mux(keep, total.im, 0)) + term)
+        once = register(m, once, name="once")
+        moment = register(m, once.map(lambda part: part.shift_left(size.bit_length() - 2)) - twice)
+        whole = strobe(m, valid & last, 3)
+        mean, _ = taps.cast(plan.mean, register(m, once, name="once"), whole)
+        return mean, *taps.cast(plan.moment, moment, whole)
+
+    def _best_window(self, m: Module, taps: Taps, mean: IQ, moment: IQ, valid: Value) -> Any:
+        """The stream of the window with the most power, which brings its slope as `side`."""
+        plan = self.plan
+        m.submodules.powers = powers = WindowSum(plan.powers)
+        m.submodules.slopes = slopes = WindowSum(plan.slopes)
+        m.submodules.argmax = argmax = Argmax(plan.argmax, shape(plan.slopes.sum.format))
+        square, _ = power(m, plan.square, mean, valid, name="square")
+        square = register(m, square, plan.cross.latency - plan.square.latency, name="square")
+        cross, valid = multiply(m, plan.cross, moment, mean, valid, name="cross")
+        for sums, node, value in ((powers, plan.power, square), (slopes, plan.slope, cross.im)):
+            m.d.comb += Cat(sums.i.p, sums.i.valid).eq(Cat(taps.cast(node, value, valid)))
+        m.d.comb += [
+            argmax.i.p.value.eq(powers.o.p.sum),
+            argmax.i.p.side.eq(slopes.o.p.sum),
+            argmax.i.valid.eq(powers.o.valid),
+        ]
+        return argmax.o

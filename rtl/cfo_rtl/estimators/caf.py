@@ -1,0 +1,25 @@
+"""`caf` in hardware."""
+
+from typing import Any
+
+from amaranth.hdl import Module
+
+from cfo_rtl.blocks.ambiguity import Ambiguity
+from cfo_rtl.estimators.spectrum import Finding, SpectrumEstimator, feed
+
+
+class Estimator(SpectrumEstimator):
+    """The bin and the delay of the strongest window on the ambiguity surface."""
+
+    def search(self, m: Module, scaled: Any) -> Finding:
+        m.submodules.search = search = Ambiguity(self.plan.search)
+        feed(m, scaled, search)
+        peak = search.o.p
+        return Finding(
+            word=peak.bin,
+            start=peak.first if self.plan.search.first else peak.window,
+            metric=peak.metric,
+            energy=peak.energy,
+            done=search.o.valid,
+            overflow=search.overflow,
+        )
