@@ -1,5 +1,6 @@
 """Reading and writing IQ samples as instruments, simulators and people save them."""
 
+from cfo_model.recordings.framing import check_framing
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.recording import Recording, open_recording, read_complex
 from cfo_model.recordings.writer import Annotation, RecordingWriter, write_recording
@@ -9,6 +10,7 @@ __all__ = [
     "ReadOptions",
     "Recording",
     "RecordingWriter",
+    "check_framing",
     "open_recording",
     "read_complex",
     "write_recording",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cfo_model.iq import IQ, Complexes, Flags
+from cfo_model.iq import IQ, Complexes, Flags, Ints
 from cfo_model.recordings.formats import open_source
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.resample import TOLERANCE, rate_ratio, resampled
@@ -27,6 +27,9 @@ MAX_IN_MEMORY = 1 << 26
 
 MAX_PLAIN = 1 << 22
 """Samples that `read_complex` returns."""
+
+_SEEK = 2000
+"""Samples that take as long to read through as to skip."""
 
 _FAINT = 8
 """A peak below this many steps of the design's samples is worth a note."""
@@ -96,6 +99,20 @@ class Recording:
     def values(self, first: int = 0, end: int | None = None) -> Complexes:
         """The same samples before rounding and clipping, where full scale is ±1."""
         return self._values(first, self._end(first, end))
+
+    def frames(self, firsts: Ints, length: int) -> Complexes:
+        """Such values, shaped (frames, length, antennas), with zeros outside the recording."""
+        frames = np.zeros((len(firsts), length, self._source.channels), complex)
+        low, high = max(firsts.min(), 0), min(firsts.max() + length, self.length)
+        is_dense = high - low < len(firsts) * (length + _SEEK)
+        line = self.values(low, high) if is_dense and low < high else None
+        for frame, first in zip(frames, firsts.tolist(), strict=True):
+            start, end = max(first, 0), min(first + length, self.length)
+            if start < end:
+                frame[start - first : end - first] = (
+                    self.values(start, end) if line is None else line[start - low : end - low]
+                )
+        return frames
 
     def markers(self, first: int = 0, end: int | None = None) -> Flags | None:
         """The start marker of each of those samples, or None if no starts were given."""

@@ -66,7 +66,7 @@ class RecordingWriter:
         self._dtype = raw_type(self._suffix[1:]) or np.dtype("<f4" if is_float else "<i2")
         self._rate, self._antennas = rate, antennas
         self._frequency, self._description = frequency, description
-        self.annotations: list[Annotation] = []
+        self.annotations: Iterable[Annotation] = ()
         self.length = 0
         self._stream = self._files[-1].open("wb")
         self._write_header()
@@ -145,4 +145,4 @@ def write_recording(
     antennas = 1 if samples.ndim == 1 else samples.shape[1]
     with RecordingWriter(path, rate=rate, antennas=antennas, **facts) as writer:
         writer.write(samples)
-        writer.annotations += annotations
+        writer.annotations = annotations

@@ -9,7 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from cfo_model.recordings import ReadOptions, Recording, open_recording
+from cfo_model.recordings import ReadOptions, Recording, check_framing, open_recording
+from cfo_model.recordings.writer import SIGMF_SUFFIXES
 from cfo_model.spec.design import Design, parse_setting
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli import values
@@ -77,6 +78,11 @@ def add_recording_options(parser: ArgumentParser) -> None:
         action="extend",
         help="the samples of the file at which the training begins, after any prefix",
     )
+    add_read_options(parser)
+
+
+def add_read_options(parser: ArgumentParser) -> None:
+    """Those that say how a file is read. Read them with `read_options_of`."""
     add = parser.add_argument_group("how to read the recording").add_argument
     add("--format", help="such as ci16, ci16_be, cu8, cf32, text or hex (default: by the name)")
     add("--rate", metavar="HZ", type=values.hertz, help="its sample rate, such as 25e6 or 25M")
@@ -124,7 +130,7 @@ def design_of(args: Namespace, name: str | None = None) -> Design:
 
 def read_options_of(args: Namespace) -> ReadOptions:
     """The options for reading a recording."""
-    given = {field.name: getattr(args, field.name) for field in fields(ReadOptions)}
+    given = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})
 
 
@@ -132,7 +138,9 @@ def recording_of(args: Namespace, design: Design, path: Path | None = None) -> R
     """The recording, opened for `design`, or None if the command line names none."""
     path, options = path or getattr(args, "recording", None), read_options_of(args)
     if path is not None:
-        return open_recording(path, design, options)
+        recording = open_recording(path, design, options)
+        check_framing(recording, design)
+        return recording
     for field in fields(options):
         if getattr(options, field.name) != field.default:
             option = "start" if field.name == "starts" else field.name.replace("_", "-")
@@ -143,10 +151,14 @@ def recording_of(args: Namespace, design: Design, path: Path | None = None) -> R
 def inputs_of(args: Namespace) -> list[Path]:
     """The files that the command reads, which no output may replace."""
     paths = []
-    for name in ("design", "recording", "training", "dump"):
+    for name in ("design", "recording", "training", "preamble", "dump"):
         given = getattr(args, name, None) or []
         paths += [Path(path) for path in (given if isinstance(given, list) else [given])]
-    return paths
+    # A SigMF recording is two files, whichever of them was named.
+    return [
+        *paths,
+        *(path.with_suffix(end) for path in paths if path.name for end in SIGMF_SUFFIXES),
+    ]
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -1,0 +1,68 @@
+"""Find each burst of a recording and its offset, as the core computes it and as float does.
+
+examples:
+  ofdm-cfo estimate wifi capture.ci16
+  ofdm-cfo estimate wifi capture.sigmf-meta --resample --corrected fixed.sigmf-meta
+  ofdm-cfo estimate wifi ila.csv --columns adc_i,adc_q --explain --plot bursts.png
+  ofdm-cfo estimate lte-pss cell.cu8 --set n_id2=1 --start 4213,13813 --json
+  ofdm-cfo estimate yu-su-a frames.npy --framed
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from cfo_model.recordings.writer import written_files
+from cfo_tools import files
+from cfo_tools.cli import options
+from cfo_tools.estimate import estimate
+from cfo_tools.reports.estimate_plot import estimate_figure
+from cfo_tools.reports.estimates import json_lines, text_lines
+from cfo_tools.reports.figures import figure_format, save_figure
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_design(parser)
+    options.add_recording(parser)
+    add = parser.add_argument
+    add(
+        "--corrected",
+        metavar="FILE",
+        type=Path,
+        help="write the corrected samples: .ci16, .cf32, .sigmf-meta, .npy, .txt and others",
+    )
+    add(
+        "--plot",
+        metavar="FILE",
+        type=Path,
+        help="draw the detector's metric, the bursts and the ambiguity surface: .png, .svg, .pdf",
+    )
+    add("--explain", action="store_true", help="name the test that rejected each candidate")
+    options.add_json(parser)
+    options.add_force(parser)
+
+
+def run(args: Namespace) -> int:
+    design = options.design_of(args)
+    guards: dict[str, Any] = {"force": args.force, "inputs": options.inputs_of(args)}
+    if args.plot:
+        figure_format(args.plot)
+        files.check_file(args.plot, **guards)
+    for path in written_files(args.corrected) if args.corrected else ():
+        files.check_file(path, **guards)
+    estimates = estimate(
+        design,
+        args.recording,
+        options.read_options_of(args),
+        corrected=args.corrected,
+        explain=args.explain or bool(args.plot),
+        force=args.force,
+        show_progress=True,
+    )
+    if args.plot:
+        with files.new_file(args.plot, **guards) as made:
+            save_figure(estimate_figure(estimates, show_progress=True), made)
+    options.print_notes(estimates.recording.notes)
+    for line in (json_lines if args.json else text_lines)(estimates, args.explain):
+        print(line)
+    return 0

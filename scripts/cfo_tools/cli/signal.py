@@ -1,0 +1,105 @@
+"""Make a test recording: bursts of the design's training, with a chosen offset, SNR and channel.
+
+examples:
+  ofdm-cfo signal wifi --out test.ci16
+  ofdm-cfo signal wifi --cfo-hz 230k --snr 10 --level -30 --channel exp:100ns --out test.sigmf-meta
+  ofdm-cfo signal yu-su-a --framed --bursts 100 --cfo 1.25 --snr inf --out frames.cf32
+"""
+
+import math
+import shlex
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import numpy as np
+
+from cfo_model.spec.errors import InputError
+from cfo_tools.cli import options, values
+from cfo_tools.cli.curve import add_condition_options
+from cfo_tools.reports.table import text_table
+from cfo_tools.signal import signal
+
+_SHOWN = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_design(parser)
+    add = parser.add_argument
+    add(
+        "--out",
+        metavar="FILE",
+        type=Path,
+        required=True,
+        help="its name picks the format: .ci16, .cf32, .sigmf-meta, .npy, .txt, .mem and others",
+    )
+    add("--bursts", metavar="N", type=values.whole, default=3, help="(default: 3)")
+    add("--snr", metavar="DB", type=_snr, default=30.0, help="a sample, or inf (default: 30)")
+    add("--level", metavar="DBFS", type=values.number, default=-15.0, help="(default: -15)")
+    add("--cfo-hz", metavar="HZ", type=values.hertz, help="the offset in hertz, in place of --cfo")
+    add("--symbols", metavar="N", type=values.whole, default=2, help="of data a burst (default: 2)")
+    add("--gap", metavar="N", type=values.whole, help="samples of noise between bursts")
+    add("--framed", action="store_true", help="frames back to back, with no prefix, data or gap")
+    add_condition_options(parser)
+    options.add_json(parser)
+    options.add_force(parser)
+
+
+def run(args: Namespace) -> int:
+    design = options.design_of(args)
+    plan, spacing = design.estimator_plan, design.subcarrier_spacing
+    if args.cfo is not None and args.cfo_hz is not None:
+        raise InputError("give --cfo or --cfo-hz, not both")
+    cfo = args.cfo if args.cfo_hz is None else args.cfo_hz / spacing
+    stream = signal(
+        design,
+        args.out,
+        seed=args.seed,
+        force=args.force,
+        inputs=options.inputs_of(args),
+        count=args.bursts,
+        snr_db=args.snr,
+        cfo=("integer" if plan.resolution else "uniform") if cfo is None else cfo,
+        channel=args.channel,
+        fading=args.fading,
+        level=args.level,
+        doppler=args.doppler,
+        symbols=args.symbols,
+        gap=args.gap,
+    )
+    notes = []
+    if isinstance(cfo, float) and abs(cfo) > plan.cfo_range:
+        notes.append(f"{design.name} reads ±{plan.cfo_range:g} subcarriers, and {cfo:g} is beyond")
+    if over := int((np.maximum(abs(stream.samples.real), abs(stream.samples.imag)) > 1).sum()):
+        notes.append(f"{over} samples exceed full scale, and integers clip there; lower --level")
+    options.print_notes(notes)
+    bursts = [
+        {"start": start, "cfo": offset, "cfo_hz": offset * spacing}
+        for start, offset in zip(stream.starts.tolist(), stream.cfo.tolist(), strict=True)
+    ]
+    rate = design.signal.sample_rate
+    if args.json:
+        facts = {"design": design.name, "out": args.out, "samples": len(stream.samples)}
+        options.print_json(facts | {"sample_rate": rate, "notes": notes, "bursts": bursts})
+        return 0
+    print(f"Wrote {args.out}: {len(stream.samples):,} samples at {rate / 1e6:g} MS/s.\n")
+    rows = ([b["start"], f"{b['cfo']:+.5f}", f"{b['cfo_hz']:+.0f}"] for b in bursts[:_SHOWN])
+    print(text_table(["start", "cfo", "Hz"], rows))
+    if len(bursts) > _SHOWN:
+        print(f"and {len(bursts) - _SHOWN:,} more, which --json lists")
+    elif bursts:
+        print(
+            f"\nRead it with: {_estimate_command(args, design.framing.mode, stream.starts.tolist())}"
+        )
+    return 0
+
+
+def _estimate_command(args: Namespace, mode: str, starts: list[int]) -> str:
+    words = ["ofdm-cfo", "estimate", args.design, str(args.out)]
+    words += [word for setting in args.set for word in ("--set", setting)]
+    words += ["--training", str(args.training)] if args.training else []
+    framing = {"framed": ["--framed"], "marker": ["--start", ",".join(map(str, starts))]}
+    return shlex.join(words + framing.get(mode, []))
+
+
+def _snr(text: str) -> float:
+    return math.inf if text.lower() in ("inf", "+inf") else values.number(text)

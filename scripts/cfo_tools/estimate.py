@@ -1,0 +1,230 @@
+"""A recording through the bit-accurate model, with the float reference beside it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cfo_model.core import Core
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.estimate import FloatEstimate
+from cfo_model.iq import Complexes, Ints, Reals
+from cfo_model.output import PAST_THE_END, Burst
+from cfo_model.recordings import (
+    Annotation,
+    ReadOptions,
+    Recording,
+    RecordingWriter,
+    check_framing,
+    open_recording,
+)
+from cfo_model.recordings.writer import written_files
+from cfo_model.reference.core import FloatBurst, correct
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.kinds import view
+from cfo_tools import files
+from cfo_tools.reports.progress import progress
+
+Rows = np.recarray[Any, Any]
+
+ROW = np.dtype(
+    [
+        ("start", np.int64),
+        ("cfo_word", np.int64),
+        ("cfo", np.float64),
+        ("float_cfo", np.float64),
+        ("quality", np.float32),
+        ("overflow", np.bool_),
+        ("reason", np.uint8),
+    ]
+)
+"""`start` counts the samples that the core got, offsets are in subcarriers, quality is up to 1."""
+
+FLOAT_REJECTS = "the float estimator rejects it"
+
+_CHUNK = 1 << 18
+"""Samples a step: enough to hold many bursts, which are estimated together."""
+
+_FLOAT_SAMPLES = 1 << 15
+"""The float reference takes about so many at a time, which bounds its memory."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimates:
+    """What `estimate` found. The rows are numpy records of `ROW`, in the recording's order."""
+
+    design: Design
+    recording: Recording
+    bursts: Rows
+    rejected: Rows
+    """The rejected candidates, if `explain` was set. A row's `reason` indexes `reasons`."""
+    reasons: list[str]
+    rejections: Counter[str]
+    """How many candidates each test rejected."""
+
+
+def estimate(
+    design: DesignLike,
+    recording: Recording | files.Name,
+    options: ReadOptions | None = None,
+    *,
+    corrected: files.Name | None = None,
+    explain: bool = False,
+    force: bool = False,
+    show_progress: bool = False,
+) -> Estimates:
+    """Find the bursts of a recording, and the offset of each as the core and as float give it.
+
+    The recording is streamed: memory grows only by a row for each burst. The float reference
+    reads the same frames as the core, before they were rounded to the design's samples. A
+    float-only design has no `cfo_word`, and its `cfo` is its `float_cfo`.
+
+    `corrected` names a file for the corrected samples. `force` lets it replace a user's file.
+    """
+    design = load_design(design)
+    recording = open_recording(recording, design, options)
+    if len(recording.starts) and design.framing.mode != "marker":
+        design = design.replace({"framing.mode": "marker"})
+    check_framing(recording, design)
+    if corrected is not None and not design.corrector.enabled:
+        raise InputError("the design gives no samples; add --set corrector.enabled=true")
+
+    reasons: list[str] = [""]
+    rejections: Counter[str] = Counter()
+    kept = [np.zeros(0, ROW)]
+    with ExitStack() as stack:
+        writer = None if corrected is None else _writer(stack, corrected, design, recording, force)
+        advance = stack.enter_context(
+            progress("estimating", recording.length, unit="samples", show=show_progress)
+        )
+        run = _run_float if design.float_only else _run_core
+        for rows in run(design, recording, reasons, writer, advance, explain):
+            rejections.update(reasons[index] for index in rows["reason"].tolist() if index)
+            kept.append(rows if explain else rows[rows["reason"] == 0])
+        rows = np.concatenate(kept)
+        bursts = rows[rows["reason"] == 0].view(np.recarray)
+        if writer:
+            writer.annotations = _annotations(design, bursts)
+    return Estimates(
+        design=design,
+        recording=recording,
+        bursts=bursts,
+        rejected=rows[rows["reason"] != 0].view(np.recarray),
+        reasons=reasons,
+        rejections=rejections,
+    )
+
+
+def _run_core(
+    design: Design,
+    recording: Recording,
+    reasons: list[str],
+    writer: RecordingWriter | None,
+    advance: Callable[[int], object],
+    explain: bool,
+) -> Iterator[np.ndarray]:
+    core = Core(design, correct=writer is not None)
+    for first in range(0, recording.length + _CHUNK, _CHUNK):
+        if first < recording.length:
+            samples = recording.read(first, first + _CHUNK)
+            output = core.push(samples, recording.markers(first, first + _CHUNK))
+            advance(len(samples))
+        else:
+            output = core.finish()
+        if writer:
+            writer.write(output.samples.to_complex(design.sample))
+        found = [*output.bursts, *output.rejected]
+        rows = np.array([_row(burst, reasons) for burst in found], ROW)
+        if wanted := found if explain else output.bursts:
+            firsts = np.array([burst.first for burst in wanted])
+            coarse = None if wanted[0].coarse is None else np.array([b.coarse for b in wanted])
+            floats = [each.cfo for _, each in _float_estimates(design, recording, firsts, coarse)]
+            rows["float_cfo"][: len(wanted)] = np.concatenate(floats)
+        yield rows
+
+
+def _row(burst: Burst, reasons: list[str]) -> tuple[Any, ...]:
+    if burst.reason and burst.reason not in reasons:
+        reasons.append(burst.reason)
+    quality, reason = burst.quality * QUALITY.lsb, reasons.index(burst.reason or "")
+    return burst.start, burst.cfo_word, burst.cfo, np.nan, quality, burst.overflow, reason
+
+
+def _run_float(
+    design: Design,
+    recording: Recording,
+    reasons: list[str],
+    writer: RecordingWriter | None,
+    advance: Callable[[int], object],
+    explain: bool,
+) -> Iterator[np.ndarray]:
+    frame, bursts = design.estimator_plan.frame, []
+    if writer and getattr(design.estimator_plan, "users", 1) > 1:
+        raise InputError(f"{design.name} reads several users, so no one offset corrects them")
+    firsts = recording.starts + frame.offset
+    if design.framing.mode == "framed":
+        firsts = np.arange(0, recording.length, frame.length)
+    reasons += [PAST_THE_END, FLOAT_REJECTS]
+    for opens, each in _float_estimates(design, recording, firsts, None):
+        # A row for each user, where the estimator reads several.
+        rows = np.zeros(each.cfo.reshape(len(opens), -1).shape, ROW).T
+        rows["cfo"] = rows["float_cfo"] = each.cfo.T
+        rows["start"] = opens + each.start
+        rows["quality"] = np.nan if each.quality is None else each.quality
+        is_late = np.minimum(rows["start"] + frame.extent, opens + frame.length) > recording.length
+        is_valid = True if each.valid is None else each.valid
+        is_poor = ~(is_valid & ~(rows["quality"] < design.framing.min_quality))
+        rows["reason"] = np.select([is_late, is_poor], [1, 2])
+        if writer:
+            bursts += [
+                FloatBurst(*row) for row in rows[rows["reason"] == 0][["start", "cfo"]].tolist()
+            ]
+        advance(recording.length * len(opens) // len(firsts))
+        yield rows.T.ravel()
+    if writer:
+        writer.write(correct(design, recording.values(), bursts))
+
+
+def _float_estimates(
+    design: Design, recording: Recording, firsts: Ints, coarse: Reals | None
+) -> Iterator[tuple[Ints, FloatEstimate]]:
+    plan = design.estimator_plan
+    step = max(_FLOAT_SAMPLES // plan.frame.length, 1)
+    for at in range(0, len(firsts), step):
+        batch = slice(at, at + step)
+        frames: Complexes = recording.frames(firsts[batch], plan.frame.length)
+        with np.errstate(all="ignore"):  # Silence has no angle; it comes out as 0 or NaN.
+            result = view(design.kind, "reference").estimate(
+                frames, plan, None if coarse is None else coarse[batch]
+            )
+        yield firsts[batch], result
+
+
+def _writer(
+    stack: ExitStack, path: files.Name, design: Design, recording: Recording, force: bool
+) -> RecordingWriter:
+    for file in written_files(path):
+        files.check_file(file, force=force, inputs=recording.files)
+    made = stack.enter_context(files.new_file(path, force=force, inputs=recording.files))
+    writer = RecordingWriter(
+        made,
+        rate=design.signal.sample_rate,
+        antennas=design.signal.antennas,
+        bits=design.signal.sample_width,
+        frequency=recording.frequency,
+        description=f"{recording.path.name}, corrected by {design.name}",
+    )
+    return stack.enter_context(writer)
+
+
+def _annotations(design: Design, bursts: Rows) -> Iterator[Annotation]:
+    extent = design.estimator_plan.frame.extent
+    for burst in bursts:
+        word = "" if design.float_only else f", cfo_word {burst.cfo_word}"
+        label = f"{burst.cfo * design.subcarrier_spacing:+.0f} Hz"
+        yield Annotation(int(burst.start), extent, label, f"cfo {burst.cfo:+.6f} subcarriers{word}")
