@@ -1,0 +1,96 @@
+"""The report of `sweep`."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from cfo_tools.reports.figures import COLORS, new_figure, plain
+from cfo_tools.reports.page import Page, Section, decimals, experiment_line
+from cfo_tools.reports.table import csv_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LOSSES = {
+    "loss_db": "loss dB",
+    "mse_db": "MSE",
+    "failure_db": "failures",
+    "missed_db": "missed",
+    "corrected_db": "corrected",
+}
+COSTS = {"lut": "LUT4", "ff": "FF", "dsp": "multipliers", "bram": "block RAMs"}
+LOSS_NOTE = (
+    "The loss is the greatest of four, in dB against float on the unquantised input: of the MSE, "
+    "of the SNR at which float fails as often, of that at which it misses as many bursts, and of "
+    "the corrected samples' SNR."
+)
+
+
+def sweep_page(report: Mapping[str, Any]) -> Page:
+    points = report["points"]
+    names, front = list(points[0]["values"]), [n for n, p in enumerate(points) if p["pareto"]]
+    rows = [
+        [
+            *map(str, p["values"].values()),
+            *(decimals(p[k]) for k in LOSSES),
+            *(p[k] for k in COSTS),
+            "*" * p["pareto"],
+        ]
+        for p in points
+    ]
+    source = "Yosys and nextpnr" if report["cost"] == "synthesis" else "the quick model"
+    lines = [
+        f"{len(front)} of {len(points)} designs are on the Pareto front of loss and LUTs.",
+        experiment_line(report["experiment"]),
+        f"Costs are for ECP5, from {source}.",
+        *(f"Left out, {_label(each['values'])}: {each['reason']}." for each in report["refused"]),
+    ]
+    header = [*names, *LOSSES.values(), *COSTS.values(), "front"]
+    table = Section("Loss and cost", LOSS_NOTE, header, rows, lambda: _figure(points), front)
+    keys = [*LOSSES, *COSTS, "pareto"]
+    full = ([*p["values"].values(), *(p[key] for key in keys)] for p in points)
+    return Page(f"Sweep of {report['design']}", lines, [table], csv_table([*names, *keys], full))
+
+
+def loss_axis(axes: Any, name: str = "y") -> None:
+    """Logarithmic, but linear near zero, where a measured loss can be negative."""
+    getattr(axes, f"set_{name}scale")("symlog", linthresh=0.01, linscale=0.5)
+    getattr(axes, f"{name}axis").set_major_formatter("{x:g}")
+    getattr(axes, f"set_{name}label")("loss (dB)")
+
+
+def _figure(points: list[dict[str, Any]]) -> "Figure":
+    figure = new_figure(10, 7)
+    axes = figure.subplot_mosaic("ab;cc")
+    first, *_ = points[0]["values"]
+    lines = defaultdict(list)
+    for point in points:
+        lines[_label({k: v for k, v in point["values"].items() if k != first})].append(point)
+    numeric = all(isinstance(point["values"][first], int | float) for point in points)
+    for label, line in lines.items():
+        xs = [p["values"][first] if numeric else plain(str(p["values"][first])) for p in line]
+        for name, key in (("a", "loss_db"), ("b", "lut")):
+            axes[name].plot(xs, [point[key] for point in line], "o-", label=plain(label))
+            axes[name].set_xlabel(plain(first))
+    if all(isinstance(point["values"][first], int) for point in points):
+        axes["a"].locator_params("x", integer=True)
+        axes["b"].locator_params("x", integer=True)
+    if 1 < len(lines) <= len(COLORS):
+        axes["a"].legend()
+    axes["b"].set_ylabel("LUT4")
+
+    front = sorted((point for point in points if point["pareto"]), key=lambda point: point["lut"])
+    for some, style in ((points, {"color": "#aaaaaa", "ls": ""}), (front, {"ds": "steps-post"})):
+        axes["c"].plot([p["lut"] for p in some], [p["loss_db"] for p in some], marker="o", **style)
+    for point in front[:: -(-len(front) // 16)]:
+        text = plain(", ".join(map(str, point["values"].values())))
+        place = point["lut"], point["loss_db"]
+        axes["c"].annotate(text, place, (4, 4), textcoords="offset points", fontsize=8)
+    axes["c"].set(xlabel="LUT4", title="Pareto front")
+    loss_axis(axes["a"])
+    loss_axis(axes["c"])
+    return figure
+
+
+def _label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items())

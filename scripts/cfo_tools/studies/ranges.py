@@ -1,0 +1,180 @@
+"""The range report: what each node holds, and where a design's loss comes from."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cfo_model import core
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.iq import IQ, Complexes, Flags
+from cfo_model.recordings import Recording
+from cfo_model.reference import core as float_core
+from cfo_model.signals import Stream, make_recording
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_tools.reports.progress import progress
+from cfo_tools.studies.census import Census
+from cfo_tools.studies.knobs import knobs_of, widened
+from cfo_tools.studies.loss import Experiment, mse_loss, trial_samples
+from cfo_tools.studies.trials import Conditions, judge_bursts, with_gaps
+
+VERSION = 1
+"""The version of the report's format."""
+
+LEVELS = (-78, -66, -54, -42, -30, -21, -15, -12, -9, -6, -3, 0)
+"""In dBFS."""
+MAX_SAMPLES = 1 << 21
+"""So many samples of a recording are read."""
+MAX_TRIALS = 5000
+
+_MORE_BITS = 8
+
+
+def ranges(
+    design: DesignLike,
+    recording: Recording | None = None,
+    *,
+    snr_db: float = 10.0,
+    level: float = -15.0,
+    conditions: Conditions | None = None,
+    trials: int | None = None,
+    show_progress: bool = False,
+) -> dict[str, Any]:
+    """Run a recording, or else simulated bursts, and return what `ofdm-cfo ranges --json` prints.
+
+    A node's share of the loss is the mean square by which it alone moves the estimates, while
+    the others have 8 more bits. Only simulated bursts have a known offset, and so a loss in dB.
+    """
+    design = load_design(design)
+    if recording is None:
+        design = with_gaps(design)
+        usual = int(np.clip((1 << 17) // trial_samples(design), 100, 1000))
+        experiment = Experiment.of(design, snr_db, level, conditions, trials or usual)
+        signal, about = _simulated(experiment), {"experiment": experiment.settings()}
+    else:
+        signal = _recorded(design, recording)
+        about = {"recording": recording.path.name, "samples": len(signal.samples)}
+
+    census = Census()
+    bursts = signal.fixed(design, census)
+    steps = len(knobs_of(design)) + len(LEVELS)
+    with progress("ranges", steps, unit="runs", show=show_progress) as advance:
+        shares = _shares(design, signal, advance)
+        levels = []
+        for each in LEVELS:
+            levels.append(_at_level(design, signal, each))
+            advance(1)
+    total = sum(share["rms_hz"] ** 2 for share in shares.values())
+    for share in shares.values():
+        share["share"] = share["rms_hz"] ** 2 / total if total else 0.0
+    return {
+        "version": VERSION,
+        "design": design.name,
+        **about,
+        "level_dbfs": signal.level,
+        "bursts": len(bursts),
+        "nodes": [
+            census.row(node) | shares.get(path, {}) for path, node in design.plan.nodes.items()
+        ],
+        "adc": shares[" adc"],
+        "method": shares[" method"],
+        "margins": census.margins(),
+        "levels": levels,
+    }
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """Samples before the converter, at `level`; `truth` if they were simulated."""
+
+    samples: Complexes
+    markers: Flags | None
+    level: float
+    truth: Stream | None = None
+
+    def at(self, level: float) -> "_Signal":
+        gain = 10 ** ((level - self.level) / 20)
+        return _Signal(self.samples * gain, self.markers, level, self.truth)
+
+    def fixed(self, design: Design, census: Census | None = None) -> Sequence[Any]:
+        samples = IQ.quantize(self.samples, design.sample)
+        return core.run(design, samples, self.markers, trace=census, correct=bool(census)).bursts
+
+    def floats(self, design: Design) -> tuple[Sequence[Any], Sequence[Any]]:
+        """Float's bursts before the converter, and after it."""
+        converted = IQ.quantize(self.samples, design.sample).to_complex(design.sample)
+        before, after = (float_core.run(design, x, self.markers) for x in (self.samples, converted))
+        return before, after
+
+
+def _simulated(experiment: Experiment) -> _Signal:
+    design, (snr_db,), (level,) = experiment.base, experiment.snrs, experiment.levels
+    if experiment.trials > MAX_TRIALS:
+        raise InputError(f"a range report has at most {MAX_TRIALS} trials, not {experiment.trials}")
+    arguments = experiment.conditions.arguments(design, batch=0)
+    stream = make_recording(
+        design, count=experiment.trials, snr_db=snr_db, level=level, symbols=0, **arguments
+    )
+    return _Signal(stream.samples, None if design.plan.detector else stream.markers, level, stream)
+
+
+def _recorded(design: Design, recording: Recording) -> _Signal:
+    """Its level is that of its loudest symbol, so that silence does not count."""
+    end, size = min(len(recording), MAX_SAMPLES), design.signal.fft_size
+    samples, markers = recording.values(0, end), recording.markers(0, end)
+    if design.plan.detector is None and design.framing.mode == "marker" and markers is None:
+        raise InputError(f"{design.name} finds no bursts itself; add --start or --framed")
+    power = np.mean(np.abs(samples) ** 2, axis=1)
+    loudest = np.add.reduceat(power, np.arange(0, end, size)).max() / min(size, end)
+    if not loudest:
+        raise InputError(f"{recording.path.name} holds only zeros")
+    return _Signal(samples, markers, round(10 * math.log10(loudest), 1))
+
+
+def _shares(design: Design, signal: _Signal, advance: Any) -> dict[str, dict[str, Any]]:
+    """By path; a space marks the two sources that are no node."""
+    knobs = [knob for knob in knobs_of(design) if knob.is_node]
+    wide = widened(design, knobs, _MORE_BITS)
+    exact, (before, after) = signal.fixed(wide), signal.floats(design)
+    shares = {" adc": _moved(design, after, before), " method": _moved(design, exact, after)}
+    for knob in knobs:
+        node, alone = design.plan.nodes[knob.name], exact
+        if dict(wide.nodes).get(node.path) != dict(design.nodes).get(node.path):
+            alone = signal.fixed(wide.replace({knob.setting: str(node.format)}))
+        shares[node.path] = _moved(design, alone, exact)
+        advance(1)
+    return shares
+
+
+def _at_level(design: Design, signal: _Signal, level: float) -> dict[str, Any]:
+    """The converter's error and the datapath's, with the signal scaled to a level."""
+    signal = signal.at(level)
+    (before, after), fixed = signal.floats(design), signal.fixed(design)
+    clipped = np.maximum(np.abs(signal.samples.real), np.abs(signal.samples.imag)) > 1
+    row: dict[str, Any] = {"level_dbfs": level, "clipped": float(clipped.mean())}
+    for name, pair in {"adc": (after, before), "datapath": (fixed, after)}.items():
+        row[name] = _moved(design, *pair)
+        if signal.truth:
+            row[name]["loss_db"] = mse_loss(*(judge_bursts(design, x, signal.truth) for x in pair))
+    return row
+
+
+def _moved(design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[str, Any]:
+    """The rms difference of matching bursts, and how many have none within half a subcarrier."""
+    size, span = design.signal.fft_size, design.estimator_plan.cfo_range
+    near = defaultdict(list)
+    for burst in those:
+        near[burst.start // size].append(burst)
+    differences = []
+    for burst in these:
+        others = [x for step in (-1, 0, 1) for x in near[burst.start // size + step]]
+        if other := min(others, key=lambda x: abs(x.start - burst.start), default=None):
+            differences.append((burst.cfo - other.cfo + span) % (2 * span) - span)
+    small = [difference for difference in differences if abs(difference) < 0.5]
+    rms = math.sqrt(np.mean(np.square(small))) if small else 0.0
+    changed = max(len(these), len(those)) - len(small)
+    return {"rms_hz": rms * design.subcarrier_spacing, "changed": changed}

@@ -1,0 +1,110 @@
+"""Loss and cost over a grid of a design's keys and word lengths."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.spec.design import Design, full_name
+from cfo_model.spec.errors import InputError
+from cfo_tools.reports.progress import progress
+from cfo_tools.studies.knobs import knobs_of, matching
+from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
+from cfo_tools.studies.trials import Conditions
+from cfo_tools.studies.workers import Workers
+from cfo_tools.synth import synth
+
+VERSION = 1
+"""The version of the report's format."""
+
+MAX_POINTS = 2000
+
+
+def sweep(
+    design: DesignLike,
+    values: Mapping[str, Iterable[Any]],
+    snr_db: float | Sequence[float] = 10.0,
+    level: float | Sequence[float] = -15.0,
+    *,
+    conditions: Conditions | None = None,
+    trials: int | None = None,
+    synthesize: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    results: str | Path | None = None,
+    show_progress: bool = False,
+) -> dict[str, Any]:
+    """Measure every combination of `values`, and return what `ofdm-cfo sweep --json` prints.
+
+    A name is any that `Design.replace` takes; one with `*` in it sets all the word lengths that
+    it matches. The loss is the worst over the SNRs and levels. The cost is the quick model's, or
+    with `synthesize` that of Yosys and nextpnr. Combinations that the plan refuses are listed.
+    """
+    base = load_design(design)
+    Experiment.of(base, snr_db, level, conditions, trials)
+    grid = {name: list(dict.fromkeys(some)) for name, some in values.items()}
+    count = math.prod(map(len, grid.values()))
+    if not (grid and 1 <= count <= MAX_POINTS):
+        raise InputError(
+            f"a sweep has from 1 to {MAX_POINTS} combinations, not {count * bool(grid)}"
+        )
+    targets = {name: _targets(base, name) for name in grid}
+
+    points: list[dict[str, Any]] = []
+    tasks, refused = [], []
+    for combination in product(*grid.values()):
+        named = dict(zip(grid, combination, strict=True))
+        settings = {target: value for name, value in named.items() for target in targets[name]}
+        try:
+            variant = base.replace(settings)
+            # Variants that differ only in their nodes share their signals and their float results.
+            shared = base if all(name.startswith("nodes.") for name in settings) else variant
+            tasks.append((Experiment.of(shared, snr_db, level, conditions, trials), variant))
+            points.append({"values": named})
+        except InputError as error:
+            refused.append({"values": named, "reason": str(error)})
+    if not tasks:
+        raise InputError(refused[0]["reason"])
+
+    designs = [variant for _, variant in tasks]
+    with (
+        Workers(jobs, scheduler, results) as workers,
+        progress("sweep", 2 * len(tasks), unit="measurements", show=show_progress) as advance,
+    ):
+        for point, result in zip(points, workers.map(losses, tasks), strict=True):
+            point |= worst(result)
+            advance(1)
+        costs = workers.map(_real_cost if synthesize else quick_cost, designs)
+        for point, cost in zip(points, costs, strict=True):
+            point |= cost
+            advance(1)
+    _mark_front(points)
+    return {
+        "version": VERSION,
+        "design": base.name,
+        "experiment": tasks[0][0].settings(),
+        "cost": "synthesis" if synthesize else "estimate",
+        "points": points,
+        "refused": refused,
+    }
+
+
+def _targets(design: Design, name: str) -> list[str]:
+    if "*" in name:
+        return [knob.setting for knob in matching(design, knobs_of(design), name)]
+    return [full_name(design.kind, name)]
+
+
+def _real_cost(design: Design) -> dict[str, int]:
+    figures = synth(design, route=False).figures()
+    return {name: value for name, value in figures.items() if value is not None}
+
+
+def _mark_front(points: list[dict[str, Any]]) -> None:
+    """A point is on the Pareto front if every point with no more LUTs loses more."""
+    least = math.inf
+    for point in sorted(points, key=lambda point: (point["lut"], point["loss_db"])):
+        point["pareto"] = point["loss_db"] < least
+        least = min(least, point["loss_db"])
