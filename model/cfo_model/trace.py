@@ -43,6 +43,9 @@ class Trace:
             flat = values.map(np.ravel) if isinstance(values, IQ) else np.ravel(values)
             self._values.setdefault(node.path, []).append(flat)
 
+    def search(self, node: Node, values: Ints) -> None:
+        """Shown all that an argmax searches, as (..., rows, count). A study may override this."""
+
     def count(self, node: Node, overflows: Ints | Flags) -> None:
         """Note overflows, given for each value or as a count for each item of the first axis."""
         self.overflows[node.path] += int(overflows.sum())

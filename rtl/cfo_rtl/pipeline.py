@@ -25,3 +25,14 @@ def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> 
         m.d.sync += later.eq(value)
         value = later
     return value
+
+
+def carry(m: Module, value: Any, valid: Value, clocks: int, interval: int, *, name: str) -> Any:
+    """As `register`, for values whose strobes are `interval` clocks apart: so in fewer registers."""
+    if interval == 1:
+        return register(m, value, clocks, name=name)
+    for elapsed in range(0, clocks, interval):
+        valid = strobe(m, valid, interval if elapsed else 0)
+        with m.If(valid):
+            value = register(m, value, name=name)
+    return value

@@ -6,7 +6,7 @@ from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Flags, Ints, Reals
 from cfo_model.reference.ambiguity import search
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
-from cfo_model.spec.kinds.preamble import PreamblePlan
+from cfo_model.spec.kinds.preamble import PreamblePlan, crowding
 
 
 def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None) -> FloatEstimate:
@@ -28,7 +28,8 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
     )
     turns, repeats = _turns(samples, plan.fine_at + peak.first, plan.fine)
     guess, period = coarse + peak.offset, size / keys.fine_lag
-    ceiling = np.vdot(plan.symbol, plan.symbol).real * (np.abs(window) ** 2).sum(axis=1)
+    gain = np.vdot(plan.symbol, plan.symbol).real * crowding(plan.symbol)
+    ceiling = gain * (np.abs(window) ** 2).sum(axis=1)
     return FloatEstimate(
         cfo=_wrap(guess + _wrap(turns * period - guess, period), size),
         start=plan.frame.starts[0] + peak.first,

@@ -1,7 +1,7 @@
 """The format plan: every node, ROM and buffer of a core, derived from its design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,8 @@ from cfo_model.spec.kinds import view
 from cfo_model.spec.nodes import Node, Planner, Rom
 from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
-from cfo_model.spec.stages.framing import FramingPlan, plan_framing
+from cfo_model.spec.stages.framing import FramingPlan, frame_clocks, plan_framing
+from cfo_model.spec.tables import HardwareKeys
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -59,7 +60,8 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
     estimator = view(design.kind, "spec").plan(design, planner)
     detector = corrector = None
     if design.framing.mode == "detector":
-        detector = plan_detector(design, planner.scope("detector"), estimator)
+        spacing = design.detector.spacing or _safe_spacing(design, planner)
+        detector = plan_detector(design, planner.scope("detector"), estimator, spacing)
     if design.corrector.enabled:
         corrector = plan_corrector(design, planner.scope("corrector"), estimator)
     early = {"input": 0, "detector": 1}
@@ -74,3 +76,10 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
         nodes={path: planner.nodes[path] for path in paths},
         roms=planner.roms,
     )
+
+
+def _safe_spacing(design: "Design", planner: Planner) -> int:
+    """A frame's time at one clock a sample. So the default, and the bits, ignore `[hardware]`."""
+    fastest = replace(design, hardware=HardwareKeys())
+    scratch = replace(planner, nodes={}, roms={})
+    return frame_clocks(view(design.kind, "spec").plan(fastest, scratch))

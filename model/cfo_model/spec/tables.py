@@ -38,7 +38,7 @@ class DetectorKeys:
     spacing: int | None = key(
         None,
         "The least distance between bursts: a peak counts once spacing - 1 samples bring no "
-        "larger one.",
+        "larger one. By default, enough to keep up at one clock a sample.",
         low=4,
         high=1 << 18,
     )

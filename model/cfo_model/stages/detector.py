@@ -1,7 +1,5 @@
 """The detector: DC block, moving correlation, metric, peak, and the coarse offset."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from cfo_model.blocks.cordic import angle
@@ -12,17 +10,8 @@ from cfo_model.blocks.moving_sum import MovingSum
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_model.stages.candidates import Candidate, Scan
+from cfo_model.stages.peaks import Peaks
 from cfo_model.trace import Trace
-
-
-@dataclass(eq=False)
-class Peaks:
-    """The peaks that one chunk settled: where in the chunk, P at the peak, and the flag."""
-
-    offsets: list[int] = field(default_factory=list)
-    correlations: list[tuple[int, int]] = field(default_factory=list)
-    overflows: list[bool] = field(default_factory=list)
-    rests: Flags | None = None
 
 
 class Detector:
@@ -34,16 +23,14 @@ class Detector:
 
     def __init__(self, plan: DetectorPlan, trace: Trace, *, compiled: bool = False) -> None:
         self._plan, self._trace, self._seen = plan, trace, 0
-        self._search: PeakSearch | CompiledPeakSearch
+        self._search = PeakSearch(plan, trace).push
         if compiled:
             from cfo_model.stages.detector_kernel import CompiledPeakSearch
 
-            self._search = CompiledPeakSearch(plan, trace)
-        else:
-            self._search = PeakSearch(plan, trace)
+            self._search = CompiledPeakSearch(plan, trace).push
 
     def push(self, samples: IQ, hold: Flags | None) -> Scan:
-        peaks, first = self._search.push(samples, hold), self._seen
+        peaks, first = self._search(samples, hold), self._seen
         self._seen += len(samples)
         coarse = np.zeros(len(peaks.offsets), np.int64)
         with self._trace.watch(len(coarse)) as overflows:

@@ -7,7 +7,7 @@ from cfo_rtl.pipeline import register
 
 
 def magnitude(m: Module, value: IQ) -> Value:
-    """max(hi, hi - hi/8 + lo/2), unsigned, `MAGNITUDE_LATENCY` clocks later. It takes a word a clock."""
+    """max(hi, hi - hi/8 + lo/2), unsigned, `MAGNITUDE_LATENCY` clocks later."""
     sizes = value.map(lambda part: part[:-1] ^ part[-1].replicate(len(part) - 1))
     sizes = register(m, sizes, name="size")
     swap = register(m, sizes.re < sizes.im, name="swap")

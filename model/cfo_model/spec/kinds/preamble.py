@@ -76,7 +76,7 @@ class PreamblePlan(HardwarePlan):
     rotator: MixerPlan
     search: AmbiguityPlan
     gain: int
-    """Σ|x|² of the replica, in the units that `quality`'s denominator implies."""
+    """The metric of a clean symbol of unit energy, in the units of `quality`'s denominator."""
     quality: RatioPlan
     margin: int
     fine_at: int
@@ -142,7 +142,7 @@ def plan(design: "Design", planner: Planner) -> PreamblePlan:
         rival=True,
         first=True,
     )
-    gain, gain_format = _few_bits(search.replica_energy)
+    gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
     ceiling = energy.format.product(gain_format)
     quality = plan_ratio(
         planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
@@ -221,6 +221,12 @@ def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int)
     a, b = samples[first:][:window], samples[first + lag :][:window]
     energy = np.vdot(a, a).real + np.vdot(b, b).real
     return float(2 * np.vdot(a, b).real / energy) if len(b) == window and energy else 0.0
+
+
+def crowding(symbol: NDArray[np.complex128]) -> float:
+    """The power in all delays over that in the right one: 64/52 if 52 of 64 subcarriers are used."""
+    power = np.abs(np.fft.fft(symbol)) ** 2
+    return float((power**2).mean() / power.mean() ** 2)
 
 
 def _settle(margin: int) -> int:

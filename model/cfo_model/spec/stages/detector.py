@@ -51,14 +51,20 @@ class DetectorPlan:
         """Clocks from a sample to the word that says whether it settled a candidate."""
         terms = max(self.multiply.latency, self.power.latency + 1)
         sums = 2 * (1 + (self.repeats.symbols > 1)) + (4 if self.interval > 1 else 0)
-        return self.dc_block.latency + terms + sums + MAGNITUDE_LATENCY + 3
+        peak = MAGNITUDE_LATENCY + 3 + (self.coarse.latency if self.coarse else 0)
+        return self.dc_block.latency + terms + sums + peak
 
 
-def plan_detector(design: "Design", planner: Planner, estimator: HardwarePlan) -> DetectorPlan:
-    """Everything after the DC block is exact, so the sums return to zero in silence."""
+def plan_detector(
+    design: "Design", planner: Planner, estimator: HardwarePlan, spacing: int
+) -> DetectorPlan:
+    """Everything after the DC block is exact, so the sums return to zero in silence.
+
+    `spacing` serves if the design gives none, unless the repeats themselves are longer.
+    """
     keys, clocks = design.detector, design.hardware.clocks_per_sample
     repeats = _with_keys(design, estimator.repeats)
-    spacing = keys.spacing or max(repeats.peak + 2, 4)
+    spacing = keys.spacing or max(repeats.peak + 2, spacing)
     interval = SHARED_INTERVAL if clocks >= SHARED_INTERVAL else 1
 
     dc_block = plan_dc_block(planner, design.sample, keys.dc_shift)

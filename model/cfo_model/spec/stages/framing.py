@@ -11,7 +11,7 @@ from cfo_model.spec.stages.detector import DetectorPlan
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-FRAME_OVERHEAD = 8
+FRAME_OVERHEAD = 10
 """Clocks from a frame being complete and queued to its first sample being on offer."""
 
 RESULT_OVERHEAD = 12
@@ -50,7 +50,15 @@ class FramingPlan:
     @property
     def pointer_width(self) -> int:
         """Bits of a sample's index that are enough to compare any two that the core holds."""
-        return max(self.ring_depth, self.buffer_depth + self.flush, -self.lead).bit_length() + 1
+        ahead = self.ring_depth - min(self.lead, 0)
+        return max(ahead, self.buffer_depth + self.flush).bit_length() + 1
+
+
+def frame_clocks(estimator: HardwarePlan) -> int:
+    """The least clocks from one frame to the next, with the stages round the estimator."""
+    schedule, (earliest, latest) = estimator.schedule, estimator.frame.starts
+    reading = max(schedule.interval, sum(count for _, count in schedule.reads))
+    return max(reading + FRAME_OVERHEAD, latest - earliest + RESULT_OVERHEAD)
 
 
 def plan_framing(
@@ -60,10 +68,10 @@ def plan_framing(
     mode, clocks = design.framing.mode, design.hardware.clocks_per_sample
     frame, schedule = estimator.frame, estimator.schedule
     earliest, latest = frame.starts
-    front, interval = 2, 1
+    front, interval = 5, 1
     if detector:
         lead = detector.spacing - 1 + detector.repeats.peak - frame.offset
-        front += detector.latency + (detector.coarse.latency + 3 if detector.coarse else 0)
+        front += detector.latency
         interval = detector.interval
     else:
         lead = -frame.offset if mode == "marker" else 0
@@ -71,8 +79,7 @@ def plan_framing(
     least_gap = latest - (lead - reach) + 1
     gap = detector.spacing if detector else max(frame.length, least_gap if mode == "marker" else 0)
 
-    busy = max(schedule.interval, sum(count for _, count in schedule.reads)) + FRAME_OVERHEAD
-    busy = max(busy, RESULT_OVERHEAD + ceil((latest - earliest) * 1.25))
+    busy = frame_clocks(estimator)
     spacing = max(gap, least_gap, ceil(busy / clocks))
     if spacing > gap and (detector or (mode == "framed" and design.hardware.ports == "valid")):
         raise InputError(_too_slow(gap, spacing, busy, least_gap, bool(detector)))

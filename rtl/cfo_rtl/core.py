@@ -1,0 +1,118 @@
+"""The core: samples in; one result a burst, and corrected samples, out.
+
+intake ─┬─► detector, or markers ─► horizon ───────────┐
+        ├─► framer ─► estimator ─────────────────► resolver ─► results
+        └─► corrector ─► samples
+"""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, ResetInserter, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.spec.kinds import view
+from cfo_model.spec.plan import Plan
+from cfo_rtl.iq import IQ
+from cfo_rtl.stages.candidates import Markers
+from cfo_rtl.stages.corrector import Corrector, controls_layout
+from cfo_rtl.stages.detector import Detector
+from cfo_rtl.stages.framer import Framer
+from cfo_rtl.stages.horizon import Horizon
+from cfo_rtl.stages.intake import Intake, sample_layout
+from cfo_rtl.stages.resolver import Resolver, result_layout
+from cfo_rtl.taps import Taps
+
+
+class Core(wiring.Component):
+    """Every output comes from a register. No value depends on gaps or stalls.
+
+    With its outputs always taken and bursts `plan.spacing` apart, it never stalls a sample that
+    comes at the design's rate. After `last` it flushes, gives all that is left, and resets itself.
+    `rejected` strobes once for each candidate that gives no result.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        ports = {
+            "i": In(stream.Signature(sample_layout(plan, "start", "hold"))),
+            "controls": In(controls_layout(plan)),
+            "result": Out(stream.Signature(result_layout(plan))),
+            "rejected": Out(1),
+        }
+        if plan.corrector:
+            ports["o"] = Out(stream.Signature(sample_layout(plan, "start", "window", "overflow")))
+        super().__init__(ports)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, plan, framing = Module(), self._plan, self._plan.framing
+        clear = Signal()
+
+        def stage(name: str, component: Any) -> Any:
+            m.submodules[name] = ResetInserter(clear)(component)
+            return component
+
+        intake = stage("intake", Intake(plan))
+        if plan.detector:
+            finder = stage("detector", Detector(plan.detector))
+        else:
+            finder = stage("markers", Markers(framing, plan.input.format))
+        coarse_width, samples = len(finder.o.payload.coarse), intake.o.payload.samples
+        horizon = stage("horizon", Horizon(framing, plan.design.hardware.index_width, coarse_width))
+        framer = stage(
+            "framer",
+            Framer(
+                samples.shape(),
+                depth=framing.ring_depth,
+                pointer_width=framing.pointer_width,
+                length=plan.estimator.frame.length,
+                reads=plan.estimator.schedule.reads,
+                coarse_width=coarse_width,
+            ),
+        )
+        m.submodules.estimator = estimator = view(plan.design.kind, "rtl").Estimator(plan.estimator)
+        resolver = stage("resolver", Resolver(plan))
+
+        wiring.connect(m, wiring.flipped(self.i), intake.i)
+        wiring.connect(m, intake.probe, finder.i)
+        wiring.connect(m, finder.o, horizon.i)
+        wiring.connect(m, horizon.frames, framer.candidates)
+        wiring.connect(m, horizon.waiting, resolver.waiting)
+        wiring.connect(m, estimator.o, resolver.estimates)
+        wiring.connect(m, resolver.result, wiring.flipped(self.result))
+        Taps(m).tap(plan.input, [IQ.of(lane) for lane in samples], intake.o.valid)
+        widening = len(estimator.i.payload.coarse) - coarse_width
+        m.d.comb += [
+            framer.i.payload.eq(samples),
+            framer.i.valid.eq(intake.o.valid),
+            framer.ended.eq(intake.ended),
+            estimator.i.payload.samples.eq(framer.o.payload.samples),
+            estimator.i.payload.coarse.eq(framer.o.payload.coarse.shift_left(widening)),
+            estimator.i.valid.eq(framer.o.valid),
+            framer.o.ready.eq(estimator.i.ready),
+            resolver.written.eq(framer.written),
+            resolver.ended.eq(intake.ended),
+            resolver.min_quality.eq(self.controls.min_quality),
+            self.rejected.eq(resolver.rejected),
+        ]
+
+        full: list[Value] = [framer.full, horizon.full, resolver.stale]
+        done = horizon.drained & ~self.result.valid & ~clear
+        if plan.corrector:
+            corrector = stage("corrector", Corrector(plan))
+            wiring.connect(m, resolver.load, corrector.load)
+            wiring.connect(m, corrector.o, wiring.flipped(self.o))
+            m.d.comb += [
+                *(
+                    corrector.i.payload[name].eq(intake.o.payload[name])
+                    for name in ("samples", "last", "user")
+                ),
+                corrector.i.valid.eq(intake.o.valid),
+                corrector.limit.eq(horizon.limit),
+                corrector.controls.eq(self.controls),
+            ]
+            full.append(corrector.full)
+            done &= corrector.finished
+        m.d.comb += intake.full.eq(Cat(full).any())
+        m.d.sync += clear.eq(done)
+        return m

@@ -1,0 +1,80 @@
+"""The horizon: how far the output may run before a burst could still claim a sample."""
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.spec.stages.framing import FramingPlan
+from cfo_rtl.blocks.fifo import Fifo
+from cfo_rtl.iq import flow
+from cfo_rtl.stages.candidates import scan_layout
+
+
+def waiting_layout(plan: FramingPlan, index_width: int) -> data.StructLayout:
+    """A candidate that awaits its estimate: its frame's first sample, and its barrier."""
+    first = max(index_width, plan.pointer_width)
+    return data.StructLayout({"first": first, "barrier": plan.pointer_width, "overflow": 1})
+
+
+class Horizon(wiring.Component):
+    """Numbers the candidates, and queues each twice: for the framer, and to await its estimate.
+
+    The horizon trails the input by `plan.reach` samples, and catches up on each resting sample
+    and on the last. `limit` is the barrier of the oldest candidate, or the horizon if none waits.
+    """
+
+    def __init__(self, plan: FramingPlan, index_width: int, coarse_width: int) -> None:
+        self._plan = plan
+        frame = data.StructLayout({"first": plan.pointer_width, "coarse": coarse_width})
+        super().__init__(
+            {
+                "i": In(flow(scan_layout(coarse_width))),
+                "frames": Out(stream.Signature(frame)),
+                "waiting": Out(stream.Signature(waiting_layout(plan, index_width))),
+                "limit": Out(plan.pointer_width),
+                "full": Out(1),
+                "drained": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, plan, scan = Module(), self._plan, self.i.payload
+        m.submodules.frames = frames = Fifo(self.frames.payload.shape(), depth=plan.queue_depth)
+        m.submodules.waiting = waiting = Fifo(
+            self.waiting.payload.shape(), depth=plan.queue_depth, level=plan.queue_level
+        )
+        wiring.connect(m, frames.o, wiring.flipped(self.frames))
+        wiring.connect(m, waiting.o, wiring.flipped(self.waiting))
+
+        width = len(waiting.i.payload.first)
+        first, horizon = Signal(width, init=-plan.lead % (1 << width)), Signal(plan.pointer_width)
+        slack, ended = Signal(range(-1, plan.reach + 1), init=plan.reach - 1), Signal()
+        with m.If(self.i.valid):
+            m.d.sync += [first.eq(first + 1), ended.eq(scan.last)]
+            with m.If(scan.rest | scan.last):
+                m.d.sync += [horizon.eq(first + (plan.lead + 1)), slack.eq(slack.init)]
+            with m.Elif(scan.candidate | slack[-1]):
+                m.d.sync += horizon.eq(horizon + 1)
+            with m.Else():
+                m.d.sync += slack.eq(slack - 1)
+
+        declared, decided = self.i.valid & scan.candidate, waiting.o.valid & waiting.o.ready
+        m.d.comb += [
+            frames.i.payload.eq(Cat(first[: plan.pointer_width], scan.coarse)),
+            waiting.i.payload.eq(Cat(first, horizon, scan.overflow)),
+            frames.i.valid.eq(declared),
+            waiting.i.valid.eq(declared),
+            self.full.eq(waiting.almost_full),
+        ]
+        # One less than the candidates that wait, so that its sign says that none does.
+        surplus = Signal(range(-1, plan.queue_depth + 2), init=-1)
+        with m.If(declared ^ decided):
+            m.d.sync += surplus.eq(surplus + Cat(1, decided).as_signed())
+        with m.If(surplus[-1]):
+            m.d.sync += self.limit.eq(horizon)
+        with m.Elif(waiting.o.valid):
+            m.d.sync += self.limit.eq(waiting.o.payload.barrier)
+        m.d.sync += self.drained.eq(ended & surplus[-1])
+        return m
