@@ -106,6 +106,11 @@ class Top(wiring.Component):
         m.d.comb += [file.shown[name].eq(value) for name, value in shown.items()]
 
 
+def latency(design: Design) -> int:
+    """Clocks from a burst's first sample on the ports to its result on them, at most."""
+    return design.plan.latency + ValidOnlyInput.latency * (design.hardware.ports == "valid")
+
+
 def _part(samples: Any, index: int) -> Value:
     """The `index`th word of a sample's bus: Q, then I, for each antenna."""
     antenna, in_phase = divmod(index, 2)

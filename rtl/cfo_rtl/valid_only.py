@@ -21,17 +21,17 @@ class ValidOnlyInput(wiring.Component):
     `latency` clocks.
     """
 
+    latency = 3
+
     def __init__(self, payload: Any, *, clocks_per_sample: int) -> None:
         self._interval = clocks_per_sample
-        self._queue = Fifo(payload, depth=JITTER)
-        self.latency = 1 + self._queue.latency
         super().__init__(
             {"i": In(flow(payload)), "o": Out(stream.Signature(payload)), "overrun": Out(1)}
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.queue = queue = self._queue
+        m.submodules.queue = queue = Fifo(self.i.payload.shape(), depth=JITTER)
         arrived = strobe(m, self.i.valid)
         m.d.comb += [queue.i.valid.eq(arrived), queue.i.payload.eq(register(m, self.i.payload))]
         wiring.connect(m, queue.o, wiring.flipped(self.o))

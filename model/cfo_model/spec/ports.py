@@ -108,6 +108,17 @@ def streams(design: "Design") -> tuple[Stream, ...]:
     return found if design.corrector.enabled else found[:2]
 
 
+def flush_clocks(design: "Design") -> int:
+    """The most clocks from `tlast` until the core takes samples again, if no sink stalls.
+
+    It also bounds the time that the core can work without a transfer.
+    """
+    plan, framing = design.plan, design.plan.framing
+    clocks = (framing.flush + JITTER) * plan.input_interval
+    clocks += (framing.queue_level + 1) * framing.latency
+    return clocks + (framing.buffer_depth + plan.corrector.latency if plan.corrector else 0)
+
+
 def _samples(design: "Design") -> Bus:
     """I above Q, each in whole bytes; antenna 0 lowest."""
     slot, antennas = -(-design.signal.sample_width // 8) * 8, design.signal.antennas

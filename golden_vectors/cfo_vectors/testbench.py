@@ -1,0 +1,56 @@
+"""A plain Verilog testbench that plays a vector set, for any simulator and no Python."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
+
+from cfo_model.spec.design import Design
+from cfo_model.spec.naming import module_name
+from cfo_model.spec.ports import Stream, flush_clocks, ports, streams
+from cfo_vectors.words import stream_bus
+
+
+def testbench(design: Design, *, samples: int, results: int, module: str | None = None) -> str:
+    """The module `MODULE_tb`. The counts are its defaults, and its head lists its options."""
+    source, *sinks = streams(design)
+    has_ready = design.hardware.ports == "axis"
+    driven = [port.name for port in ports(design) if not port.is_input]
+    template = templates(Path(__file__).parent).get_template("testbench.v.j2")
+    return template.render(
+        module=module or module_name(design),
+        ports=ports(design),
+        driven=driven,
+        quiet=[name for name in driven if name.endswith(("valid", "ready"))],
+        source=_described(source),
+        outputs=[_described(sink) for sink in sinks],
+        has_ready=has_ready,
+        interval=1 if has_ready else design.hardware.clocks_per_sample,
+        patience=flush_clocks(design),
+        samples=samples,
+        results=results,
+    )
+
+
+def templates(folder: Path) -> Environment:
+    """The Jinja templates in `folder`. An unknown name is an error, and HTML is escaped."""
+    return Environment(
+        loader=FileSystemLoader(folder),
+        undefined=StrictUndefined,
+        autoescape=select_autoescape(["html.j2"]),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+def _described(stream: Stream) -> dict[str, Any]:
+    parts = {"tlast": stream.has_last, "tuser": stream.user, "tdata": stream.data}
+    names = [f"{stream.prefix}_{name}" for name, present in parts.items() if present]
+    return {
+        "name": stream.name,
+        "prefix": stream.prefix,
+        "width": stream_bus(stream).width,
+        "word": "{" + ", ".join(names) + "}",
+        "total": "samples" if stream.has_last else "results",
+    }

@@ -1,0 +1,91 @@
+"""A folder's `core.json`: what a project round the core depends on, and a hash of each file."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.naming import module_name
+from cfo_model.spec.ports import Field, flush_clocks, ports
+from cfo_model.spec.registers import registers
+from cfo_rtl.top import latency
+from cfo_tools.folder.texts import buses
+from cfo_tools.folder.timing import Timing
+
+NAME = "core.json"
+VERSION = 1
+"""The version of the file's format."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Flat tables by name, so that a change can be told entry by entry."""
+
+    ports: dict[str, str]
+    latency: dict[str, int]
+    sha256: dict[str, str]
+
+    @classmethod
+    def of(cls, design: Design, timing: Timing, folder: Path) -> "Summary":
+        """For a folder that holds all of its other files."""
+        clocks = {
+            "clocks a sample": design.hardware.clocks_per_sample,
+            "least spacing": design.plan.spacing,
+            "bound on result": latency(design),
+            "bound on flush": flush_clocks(design),
+        } | {f"simulated {event}": clock for event, clock in timing.latencies.items()}
+        files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*"))
+        hashes = {name: digest(folder / name) for name in files if (folder / name).is_file()}
+        return cls(_interface(design), clocks, hashes)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Summary":
+        path = folder / NAME
+        if not path.is_file():
+            raise InputError(f"{folder} is no generated folder: it has no {NAME}")
+        try:
+            data = json.loads(path.read_bytes())
+            is_newer = data["version"] > VERSION
+            if not is_newer:
+                return cls(dict(data["ports"]), dict(data["latency"]), dict(data["sha256"]))
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise InputError(f"{path} is damaged: {error}") from None
+        raise InputError(f"{path} is of a later format than this release reads; upgrade ofdm-cfo")
+
+    def write(self, folder: Path) -> None:
+        head = {"version": VERSION, "tool_version": version("ofdm-cfo")}
+        (folder / NAME).write_bytes(json.dumps(head | asdict(self), indent=1).encode() + b"\n")
+
+
+def digest(path: Path) -> str:
+    """A text file's hash, whatever line ends version control gave it; empty if it is missing."""
+    if not path.is_file():
+        return ""
+    total = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            total.update(block.replace(b"\r", b""))
+    return total.hexdigest()
+
+
+def _interface(design: Design) -> dict[str, str]:
+    table = {
+        "module": module_name(design),
+        "sample format": str(design.sample),
+        "cfo_word format": str(design.plan.estimator.cfo_word.format),
+    }
+    for port in ports(design):
+        table[port.name] = f"{'input' if port.is_input else 'output'} [{port.width - 1}:0]"
+    for name, bus in buses(design).items():
+        table |= {f"{name}.{field.name}": _place(field) for field in bus.fields}
+    for register in registers(design) if design.hardware.axi_lite else ():
+        for field in register.fields:
+            table[f"register {field.name}"] = f"{register.offset:#04x} {_place(field)}"
+    return table
+
+
+def _place(field: Field) -> str:
+    return f"{'signed ' * field.signed}[{field.high}:{field.low}]"

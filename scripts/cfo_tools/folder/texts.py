@@ -1,0 +1,102 @@
+"""The files that are written from templates: Verilog, VHDL, C, make, FuseSoC and the datasheet."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cfo_model.spec.design import Design
+from cfo_model.spec.naming import module_name
+from cfo_model.spec.ports import JITTER, Bus, Field, flush_clocks, ports, streams
+from cfo_model.spec.registers import registers
+from cfo_rtl.top import latency
+from cfo_tools.folder.timing import Timing
+from cfo_vectors.testbench import templates
+
+# Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
+WAIVERS = ("WIDTH", "CASEOVERLAP", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME")
+
+_PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
+
+
+@dataclass(frozen=True)
+class _Pin:
+    """A port of the instantiation templates: one of the core's, or one field of its `bus`."""
+
+    name: str
+    is_input: bool
+    width: int
+    doc: str
+    signed: bool = False
+    bus: str | None = None
+    field: Field | None = None
+
+
+def texts(design: Design, verilog: str, timing: Timing) -> dict[str, str]:
+    """Each file by its path in the folder. The design's free text reaches the datasheet alone."""
+    module, hardware = module_name(design), design.hardware
+    files = {
+        "README.md": "README.md",
+        "Makefile": "Makefile",
+        "datasheet.html": "datasheet.html",
+        f"{module}.v": "core.v",
+        f"{module}.core": "fusesoc.core",
+        f"{module}_pkg.vhd": "package.vhd",
+        f"templates/{module}_instance.v": "instance.v",
+        f"templates/{module}_instance.vhd": "instance.vhd",
+    }
+    if hardware.axi_lite:
+        files[f"{module}.h"] = "registers.h"
+    facts = {
+        "design": design,
+        "plan": design.plan,
+        "module": module,
+        "ports": ports(design),
+        "streams": streams(design),
+        "buses": buses(design),
+        "pins": _pins(design),
+        "registers": registers(design) if hardware.axi_lite else (),
+        "has_ready": hardware.ports == "axis",
+        "hertz_per_lsb": design.plan.estimator.cfo_word.format.lsb * design.signal.sample_rate,
+        "latency": latency(design),
+        "flush": flush_clocks(design),
+        "jitter": JITTER,
+        "timing": timing,
+        "verilog": verilog,
+        "waivers": WAIVERS,
+        "si": _si,
+        "vhdl_type": _vhdl_type,
+    }
+    found = templates(Path(__file__).parent / "templates")
+    return {path: found.get_template(f"{name}.j2").render(facts) for path, name in files.items()}
+
+
+def buses(design: Design) -> dict[str, Bus]:
+    """The ports that are made of fields, by name."""
+    return {
+        f"{stream.prefix}_{name}": bus
+        for stream in streams(design)
+        for name, bus in (("tdata", stream.data), ("tuser", stream.user))
+        if bus
+    }
+
+
+def _pins(design: Design) -> list[_Pin]:
+    pins, split = [], buses(design)
+    for port in ports(design):
+        if port.name not in split:
+            pins.append(_Pin(port.name, port.is_input, port.width, port.doc))
+            continue
+        for field in reversed(split[port.name].fields):
+            name = f"{port.name.rpartition('_')[0]}_{field.name}"
+            pins.append(
+                _Pin(name, port.is_input, field.width, field.doc, field.signed, port.name, field)
+            )
+    return pins
+
+
+def _si(value: float, unit: str) -> str:
+    power = next((power for power in _PREFIXES if abs(value) >= 10.0**power), -9)
+    return f"{value / 10.0**power:.6g} {_PREFIXES[power]}{unit}"
+
+
+def _vhdl_type(width: int) -> str:
+    return "std_logic" if width == 1 else f"std_logic_vector({width - 1} downto 0)"

@@ -1,0 +1,107 @@
+"""One burst through the simulated core, for the datasheet's timing diagram and worked example."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfo_cosim.cores import CoreRun, check_core
+from cfo_cosim.simulators import is_installed
+from cfo_model.signals import make_recording
+from cfo_model.spec.design import Design
+from cfo_model.spec.ports import streams
+
+_BEFORE, _AFTER = 1, 4
+"""A panel shows this many clocks before an event, and from it on."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the diagram: a bit's level, or a bus's label, by clock."""
+
+    name: str
+    values: dict[int, int | str]
+    is_bus: bool = False
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Clock 0 takes the burst's first sample. `latencies` are the clocks of the other events."""
+
+    cfo: float
+    cfo_word: int
+    rows: list[Row]
+    events: dict[int, str]
+    latencies: dict[str, int]
+
+    @property
+    def spans(self) -> list[range]:
+        """The clocks of each panel. Panels that would touch are one."""
+        spans: list[range] = []
+        for clock in sorted(self.events):
+            joins = spans and clock - _BEFORE <= spans[-1].stop
+            spans.append(range(spans.pop().start if joins else clock - _BEFORE, clock + _AFTER))
+        return spans
+
+
+def simulate_burst(design: Design) -> Timing:
+    """Hold the core to the model on a clean burst, and note when everything happened.
+
+    Icarus and Amaranth's own simulator give the same clocks, so either will do.
+    """
+    plan, estimator = design.plan, design.plan.estimator
+    cfo = float(np.floor(estimator.cfo_range / 4) + 0.25 * min(estimator.cfo_range, 1))
+    cfo = float(np.ceil(cfo)) if estimator.resolution else cfo
+    stream = make_recording(design, 0, 1, snr_db=40, cfo=cfo, channel="awgn", gap=8)
+    start, padding = 0, 0
+    if (
+        design.framing.mode != "framed"
+    ):  # The stream must outlast the decision, or tlast hurries it.
+        start = int(stream.starts[0])
+        needed = start + plan.latency // design.hardware.clocks_per_sample + estimator.burst.window
+        padding = max(needed + 8 - len(stream.samples), 0)
+    run = check_core(
+        design,
+        np.pad(stream.samples, [(0, padding), (0, 0)]),
+        np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
+        sim="icarus" if is_installed("icarus") else "amaranth",
+        steady=True,
+    )
+    clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
+    events, latencies = {0: f"The burst's first sample, number {start}, enters."}, {}
+    for name, stream_name, index, text in _events(run):
+        latencies[name] = clock = clocks[stream_name][index]
+        events[clock] = f"{events.get(clock, '')} {text}".strip()
+    words = run.vectors.column("results", "cfo_word").tolist()
+    ideal = round(cfo / estimator.fft_size / estimator.cfo_word.format.lsb)
+    return Timing(cfo, words[0] if words else ideal, _rows(run, clocks), events, latencies)
+
+
+def _events(run: CoreRun) -> list[tuple[str, str, int, str]]:
+    """The name of each event that came about, its stream, its index there, and its text."""
+    vectors, events = run.vectors, []
+    if vectors.words["results"]:
+        names = ("start", "cfo_word", "quality")
+        fields = ", ".join(f"{name} = {vectors.column('results', name)[0]}" for name in names)
+        events.append(("result", "results", 0, f"The result R leaves: {fields}."))
+    marks = {"start": "the correction begins", "window": "the first FFT window opens"}
+    for mark, meaning in marks.items() if "corrected" in vectors.words else ():
+        for index in np.flatnonzero(vectors.column("corrected", mark))[:1].tolist():
+            events.append((mark, "corrected", index, f"Sample {index} leaves: {meaning}."))
+    return events
+
+
+def _rows(run: CoreRun, clocks: dict[str, list[int]]) -> list[Row]:
+    design, rows = run.vectors.design, []
+    marks = {
+        "input": ["start"] * (design.framing.mode == "marker"),
+        "corrected": ["start", "window"],
+    }
+    for stream in streams(design):
+        at = clocks[stream.name]
+        labels = {clock: index if stream.has_last else "R" for index, clock in enumerate(at)}
+        rows.append(Row(f"{stream.prefix}_tvalid", dict.fromkeys(at, 1)))
+        rows.append(Row(f"{stream.prefix}_tdata", labels, is_bus=True))
+        for mark in marks.get(stream.name, []):
+            levels = run.vectors.column(stream.name, mark).tolist()
+            rows.append(Row(f"{stream.prefix}_tuser: {mark}", dict(zip(at, levels, strict=True))))
+    return rows

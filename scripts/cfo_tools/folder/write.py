@@ -1,0 +1,101 @@
+"""Writing the folder."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cfo_cosim.sources import core_verilog
+from cfo_model.designs import DesignLike, load_design
+from cfo_model.recordings import Recording, open_recording
+from cfo_model.spec.design import Design
+from cfo_model.spec.naming import module_name
+from cfo_tools.files import new_folder
+from cfo_tools.folder.summary import Summary
+from cfo_tools.folder.texts import texts
+from cfo_tools.folder.timing import simulate_burst
+from cfo_tools.reports.table import csv_table
+from cfo_vectors import Stimulus, hard_cases, make_vectors
+from cfo_vectors.manifest import read_manifest
+from cfo_vectors.sets import stream_vectors
+from cfo_vectors.stimulus import recording_chunks
+from cfo_vectors.testbench import testbench
+
+DESIGN_FILE = "design.toml"
+
+
+@dataclass(frozen=True)
+class Generated:
+    """What `generate` wrote. `samples` and `results` are the lengths of its vectors."""
+
+    module: str
+    files: list[str]
+    samples: int
+    results: int
+    latency: dict[str, int]
+
+
+def generate(
+    design: DesignLike,
+    recording: Recording | str | os.PathLike[str] | None = None,
+    *,
+    out: str | os.PathLike[str],
+    seed: int = 0,
+    nodes: bool = False,
+    force: bool = False,
+) -> Generated:
+    """Write a core with its testbench, vectors, templates and datasheet into the folder `out`.
+
+    The vectors hold the recording, or else the hard cases drawn from `seed`; with `nodes`, every
+    node of the model too. The same arguments give the same bytes. The folder appears whole or
+    not at all, and without `force` no file that someone wrote or edited is replaced.
+    """
+    inputs = [] if isinstance(design, Design) else [Path(design)]
+    design = load_design(design)
+    module = module_name(design)
+    if recording is None:
+        chunks: Iterable[Stimulus] = [hard_cases(design, seed)]
+    else:
+        recording = open_recording(recording, design)
+        chunks, inputs = recording_chunks(design, recording), [*inputs, *recording.files]
+    with new_folder(out, force=force, inputs=inputs) as folder:
+        summary = fill(folder, design, chunks, nodes=nodes)
+        counts = _counts(folder)
+    return Generated(module, list(summary.sha256), **counts, latency=summary.latency)
+
+
+def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: bool) -> Summary:
+    """Write every file into an empty folder."""
+    vectors = folder / "vectors"
+    vectors.mkdir()
+    if nodes:
+        make_vectors(design, Stimulus.join(list(chunks)), nodes=True).write(vectors)
+    else:
+        stream_vectors(design, chunks, vectors)
+    timing = simulate_burst(design)
+    files = texts(design, core_verilog(design).text, timing) | {
+        f"{module_name(design)}_tb.v": testbench(design, **_counts(folder)),
+        DESIGN_FILE: design.to_toml(),
+        "training.csv": _training(design),
+    }
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(text.encode())
+    summary = Summary.of(design, timing, folder)
+    summary.write(folder)
+    return summary
+
+
+def _counts(folder: Path) -> dict[str, int]:
+    files = read_manifest(folder)[1].files
+    return {"samples": files["input"].count, "results": files["results"].count}
+
+
+def _training(design: Design) -> str:
+    """Index 0 is the burst's start. The rounding hides how machines differ in a sine's last bit."""
+    burst = design.plan.estimator.burst
+    values = (np.round(burst.samples, 8) + 0j).tolist()
+    rows = [(n - burst.origin, value.real, value.imag) for n, value in enumerate(values)]
+    return csv_table(("index", "I", "Q"), rows)
