@@ -67,13 +67,17 @@ class FftPlan:
     @property
     def order(self) -> NDArray[np.int64]:
         """The bin at each place of the output. It is its own inverse: `bins[order]` is sorted."""
-        places, bits = np.arange(self.size), self.size.bit_length() - 1
-        return np.sum([(places >> bit & 1) << (bits - 1 - bit) for bit in range(bits)], axis=0)
+        return bit_reversed(self.size)
 
     @property
     def latency(self) -> int:
         """Clocks from a frame's first sample to its first bin."""
         return sum(stage.latency for stage in self.stages)
+
+
+def bit_reversed(size: int) -> NDArray[np.int64]:
+    """0 to `size - 1`, each with its bits in reverse order."""
+    return np.arange(size).reshape([2] * (size.bit_length() - 1)).T.ravel()
 
 
 def plan_fft(
