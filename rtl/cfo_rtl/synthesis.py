@@ -14,7 +14,8 @@ from cfo_model.spec.errors import InputError, suggest
 from cfo_rtl import yowasp
 from cfo_rtl.cache import cached
 from cfo_rtl.netlist import cells_by_module, resources
-from cfo_rtl.verilog import Verilog, export
+from cfo_rtl.top import Top
+from cfo_rtl.verilog import export
 
 Family = Literal["ecp5", "xilinx7"]
 Announce = Callable[[str], object] | None
@@ -67,7 +68,7 @@ def synthesize(
     seed: int = 1,
     announce: Announce = None,
 ) -> Synthesis:
-    """Synthesise the exported Verilog of a `Design` or of any component, or a `Verilog`.
+    """Synthesise the exported Verilog of a `Design` or of any component.
 
     ECP5 is placed and routed on an LFE5U-85F of speed grade 8, out of context. Without `route`
     it is only packed, which gives the same area sooner, and no clock rate. Xilinx 7 gives cell
@@ -75,13 +76,6 @@ def synthesize(
     """
     if family not in FAMILIES:
         raise InputError(f"there is no family {family}; {suggest(family, FAMILIES)}")
-    if isinstance(core, Design):
-        from cfo_rtl.top import Top
-
-        core = Top(core)
-    if not isinstance(core, Verilog):
-        # One name for all: names steer the placer, and so would move the clock rate.
-        core = export(core, "top")
     tools = tuple(map(yowasp.version, (yowasp.YOSYS, yowasp.NEXTPNR)[: 1 + (family == "ecp5")]))
 
     mapped = _map(core, family, announce)
@@ -110,7 +104,18 @@ def synthesize(
     return replace(result, fmax_mhz=round(fmax, 1), critical_path=_critical_path(report))
 
 
-def _map(verilog: Verilog, family: Family, announce: Announce) -> Path:
+def netlist_json(core: Any, family: Family = "ecp5") -> bytes:
+    """The flat netlist that `synthesize` counts, as Yosys's JSON. Its module is `top`."""
+    return _netlist(_map(core, family, None))
+
+
+def _netlist(mapped: Path) -> bytes:
+    return gzip.decompress((mapped / "netlist.json.gz").read_bytes())
+
+
+def _map(core: Any, family: Family, announce: Announce) -> Path:
+    # One name for all: names steer the placer, and so would move the clock rate.
+    verilog = export(Top(core) if isinstance(core, Design) else core, "top")
     script = f"read_verilog core.v; {FAMILIES[family]} -top {verilog.name}; write_json netlist.json"
 
     def build(folder: Path) -> None:
@@ -137,7 +142,7 @@ def _place(mapped: Path, options: str, announce: Announce) -> dict[str, Any]:
         if announce:
             announce("running nextpnr (a minute for every few thousand LUTs that it routes)")
         netlist = folder / "netlist.json"
-        netlist.write_bytes(gzip.decompress((mapped / "netlist.json.gz").read_bytes()))
+        netlist.write_bytes(_netlist(mapped))
         yowasp.run(yowasp.NEXTPNR, *arguments.split(), folder=folder)
         netlist.unlink()
 
