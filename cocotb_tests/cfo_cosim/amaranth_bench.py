@@ -72,7 +72,10 @@ def simulate(
             clock += 1
             record = Record(clock, streams={name: end.seen for name, end in ends.items()})
             sent = record.streams[next(iter(job.inputs))].words
-            while len(sent) != count and clock < record.deadline(job):
+            deadline = 0
+            while len(sent) != count:
+                if clock >= deadline and clock >= (deadline := record.deadline(job)):
+                    break
                 before = len(sent)
                 for end in ends.values():
                     end.step(ctx, clock)

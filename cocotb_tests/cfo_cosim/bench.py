@@ -181,7 +181,7 @@ async def _exchange(
     ]
     while not (count and senders[0].done()) and (deadline := record.deadline(job)) > now():
         Path(PROGRESS_FILE).write_text(str(len(drivers[0].seen.words)))
-        timer = Timer((deadline - now()) * PERIOD_NS, "ns")
+        timer = Timer(min(deadline - now(), job.patience, 2000) * PERIOD_NS, "ns")
         await (First(timer, senders[0].complete) if count else timer)
     for task in (*senders, *(board.task for board in boards)):
         task.cancel()

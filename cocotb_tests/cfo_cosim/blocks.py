@@ -112,7 +112,7 @@ def check_block(
         outputs=awaited,
         steady=steady,
         reset_after=reset_after,
-        patience=patience + interval + 2 * longest,
+        patience=patience,
         scramble=scramble,
     )
     nodes = expected_nodes(trace, verilog.taps) if trace else {}

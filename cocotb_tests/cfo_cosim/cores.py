@@ -13,18 +13,16 @@ from cfo_cosim import amaranth_bench, pace
 from cfo_cosim.check import Simulate, check, expected_nodes, target_of
 from cfo_cosim.job import Job, Traffic
 from cfo_cosim.runner import simulate
-from cfo_cosim.sources import core_verilog, own_sources
+from cfo_cosim.sources import core_sources, core_verilog
 from cfo_cosim.verdict import Expected
 from cfo_cosim.wrapper import Probe
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import Bus, streams
+from cfo_model.spec.ports import Bus, flush_clocks, streams
 from cfo_model.trace import Trace
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors
-from cfo_vectors.words import stream_bus
-
-LABELS = {"results": "result", "corrected": "corrected sample"}
+from cfo_vectors.words import NOUNS, stream_bus
 
 
 @dataclass(frozen=True)
@@ -88,12 +86,12 @@ def replay(
     for sink, stalls in zip(sinks, (pace.result_stalls, pace.sample_stalls), strict=False):
         words = vectors.words[sink.name]
         awaited[sink.prefix] = Traffic(words, [] if steady else stalls(rng, plan, len(words)))
-        outputs[sink.prefix] = Expected(LABELS[sink.name], stream_bus(sink), words)
+        outputs[sink.prefix] = Expected(NOUNS[sink.name], stream_bus(sink), words)
     job = Job(
         inputs={source.prefix: Traffic(vectors.words["input"], gaps)},
         outputs=awaited,
         reset_after=reset_after,
-        patience=pace.settling(plan) + max(gaps) + (0 if steady else pace.filling(plan)),
+        patience=flush_clocks(design),
     )
     run, nodes = _simulation(design, trace, sim, rtl, top)
     record = check(partial(run, advance=advance), job, outputs, nodes)
@@ -108,10 +106,8 @@ def _simulation(
     """How to simulate the core, and what must be seen inside it."""
     if sim == "amaranth":
         return partial(amaranth_bench.simulate, design), {}
+    _, sources = core_sources(design, rtl, top)
     verilog = core_verilog(design, top)
-    sources = (
-        own_sources(rtl, verilog.name) if rtl else {f"{verilog.name}.v": verilog.text.encode()}
-    )
     # An edited copy of the generated text still has its taps; Verilog of another make has none.
     whole = b"".join(sources.values())
     has_taps = all(f"{wire}_valid".encode() in whole for wire in verilog.taps)

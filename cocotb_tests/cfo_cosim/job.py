@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 JOB_FILE, RECORD_FILE, PROGRESS_FILE = "job.pickle", "record.pickle", "sent.txt"
 PERIOD_NS = 10
@@ -29,7 +30,7 @@ class Wires:
 class Traffic:
     """The words of one stream, and the clocks to wait before each: a gap or a stall."""
 
-    words: Sequence[int]
+    words: list[int]
     waits: Sequence[int]
 
 
@@ -44,10 +45,15 @@ class Job:
     reset_after: int = 0
     """Send this many words, reset the module with them in flight, and begin again."""
     patience: int
-    """The clocks without a transfer that count as a hang, and that show no extra word to come."""
+    """The most clocks that the module may work with no transfer. More is a hang, or the end."""
     scramble: bool = True
     """Whether the data changes while it is not valid."""
     last_clock: int | None = None
+
+    @cached_property
+    def longest_wait(self) -> int:
+        """The most clocks for which the bench itself may hold things up."""
+        return sum(max(t.waits, default=0) for t in (self.inputs | self.outputs).values())
 
 
 @dataclass
@@ -73,14 +79,20 @@ class Record:
     faults: list[tuple[int, str]] = field(default_factory=list)
     """Broken rules of the handshake, each with its clock."""
 
+    def has_failed(self, job: Job) -> bool:
+        """Whether an output gave a wrong word or an extra one, after which a run stops."""
+        seen = {name: self.streams[name].words for name in job.outputs}
+        return any(words != job.outputs[name].words[: len(words)] for name, words in seen.items())
+
     def deadline(self, job: Job) -> int:
         """The clock on which the run ends, unless there is another transfer before it."""
-        if any(len(self.streams[name].words) > len(t.words) for name, t in job.outputs.items()):
+        if self.has_failed(job):
             return 0
-        latest = max(
-            seen.clocks[-1] if seen.clocks else self.begin for seen in self.streams.values()
-        )
-        return min(latest + job.patience, job.last_clock or latest + job.patience)
+        traffic, streams = job.inputs | job.outputs, self.streams
+        is_done = all(len(streams[name].words) == len(traffic[name].words) for name in traffic)
+        latest = max(seen.clocks[-1] if seen.clocks else self.begin for seen in streams.values())
+        end = latest + job.patience + (0 if is_done else job.longest_wait)
+        return min(end, job.last_clock or end)
 
 
 def clock_and_reset(exists: Callable[[str], bool]) -> tuple[str, str, int]:

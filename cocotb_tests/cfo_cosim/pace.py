@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cfo_model.iq import Flags
 from cfo_model.spec.plan import Plan
+from cfo_model.spec.ports import flush_clocks
 
 _SPELL = 200
 """The source and the sink of a core change their habits after so many samples."""
@@ -30,7 +31,7 @@ def core_gaps(rng: np.random.Generator, plan: Plan, last: Flags, *, steady: bool
     rate = np.full(count, hardware.clocks_per_sample - 1)
     if hardware.ports == "valid":
         rate[:] = ceil(hardware.clocks_per_sample * plan.spacing / plan.framing.gap) - 1
-        rate[1:] += last[:-1] * settling(plan)
+        rate[1:] += last[:-1] * flush_clocks(plan.design)
     elif not steady:
         rate *= _spells(rng, count, [0, 0, 1])
     return (
@@ -41,26 +42,19 @@ def core_gaps(rng: np.random.Generator, plan: Plan, last: Flags, *, steady: bool
 def sample_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
     """Spells with no, few and many stalls; and one stall so long that it fills every buffer."""
     stalls = waits(rng, count, _spells(rng, count, [0, 0.05, 0.5]), longest=8)
-    stalls[rng.integers(count // 2 + 1)] = filling(plan)
+    stalls[rng.integers(count // 2 + 1)] = _filling(plan)
     return stalls
 
 
 def result_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
     """Half of the results wait, the first so long that later ones back up behind it."""
-    return [filling(plan), *waits(rng, count, 0.5, plan.framing.latency)][:count]
+    return [_filling(plan), *waits(rng, count, 0.5, plan.framing.latency)][:count]
 
 
-def filling(plan: Plan) -> int:
+def _filling(plan: Plan) -> int:
     """Clocks in which the input fills the core, if nothing leaves it."""
     samples = max(plan.framing.buffer_depth, plan.framing.ring_depth) + 2 * plan.framing.gap
     return samples * (plan.input_interval + 1)
-
-
-def settling(plan: Plan) -> int:
-    """Clocks in which the core, left alone, finishes all that it has begun."""
-    framing = plan.framing
-    samples = framing.flush + framing.buffer_depth
-    return samples * plan.input_interval + (framing.queue_level + 1) * framing.latency
 
 
 def _spells(rng: np.random.Generator, count: int, habits: list[float]) -> np.ndarray:

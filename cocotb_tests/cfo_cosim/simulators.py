@@ -10,6 +10,9 @@ from cfo_model.spec.errors import InputError, ToolError, suggest
 VERILOG_SIMULATORS = ("icarus", "verilator")
 SIMULATORS = (*VERILOG_SIMULATORS, "amaranth")
 
+_WORTH_COMPILING = 60_000
+"""Icarus takes as long for this many clocks of a core as Verilator takes to build it."""
+
 # The command that prints the version, and the oldest version that cocotb works with.
 _PROGRAMS = {
     "icarus": (["iverilog", "-V"], "11.0"),
@@ -42,3 +45,13 @@ def is_installed(sim: str) -> bool:
 def _ask(path: str, flag: str) -> str:
     banner = subprocess.run([path, flag], capture_output=True, text=True, errors="replace").stdout
     return match[0] if (match := re.search(r"\d+\.\d+", banner)) else "0"
+
+
+def choose(sim: str | None, clocks: int) -> str:
+    """The simulator that was asked for, if it is there; or else the quickest for so many clocks."""
+    if sim is None:
+        order = VERILOG_SIMULATORS if clocks < _WORTH_COMPILING else VERILOG_SIMULATORS[::-1]
+        return next(filter(is_installed, order), "amaranth")
+    if sim != "amaranth":
+        version(sim)
+    return sim

@@ -22,7 +22,17 @@ def core_verilog(design: Design, top: str | None = None) -> Verilog:
     return export(Top(design), top or module_name(design))
 
 
-def own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str, bytes]:
+def core_sources(
+    design: Design, rtl: Sequence[str | os.PathLike[str]] = (), top: str | None = None
+) -> tuple[str, dict[str, bytes]]:
+    """The top module's name and the texts by file name: those of `rtl`, or else the generated."""
+    module = top or module_name(design)
+    if rtl:
+        return module, _own_sources(rtl, module)
+    return module, {f"{module}.v": core_verilog(design, top).text.encode()}
+
+
+def _own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str, bytes]:
     """The content of a user's files, under names that are safe in a makefile.
 
     A header keeps its name, so that `` `include `` finds it.

@@ -44,11 +44,11 @@ def judge(
 ) -> list[Difference]:
     """The first difference at the ports and the earliest among the nodes; empty for a pass.
 
-    What comes before a reset must begin as the model's words do, and may stop anywhere.
+    What comes before a reset or a failure must begin as the model's words do, and may stop anywhere.
     """
     for record in records:
-        whole = record is records[-1]
-        at_ports = [*_broken_rules(job, record, whole)]
+        whole = record is records[-1] and not record.has_failed(job)
+        at_ports = [*_broken_rules(job, record, None if record is records[-1] else job.reset_after)]
         at_ports += _differences(job, record, record.streams, outputs, whole)
         at_nodes = [*_differences(job, record, record.probes, nodes, whole)]
         # Ties go to the first listed, and nodes are listed in the order of the dataflow.
@@ -57,7 +57,7 @@ def judge(
     return []
 
 
-def _broken_rules(job: Job, record: Record, whole: bool) -> Iterator[Difference]:
+def _broken_rules(job: Job, record: Record, count: int | None) -> Iterator[Difference]:
     for clock, text in record.faults:
         yield Difference(clock, text)
     for name, seen in record.probes.items():
@@ -66,7 +66,7 @@ def _broken_rules(job: Job, record: Record, whole: bool) -> Iterator[Difference]
             yield Difference(clock, f"port {port} has an X or Z bit {_when(job, record, clock)}")
     for name, traffic in job.inputs.items():
         taken = len(record.streams[name].words)
-        if taken < len(traffic.words if whole else traffic.words[: job.reset_after]):
+        if taken < len(traffic.words[:count]) and not record.has_failed(job):
             hang = f"hang: {name} took {taken} of {len(traffic.words)} words, and then no more"
             yield Difference(record.end, hang)
 

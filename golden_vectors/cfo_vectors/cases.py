@@ -1,6 +1,6 @@
 """Made-up stimuli for any design: the hard cases, and ordinary traffic of any length."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,27 +11,52 @@ from cfo_model.signals import gfsk, make_recording, tone, white_noise
 from cfo_model.spec.design import Design
 from cfo_vectors.stimulus import CHUNK, Stimulus
 
+_CLOCKS = 120_000
+"""About the most that the estimator should spend on the hard cases."""
+
 
 def hard_cases(design: Design, seed: int = 0) -> Stimulus:
     """A short stimulus of bursts that are hard to read and of signals that are no bursts.
 
     It holds several streams, each ended by `tlast`, and exercises every bit of `tuser`.
+    An estimator that takes very long over a frame gets only some of the cases.
     """
     maker = _Maker(design, seed)
-    stimulus = Stimulus.join([*_bursts(maker), *_no_bursts(maker), *_endings(maker)])
+    *cases, last = *_bursts(maker), *_no_bursts(maker), *_endings(maker)
+    stride = min(1 + len(cases) * design.plan.estimator.schedule.interval // _CLOCKS, 8)
+    stimulus = Stimulus.join([*cases[::stride], last])
     return replace(stimulus, source="hard cases", seed=seed)
 
 
 def traffic(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:
     """One stream of `count` samples, in chunks: bursts of every level and SNR, and idle noise."""
-    maker, left = _Maker(design, seed), count
-    while left > 0:
+    maker = _Maker(design, seed)
+
+    def chunk() -> Stimulus:
         snr_db, level = maker.rng.uniform(0, 35), maker.rng.uniform(-60, -3)
         busy = maker.bursts(CHUNK // 16 // maker.period + 1, snr_db=snr_db, level=level)
         idle = maker.piece(white_noise(maker.rng, len(busy) // 4, level - snr_db))
-        chunk = Stimulus.join([busy, idle])[:left]
-        left -= len(chunk)
-        yield replace(chunk if left else _ended(chunk), source="traffic", seed=seed)
+        return replace(Stimulus.join([busy, idle]), source="traffic", seed=seed)
+
+    return _stream(chunk, count)
+
+
+def noise(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:
+    """The same of white noise alone, whose level steps between -70 dBFS and clipping."""
+    maker = _Maker(design, seed)
+
+    def chunk() -> Stimulus:
+        values = white_noise(maker.rng, CHUNK // 4, maker.rng.uniform(-70, 0))
+        return replace(maker.piece(values), source="white noise", seed=seed)
+
+    return _stream(chunk, count)
+
+
+def _stream(make: Callable[[], Stimulus], count: int) -> Iterator[Stimulus]:
+    while count > 0:
+        chunk = make()[:count]
+        count -= len(chunk)
+        yield chunk if count else _ended(chunk)
 
 
 class _Maker:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,7 +28,7 @@ class VectorSet:
     """A design, and its words by file: `input`, `results`, `corrected` and any `nodes/PATH`."""
 
     design: Design
-    words: Mapping[str, Sequence[int]]
+    words: dict[str, list[int]]
     source: str = ""
     seed: int | None = None
     edited: tuple[str, ...] = ()
@@ -100,6 +100,7 @@ def make_vectors(
 
 def stream_vectors(design: Design, chunks: Iterable[Stimulus], folder: Path) -> Manifest:
     """Write the set of a stimulus of any length, with one chunk in memory at a time."""
+    folder.mkdir(parents=True, exist_ok=True)
     predictor, names = Predictor(design), list(buses(design))
     counts, digests = dict.fromkeys(names, 0), {name: hashlib.sha256() for name in names}
     with ExitStack() as stack:

@@ -16,6 +16,9 @@ from cfo_model.spec.ports import Bus, Field, Stream, streams
 Word = int | None
 """None stands for a word with an X or a Z in it."""
 
+NOUNS = {"results": "result", "corrected": "corrected sample"}
+"""What a word of each output is called."""
+
 
 def buses(design: Design) -> dict[str, Bus]:
     """The word of each of a core's streams, by the stream's name."""
@@ -81,16 +84,17 @@ def first_difference(expected: Sequence[int], seen: Sequence[Word]) -> int | Non
 
 
 def explain(bus: Bus, expected: Sequence[int], seen: Sequence[Word], index: int) -> str:
-    """What differs at `index`, field by field, with both values."""
-    if index >= len(seen):
-        return f"is missing: the model has {len(expected)}, and {len(seen)} came"
-    word = seen[index]
-    if index >= len(expected):
-        return f"is extra: the model has {len(expected)}, and {len(seen)} came"
-    if word is None:
-        return f"has an X or Z bit; the model has {expected[index]:#x}"
-    values = {f.name: (unpack(f, word), unpack(f, expected[index])) for f in bus.fields}
+    """What is wrong with the word at `index`, as the rest of a sentence about it."""
+    if index < min(len(expected), len(seen)):
+        return describe(bus, expected[index], seen[index])
+    fault = "missing" if index >= len(seen) else "extra"
+    return f"is {fault}: the model has {len(expected)}, and {len(seen)} came"
+
+
+def describe(bus: Bus, expected: int, seen: Word) -> str:
+    """How two words differ, field by field, with both values."""
+    if seen is None:
+        return f"has an X or Z bit; the model has {expected:#x}"
+    values = {f.name: (unpack(f, seen), unpack(f, expected)) for f in bus.fields}
     wrong = [f"{name} is {a}, the model has {b}" for name, (a, b) in values.items() if a != b]
-    return "differs: " + (
-        "; ".join(wrong) or f"it is {word:#x}, the model has {expected[index]:#x}"
-    )
+    return "differs: " + ("; ".join(wrong) or f"it is {seen:#x}, the model has {expected:#x}")

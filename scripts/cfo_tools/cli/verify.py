@@ -1,0 +1,192 @@
+"""Simulate the generated Verilog, and hold every bit of it to the model.
+
+With no recording, the stimulus is a set of hard cases made for the design. The input has gaps,
+the outputs stall, and there is a reset in mid-burst. A mismatch names the first wrong word and
+the earliest wrong node, and leaves a waveform.
+
+examples:
+  ofdm-cfo verify wifi
+  ofdm-cfo verify wifi capture.ci16 --sim verilator
+  ofdm-cfo verify moose yu-su-a mine.toml --seed 1:5 --junit results.xml
+  ofdm-cfo verify --vectors wifi_core/vectors
+  ofdm-cfo verify wifi --rtl edited.v --top cfo_wifi
+  ofdm-cfo verify wifi --samples 1e7
+  ofdm-cfo verify wifi --out run      (keeps the vectors of every node)
+"""
+
+import re
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cfo_cosim.simulators import SIMULATORS
+from cfo_model.designs import load_design, presets
+from cfo_model.recordings import ReadOptions, Recording
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_tools import files
+from cfo_tools.cli import options, values
+from cfo_tools.reports.junit import Case, junit_xml
+
+if TYPE_CHECKING:
+    from cfo_tools.verification import Verdict
+
+_NOT_SIMULATED = (
+    "The Verilog was NOT simulated: this was Amaranth's own simulator. "
+    "Install Icarus Verilog or Verilator to check the Verilog."
+)
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """One design with one stimulus, and the words of the command line that name them."""
+
+    design: Design
+    words: list[str]
+    recording: Recording | None = None
+    vectors: Path | None = None
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "names",
+        metavar="DESIGN|RECORDING",
+        nargs="*",
+        help="presets or .toml files, or `all` for every preset; then any recordings",
+    )
+    options.add_settings(parser)
+    add("--training", metavar="FILE", type=Path, help="the training: one symbol, in time")
+    add("--sim", choices=SIMULATORS, help="the simulator (default: the quickest that is installed)")
+    add(
+        "--seed",
+        "--seeds",
+        metavar="LIST",
+        type=values.integers,
+        action="extend",
+        help="of the stimulus, gaps and stalls; a run for each, as in 1,7 or 1:10 (default: 0)",
+    )
+    add("--samples", metavar="N", type=values.count, help="send this much random traffic instead")
+    add("--vectors", metavar="DIR", type=Path, nargs="+", help="replay stored vector sets")
+    add("--rtl", metavar="FILE", type=Path, nargs="+", default=[], help="test this Verilog instead")
+    add("--top", metavar="NAME", help="its top module (default: the design's module name)")
+    add("--out", metavar="DIR", type=Path, help="keep vectors, nodes, Verilog and waveform here")
+    add("--junit", metavar="FILE", type=Path, help="write the verdicts as JUnit XML")
+    options.add_json(parser)
+    options.add_force(parser)
+    options.add_recording_options(parser)
+
+
+def run(args: Namespace) -> int:
+    runs = list(product(_subjects(args), args.seed or [0]))
+    if min(args.seed or [0]) < 0:
+        raise InputError("a seed cannot be negative")
+    from cfo_tools.verification import verify
+
+    inputs = [*args.names, *args.rtl, *options.inputs_of(args)]
+    if args.junit:
+        files.check_file(args.junit, force=args.force, inputs=inputs)
+    reports, cases = [], []
+    with ExitStack() as stack:
+        if staging := args.out:
+            staging = stack.enter_context(
+                files.new_folder(args.out, force=args.force, inputs=inputs)
+            )
+        for number, (subject, seed) in enumerate(runs, 1):
+            place = re.sub(r"[^\w-]", "_", f"{number}-{subject.design.name}") * (len(runs) > 1)
+            verdict = verify(
+                subject.design,
+                subject.recording,
+                vectors=subject.vectors,
+                samples=args.samples,
+                sim=args.sim,
+                seed=seed,
+                rtl=args.rtl,
+                top=args.top,
+                out=staging and staging / place,
+                show_progress=True,
+            )
+            if staging and verdict.waveform:
+                verdict = replace(
+                    verdict, waveform=args.out / verdict.waveform.relative_to(staging)
+                )
+            options.print_notes(subject.recording.notes if subject.recording else [])
+            command = _command(args, subject, verdict)
+            reports.append(asdict(verdict) | {"passed": verdict.passed, "command": command})
+            cases.append(_case(verdict, command))
+            if not args.json:
+                print(cases[-1].output, flush=True)
+    failed = sum(bool(case.failure) for case in cases)
+    if args.junit:
+        text = junit_xml("ofdm-cfo verify", cases)
+        files.write_text(args.junit, text, force=args.force, inputs=inputs)
+    if args.json:
+        options.print_json({"passed": not failed, "runs": reports})
+        options.print_notes({_NOT_SIMULATED for each in reports if each["bench"] == "amaranth"})
+    elif len(cases) > 1:
+        print(f"{len(cases) - failed} of {len(cases)} runs passed")
+    return int(bool(failed))
+
+
+def _subjects(args: Namespace) -> Iterator[_Subject]:
+    """Everything is opened here, so that a mistake shows before the first long run."""
+    from cfo_vectors.manifest import read_manifest
+
+    names = [name for n, name in enumerate(args.names) if n == 0 or _is_design(name)]
+    paths = [Path(name) for name in args.names[1:] if not _is_design(name)]
+    if names == ["all"]:
+        names = [name for name in presets() if not load_design(name).float_only]
+    if not (names or args.vectors):
+        raise InputError("name a design, such as `verify wifi`, or a stored set with --vectors")
+    for name, path, folder in product(names or [None], paths or [None], args.vectors or [None]):
+        base = name or read_manifest(folder or "")[1].design
+        design = load_design(base, options.settings_of(args))
+        design.plan  # noqa: B018  (a float-only design has none)
+        words = [str(word) for word in (name, path, folder and "--vectors", folder) if word]
+        yield _Subject(design, words, options.recording_of(args, design, path), folder)
+
+
+def _is_design(name: str) -> bool:
+    path = Path(name)
+    return name in presets() or path.suffix.lower() == ".toml" or not (path.suffix or path.exists())
+
+
+def _case(verdict: "Verdict", command: str) -> Case:
+    name = f"{verdict.stimulus}, seed {verdict.seed}, {verdict.simulator}"
+    lines = [f"{'PASS' if verdict.passed else 'FAIL'}  {verdict.design}: {name}"]
+    failure = []
+    if verdict.passed:
+        inside = f" and {verdict.values:,} values of {verdict.nodes} nodes" * bool(verdict.nodes)
+        results = f"{verdict.results:,} result{'s' * (verdict.results != 1)}"
+        lines += [
+            f"{verdict.samples:,} samples, {results}{inside} equal the model's",
+            f"{verdict.clocks:,} clocks in {verdict.seconds:.1f} s",
+        ]
+    else:
+        failure = [
+            *verdict.differences,
+            *[f"waveform: {verdict.waveform}"] * bool(verdict.waveform),
+        ]
+        failure.append(f"repeat with: {command}")
+    lines += [*failure, *[_NOT_SIMULATED] * (verdict.bench == "amaranth")]
+    return Case(verdict.design, name, verdict.seconds, failure, "\n      ".join(lines))
+
+
+def _command(args: Namespace, subject: _Subject, verdict: "Verdict") -> str:
+    """The command line that repeats one run."""
+    words = ["ofdm-cfo", "verify", *subject.words, f"--sim={verdict.simulator.split()[0]}"]
+    words += [f"--seed={verdict.seed}", *(f"--set={setting}" for setting in args.set)]
+    for name in ("training", "samples", "top", "framed", *(f.name for f in fields(ReadOptions))):
+        value = getattr(args, name, None)
+        option = "--start" if name == "starts" else f"--{name.replace('_', '-')}"
+        if isinstance(value, list | tuple):
+            parts = ("" if part is None else str(part) for part in value)
+            value = (":" if name == "span" else ",").join(parts)
+        if value is not None and value is not False:
+            words.append(option if value is True else f"{option}={value}")
+    return shlex.join([*words, *["--rtl"] * bool(args.rtl), *map(str, args.rtl)])

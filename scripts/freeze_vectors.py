@@ -1,0 +1,33 @@
+"""Freeze the hard cases of each hardware preset in golden_vectors/frozen/.
+
+Run it only after changing a preset's bits on purpose. With no names it does every preset.
+"""
+
+import argparse
+import shutil
+from pathlib import Path
+
+from cfo_model.designs import load_design, presets
+from cfo_vectors import hard_cases, make_vectors
+
+FROZEN = Path(__file__).parents[1] / "golden_vectors" / "frozen"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", metavar="PRESET", nargs="*")
+    names = parser.parse_args().names
+    if unknown := set(names) - set(presets()):
+        parser.error(f"there is no preset {min(unknown)}")
+    for name in names or presets():
+        design = load_design(name)
+        if not design.float_only:
+            vectors = make_vectors(design, hard_cases(design))
+            shutil.rmtree(FROZEN / name, ignore_errors=True)
+            vectors.write(FROZEN / name)
+            counts = (f"{len(words)} in {file}.mem" for file, words in vectors.words.items())
+            print(f"{name}: {', '.join(counts)}")
+
+
+if __name__ == "__main__":
+    main()
