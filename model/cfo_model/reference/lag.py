@@ -47,7 +47,7 @@ def _patel_song(r: Complexes) -> Reals:
 
 
 def _morelli_mengali(r: Complexes) -> Reals:
-    """The steps φ_m - φ_(m-1) wrap round φ_1, not round 0, so the range's edge is like its middle."""
+    """The steps φ_m - φ_(m-1) wrap round φ_1, not round 0, so that the edges of the range work."""
     weights = morelli_mengali_steps(r.shape[1] + 1)
     steps = np.diff(np.angle(r[:, : len(weights)]), prepend=0)
     return steps[:, 0] + wrap(steps - steps[:, :1]) @ weights

@@ -16,17 +16,28 @@ def datapath(
 ) -> FloatEstimate:
     """`rule` makes θ, in radians a period, from the columns r_1 to r_(K-1)."""
     pattern, period = plan.pattern, plan.pattern.period
-    y = frames.reshape(len(frames), pattern.symbols, pattern.span * plan.antennas)
-    lags = np.arange(1, pattern.blocks) * period * plan.antennas
-    r = np.stack([np.vecdot(y[..., :-lag], y[..., lag:]).sum(-1) for lag in lags], axis=1)
-    windows = y[..., lags[0] :], y[..., : -lags[0]]
-    energy = sum(np.vecdot(window, window).real.sum(-1) for window in windows) / 2
+    r = correlations(frames, plan)
+    energy = sum(np.vecdot(y, y).real.sum(-1) for y in _windows(frames, plan, 1)) / 2
     theta = wrap(rule(r) - 2 * np.pi * pattern.turn)
     return FloatEstimate(
         cfo=theta * plan.fft_size / (2 * np.pi * period),
         start=np.full(len(frames), plan.frame.starts[0]),
         quality=np.abs(r[:, 0]) / np.maximum(energy, np.finfo(float).tiny),
     )
+
+
+def correlations(frames: Complexes, plan: LagPlan[Any]) -> Complexes:
+    """r_m = Σ y[n + m·P]·conj(y[n]) over the symbols and antennas, a column for each m from 1."""
+    lags = range(1, plan.pattern.blocks)
+    return np.stack([np.vecdot(*_windows(frames, plan, m)).sum(-1) for m in lags], axis=1)
+
+
+def _windows(frames: Complexes, plan: LagPlan[Any], m: int) -> tuple[Complexes, Complexes]:
+    """The samples of each symbol that have a partner m periods later, and those partners."""
+    pattern = plan.pattern
+    y = frames.reshape(len(frames), pattern.symbols, pattern.span * plan.antennas)
+    lag = m * pattern.period * plan.antennas
+    return y[..., :-lag], y[..., lag:]
 
 
 def wrap(radians: Reals) -> Reals:

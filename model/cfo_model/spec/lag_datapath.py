@@ -64,7 +64,7 @@ def plan_datapath(
         clocks=design.hardware.clocks_per_sample,
     )
     sums = correlate.sums.format
-    quality = plan_quality(planner.scope("quality"), sums, clocks=allowance(design, pattern) // 2)
+    quality = plan_quality(planner.scope("quality"), sums)
     back_end = plan_back_end(sums)
     divide = plan_divide(
         planner,

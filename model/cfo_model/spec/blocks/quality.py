@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
-from cfo_model.spec.blocks.normalize import NormalizePlan, plan_normalize
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.formats import Format
@@ -12,22 +11,18 @@ from cfo_model.spec.nodes import Planner
 
 @dataclass(frozen=True)
 class QualityPlan:
-    """A complex sum and its energy, both in the normaliser's source format, in; `QUALITY` out."""
+    """A complex sum and its energy, both of `source`, in; `QUALITY` out."""
 
-    normalize: NormalizePlan
+    source: Format
     ratio: RatioPlan
 
     @property
     def latency(self) -> int:
         """Clocks from the sum to its quality. The next sum may come no sooner."""
-        return self.normalize.latency + MAGNITUDE_LATENCY + self.ratio.latency
+        return MAGNITUDE_LATENCY + self.ratio.latency
 
 
-def plan_quality(planner: Planner, source: Format, *, clocks: int = 1) -> QualityPlan:
-    """Plan a quality whose normaliser may take `clocks`."""
-    normalize = plan_normalize(
-        planner, source, QUALITY.width + 3, lanes=3, complex=False, clocks=clocks
-    )
-    word = normalize.value.format
-    ratio = plan_ratio(planner, replace(word, signed=False), word, QUALITY.width, fixed=True)
-    return QualityPlan(normalize, ratio)
+def plan_quality(planner: Planner, source: Format, clocks: int = 0) -> QualityPlan:
+    """It has no word length to choose, so that no design can make it meaningless."""
+    magnitude = replace(source, signed=False)
+    return QualityPlan(source, plan_ratio(planner, magnitude, source, QUALITY.width, fixed=True))
