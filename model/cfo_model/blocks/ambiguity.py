@@ -11,6 +11,11 @@ from cfo_model.iq import IQ, Ints
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
 from cfo_model.trace import Trace
 
+LOADING_POINTS = 1 << 21
+"""Numpy searches about this many points of surfaces in the time that Numba takes to load."""
+
+_points_searched = 0
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Peak:
@@ -25,7 +30,16 @@ class Peak:
 
 
 def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
-    """Search windows of shape (count, N)."""
+    """Search windows of shape (count, N): in numpy, until loading the compiled twin would pay."""
+    global _points_searched
+    _points_searched += len(samples) * plan.surface.despread.busy
+    if _points_searched > LOADING_POINTS and not trace.recording:
+        return compiled_ambiguity(samples, plan, trace)
+    return numpy_ambiguity(samples, plan, trace)
+
+
+def numpy_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
+    """The search, block by block."""
     power, energy = surface(samples, plan.surface, trace)
     searched = power[..., plan.places]
     sums = window_sum(searched, plan.sums, trace)
@@ -47,4 +61,21 @@ def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
         rival=found.rival,
         first=first,
         energy=energy,
+    )
+
+
+def compiled_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
+    """The same bits and overflow counts by the compiled twin, if the plan's words fit it."""
+    from cfo_model.blocks import ambiguity_kernel
+
+    if not ambiguity_kernel.fits(plan):
+        return numpy_ambiguity(samples, plan, trace)
+    found = ambiguity_kernel.search(samples, plan, trace)
+    return Peak(
+        bin=plan.surface.bins[found["place"]],
+        window=found["window"],
+        metric=found["metric"],
+        rival=found["rival"] if plan.argmax.rival else None,
+        first=found["first"] if plan.first else None,
+        energy=found["energy"] if plan.surface.energy else None,
     )

@@ -1,6 +1,7 @@
 """The plan of the ambiguity surface: replica products, FFT and power."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class SurfacePlan:
     power: Node
     energy: Node | None
 
-    @property
+    @cached_property
     def bins(self) -> NDArray[np.int64]:
         """The signed bin at each place of a row."""
         half = self.fft.size // 2
