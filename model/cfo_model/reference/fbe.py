@@ -12,8 +12,7 @@ def estimate(frames: Complexes, plan: FbePlan, coarse: Reals | None = None) -> F
     """The integer part from the spectrum, and the fraction from the samples corrected by it."""
     size, y = plan.fft_size, frames[..., 0]
     spectrum = np.fft.fft(y)
-    power = np.abs(spectrum) ** 2
-    integer = _by_table(power, plan) if plan.search.peak else _by_full_search(power, plan)
+    integer = integer_offset(spectrum, plan)
     bins = (np.arange(size) + integer[:, None]) % size
     spectrum = np.take_along_axis(spectrum, bins, axis=1)  # Equation 30, in frequency.
     y = np.fft.ifft(_nulled(spectrum, plan) if plan.nulling else spectrum)
@@ -29,6 +28,12 @@ def estimate(frames: Complexes, plan: FbePlan, coarse: Reals | None = None) -> F
         start=np.full(len(frames), plan.frame.starts[0]),
         quality=np.abs(r[:, 1]) / np.maximum(energy, np.finfo(float).tiny),
     )
+
+
+def integer_offset(spectrum: Complexes, plan: FbePlan) -> Ints:
+    """The whole subcarriers by which each row's pilots have moved, modulo their number."""
+    search = _by_table if plan.search.peak else _by_full_search
+    return search(np.abs(spectrum) ** 2, plan)
 
 
 def bound(plan: FbePlan, snr: float, received: Complexes | None = None) -> float:

@@ -94,7 +94,7 @@ class Estimator(EstimatorPorts):
         return m
 
     def _take(self, m: Module, pace: int) -> tuple[Value, Value]:
-        """Drive `ready`. Return the strobe of the samples, and whether this reading is the second."""
+        """Drive `ready`. Return the samples' strobe, and whether this is the second reading."""
         take, busy = self.i.valid & self.i.ready, Signal()
         _, last = counter(m, self.plan.frame.length, take, name="place")
         _, again = counter(m, 2, take & last, name="reading")

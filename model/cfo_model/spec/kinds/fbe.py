@@ -91,7 +91,7 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
         clocks=design.hardware.clocks_per_sample,
     )
     sums, clocks = correlate.sums.format, size // pattern.blocks
-    quality = plan_quality(planner.scope("quality"), sums, clocks=size // 2)
+    quality = plan_quality(planner.scope("quality"), sums)
     weighted = plan_weighted(
         planner.scope("weighted"), sums, weights, width=angle_width(design, pattern), clocks=clocks
     )

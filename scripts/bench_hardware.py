@@ -1,0 +1,91 @@
+#!/usr/bin/env python3
+"""Synthesise the benchmark cores for ECP5, and hold them to their targets.
+
+The table is Markdown. The exit status is 1 if a target is missed.
+
+examples:
+  scripts/run python scripts/bench_hardware.py
+  scripts/run python scripts/bench_hardware.py fft-1024 moose --json
+  scripts/run python scripts/bench_hardware.py --presets --jobs 4
+"""
+
+import sys
+from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+from cfo_model.designs import load_design, presets
+from cfo_model.spec.errors import InputError, ToolError, suggest
+from cfo_rtl.synthesis import synthesize
+from cfo_tools.cli import options, values
+from cfo_tools.cli.main import Parser
+from cfo_tools.reports.table import markdown_table
+from cfo_tools.studies.hardware import BENCHMARKS, Benchmark
+
+COLUMNS = {"lut": "LUT4", "ff": "FF", "dsp": "multipliers", "bram": "block RAMs", "fmax_mhz": "MHz"}
+NOTES = {
+    "sqnr_db": "SQNR {} dB",
+    "bias_lsb": "bias {} LSB",
+    "error_lsb": "within {} LSB",
+    "clocks_per_sample": "clocks a sample: {}",
+}
+
+
+def measure(name: str, seed: int) -> dict[str, Any]:
+    """A benchmark's or a preset's figures, and the targets that it misses."""
+    benchmark = BENCHMARKS.get(name) or Benchmark(partial(load_design, name))
+    figures = synthesize(benchmark.core(), seed=seed).figures() | benchmark.accuracy()
+    if name in presets():
+        figures["clocks_per_sample"] = load_design(name).hardware.clocks_per_sample
+    print(f"measured {name}", file=sys.stderr)
+    return figures | {"missed": benchmark.misses(figures)}
+
+
+def chosen(args: Namespace) -> list[str]:
+    cores = [name for name in presets() if not load_design(name).float_only]
+    for name in args.names:
+        if name not in (known := [*BENCHMARKS, *cores]):
+            raise InputError(f"there is no core {name}; {suggest(name, known)}")
+    return list(dict.fromkeys(args.names + cores * args.presets)) or list(BENCHMARKS)
+
+
+def main() -> int:
+    parser = Parser(description=__doc__)
+    add = parser.add_argument
+    add("names", metavar="NAME", nargs="*", help=f"presets, or {', '.join(BENCHMARKS)} (default)")
+    add("--presets", action="store_true", help="every preset that has RTL")
+    add("--seed", type=values.whole, default=1, help="the placer's seed (default: 1)")
+    add("--jobs", type=values.count, default=2, help="cores measured at once (default: 2)")
+    options.add_json(parser)
+    args = parser.parse_args()
+    names = chosen(args)
+    with ProcessPoolExecutor(args.jobs) as pool:
+        results = dict(zip(names, pool.map(partial(measure, seed=args.seed), names), strict=True))
+
+    missed = [f"{name}: {line}" for name, figures in results.items() for line in figures["missed"]]
+    if args.json:
+        options.print_json(results)
+    else:
+        rows = [
+            [
+                f"`{name}`",
+                *(int(figures[key]) for key in COLUMNS),
+                ", ".join(
+                    note.format(figures[key]) for key, note in NOTES.items() if key in figures
+                ),
+            ]
+            for name, figures in results.items()
+        ]
+        print(markdown_table(["core", *COLUMNS.values(), "and"], rows))
+    for line in missed:
+        print(f"MISSED {line}", file=sys.stderr)
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except (InputError, ToolError, OSError) as error:
+        print(f"bench_hardware: {error}", file=sys.stderr)
+        sys.exit(2)
