@@ -58,6 +58,8 @@ def open_source(path: Path, options: ReadOptions, channels: int) -> Source:
         raise InputError(f"there is no format {name}; {suggest(name, [*_RAW_NAMES, *_READERS])}")
     if source.channels != channels:
         hint = "pick with --columns, or " if source.channels > channels else ""
+        if hint and name in ("npy", "mat"):
+            hint = f"give --layout interleaved if they are frames, {hint}"
         raise InputError(
             f"it holds {source.channels} complex channel(s) where {channels} are needed; "
             f"{hint}change the design's antennas"

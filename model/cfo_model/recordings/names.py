@@ -10,7 +10,7 @@ _RATE = re.compile(r"fs|sr|rate|(samp|sample|sampling)[ _]?(rate|freq|frequency)
 
 
 def iq_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """The places of names that differ as I from Q, such as `adc_i` and `adc_q`, or `Re` and `Im`."""
+    """The places of names that differ as I from Q, such as `adc_i` and `adc_q`."""
     plain = [bare(name) for name in names]
     places = {name: index for index, name in reversed(list(enumerate(plain)))}
     pairs = {

@@ -87,9 +87,8 @@ def run(args: Namespace) -> int:
     if len(bursts) > _SHOWN:
         print(f"and {len(bursts) - _SHOWN:,} more, which --json lists")
     elif bursts:
-        print(
-            f"\nRead it with: {_estimate_command(args, design.framing.mode, stream.starts.tolist())}"
-        )
+        command = _estimate_command(args, design.framing.mode, stream.starts.tolist())
+        print(f"\nRead it with: {command}")
     return 0
 
 

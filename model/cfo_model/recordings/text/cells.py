@@ -26,7 +26,7 @@ def is_real(cell: str) -> bool:
 
 
 def is_complex(cell: str) -> bool:
-    return bool(_COMPLEX.fullmatch(cell)) and cell.lower() not in ("i", "j")
+    return bool(_COMPLEX.fullmatch(cell)) and not re.fullmatch(r"[ijIJ]\d*", cell)
 
 
 def is_unknown(cell: str) -> bool:

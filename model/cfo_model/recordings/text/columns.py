@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from os.path import commonprefix
+from difflib import SequenceMatcher
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _RANGE = re.compile(r"\[(\d+)(?::|\.\.)(\d+)\]$")
 _COUNTER = re.compile(r"sample in \w+|trigger|gap|time unit.*|time|index|idx|n|k|t|#|sample|")
 _POLAR = re.compile(r"\b(mag|magnitude|abs|amplitude|phase|angle|arg|power|freq\w*)\b")
 _VALID = re.compile(r"(valid|vld|strobe|stb)(_?(in|out|i|o|\d+))?$")
-_UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def read_columns(head: Head) -> list[Column]:
     titles = [head.dialect.split(text, names=True) for text in head.titles]
     fitting = [row for row in titles[-4:] if len(row) >= head.width and row]
     radices: list[int | None] = [None] * head.width
-    if fitting and all(_radix(cell) for cell in fitting[-1]):
+    if fitting and (fitting[-1][0].lower().startswith("radix") or all(map(_radix, fitting[-1]))):
         radices = [_radix(cell) for cell in fitting.pop()]
     # Of a row of names and a row of units, the names are the one that tells I from Q.
     exact = [row for row in fitting if len(row) == head.width]
@@ -104,7 +104,7 @@ def choose_valid(columns: list[Column], samples: Column, options: ReadOptions) -
     if options.valid:
         return [] if list(options.valid) == ["none"] else _pick(options.valid, columns)
     likeness = {
-        column: len(commonprefix([column.name, samples.name]))
+        column: SequenceMatcher(None, column.name, samples.name).find_longest_match().size
         for column in columns
         if _VALID.search(bare(column.name)) and (column.width or 1) == 1
     }
@@ -141,9 +141,7 @@ def stated_rate(columns: list[Column], head: Head) -> float | None:
 
 def is_complex(column: Column, rows: Sequence[Row]) -> bool:
     """Whether the column holds numbers such as `1+2i`."""
-    return any(
-        cell.rstrip(")")[-1:] in "ijIJ" and cells.is_complex(cell) for cell in column.of(rows)
-    ) or any(map(cells.is_complex, column.of(rows[-200:])))
+    return any(map(cells.is_complex, column.of([*rows[:200], *rows[-200:]])))
 
 
 def is_packed(column: Column, options: ReadOptions) -> bool:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cfo_model.recordings.names import iq_pairs
 from cfo_model.recordings.text import cells
 from cfo_model.recordings.text.lines import Line, quoted
 from cfo_model.spec.errors import InputError
@@ -77,12 +78,15 @@ def read_head(lines: Sequence[Line]) -> Head:
     rows = [(number, dialect.split(text)) for number, text in lines]
     shapes = [_shape(row) for _, row in rows[-_SAMPLE:] if _is_data(row)]
     if not shapes:
-        example = f", but such as {quoted(lines[-1][1])}" if lines else ""
+        example = f", only text such as {quoted(lines[-1][1])}" if lines else ""
         raise InputError(f"it holds no rows of numbers{example}")
     usual = max(Counter(shapes).items(), key=lambda item: item[1] * item[0][0])[0]
     # A title may hold numbers too: data begins at the first row that is shaped like the rest.
     first = next(index for index, (_, row) in enumerate(rows) if _shape(row) == usual)
-    while first and _is_damaged_data(rows[first - 1][1], usual):
+    last_cells = [cell for _, row in rows[first + 1 :][-_SAMPLE:] for cell in row]
+    if last_cells and cells.guess_radix(last_cells) == 10 and _is_names(rows[first][1]):
+        first += 1
+    while first and _is_damaged_data(rows[first - 1][1], rows[max(first - 2, 0)][1], usual[0]):
         first -= 1
     data = [row for row in rows[first:] if row[1]]
     return Head(dialect, [text for _, text in lines[:first]], data, usual[0])
@@ -91,6 +95,11 @@ def read_head(lines: Sequence[Line]) -> Head:
 def _shape(row: list[str]) -> tuple[int, tuple[bool, ...]]:
     """A row's length, and which of its first cells are values."""
     return len(row), tuple(cells.is_number(cell) or _is_blank_bus(cell) for cell in row[:24])
+
+
+def _is_names(row: list[str]) -> bool:
+    """Whether cells such as `a` and `b`, or `adc1`, are all names, though they could be hex."""
+    return all(re.fullmatch("[a-f]+[0-9]?", cell, re.I) for cell in row)
 
 
 def _is_blank_bus(cell: str) -> bool:
@@ -102,13 +111,14 @@ def _is_data(row: list[str]) -> bool:
     return any(values) and (2 * sum(values) >= len(values) or sum(values) >= 2)
 
 
-def _is_damaged_data(row: list[str], usual: tuple[int, tuple[bool, ...]]) -> bool:
-    """A row that begins as data does is no title, so what is wrong with it must be reported."""
-    filled = [cell for cell in row if cell]
-    numbers = sum(cells.is_real(cell) or cells.is_complex(cell) for cell in filled)
-    if len(row) == usual[0] and filled and cells.is_real(filled[0]):
-        return True
-    return bool(filled) and numbers == len(filled) > 1
+def _is_damaged_data(row: list[str], above: list[str], width: int) -> bool:
+    """A row that is nearly data is no title, so what is wrong with it must be reported."""
+    words = [cell for cell in row if cell and not (cells.is_real(cell) or cells.is_complex(cell))]
+    numbers = len(row) - row.count("") - len(words)
+    if not numbers or len(row) != width:
+        return numbers > 1 and not words
+    is_label = row[0] in words and not re.search(r"\d|^#|^(n/?a|null|none)$", row[0], re.I)
+    return not is_label or numbers > 1 or bool(iq_pairs(above))
 
 
 def _shortened(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,10 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "“": '"', "”": '"', "\ufeff": None, "\u200b": None}
-    | dict.fromkeys("\xa0\u2009\u202f", " ")
-)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\ufeff": "", "\u200b": ""})
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -57,7 +55,7 @@ def read_lines(path: Path) -> Iterator[Line]:
                     raise InputError(f"line {number} holds no numbers that can be told apart")
                 text, rest = text[:cut], text[cut + 1 :]
             if not text.isascii():
-                text = text.translate(_TYPOGRAPHY)
+                text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
             if text := text.strip(" \r\n\f\x1a"):
                 yield number, text
             number += piece.endswith("\n")

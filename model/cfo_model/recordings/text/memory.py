@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from cfo_model.recordings.options import ReadOptions
@@ -103,7 +103,7 @@ def _read_words(
     if size and len(cells.digits(batch[-1])) < size:
         raise InputError(f"it is truncated: line {numbers[-1]} ends in {quoted(batch[-1])}")
     runs.sort()
-    for (_, end), (start, _) in zip(runs, runs[1:], strict=False):
+    for (_, end), (start, _) in pairwise(runs):
         if start != end:
             fault = "has no word" if start > end else "has two words"
             raise InputError(f"address @{min(start, end):x} {fault}")
@@ -125,9 +125,9 @@ def _word_size(words: list[str], radix: int) -> tuple[int, int | None]:
 
 def _parts(width: int, a_line: int, options: ReadOptions, channels: int) -> int:
     """How many numbers a word holds."""
-    if options.layout == "interleaved" or (not options.layout and a_line == 2 * channels):
-        if width <= 16 or options.layout:
-            return 1
+    is_paired = not options.layout and width <= 16 and a_line == 2 * channels
+    if options.layout == "interleaved" or is_paired:
+        return 1
     if width <= 16 and options.layout != "packed":
         raise InputError(
             f"a {width}-bit word may hold I above Q, or only one of them; "

@@ -15,6 +15,7 @@ from cfo_model.recordings.text.columns import (
     choose_samples,
     choose_valid,
     is_complex,
+    is_packed,
     read_columns,
     stated_rate,
 )
@@ -87,14 +88,15 @@ class _Table:
         whole = [row for row in head.rows if len(row[1]) >= head.width]
         self.parts = 2 * channels // len(self.samples)
         self.is_complex = self.parts == 2 and any(is_complex(c, whole) for c in self.samples)
-        if self.parts == 2 and not self.is_complex and options.columns and not options.layout:
-            if (self.samples[0].width or 0) <= 16:
-                raise InputError("--columns names I alone; add Q, or give --layout packed")
+        is_half = self.parts == 2 and not self.is_complex
+        if is_half and not is_packed(self.samples[0], options):
+            raise InputError("--columns names I alone; add Q, or give --layout packed")
         self.width = self.samples[0].width or (32 if self.parts == 2 else None)
         if any(column.width != self.samples[0].width for column in self.samples):
             raise InputError("the I and Q columns differ in width; name others with --columns")
         if self.width and not self.is_complex and self.width > 32 * self.parts:
             raise InputError(f"its {self.width}-bit column is too wide for I and Q of 32 bits")
+        self.headers = [head.dialect.split(text) for text in head.titles[-4:]]
         self.invalid = self.unknown = 0
         self.footer: Row | None = None
 
@@ -151,14 +153,14 @@ class _Table:
         if values and self.is_signaltap and all(map(cells.is_unknown, values)):
             self.unknown += 1
             return []
-        is_label = cells.is_number(self.head.rows[0][1][0]) and not cells.is_number(texts[0])
-        if re.search(r"[^\W\d_]{3}", texts[0]) and is_label and not cells.is_unknown(texts[0]):
-            titles = (self.head.dialect.split(text) for text in self.head.titles[-4:])
-            if texts in titles:
-                return []
-            if self.samples[0].places != (0,) or not any(map(cells.is_number, values)):
-                self.footer = self.footer or row
-                return []
+        if not re.search(r"\w", "".join(texts)) or texts in self.headers:
+            return []
+        is_label = cells.is_number(self.head.rows[0][1][0]) and re.search("[g-wy]", texts[0], re.I)
+        is_value = cells.is_number(texts[0]) or texts[0][:1].isdigit()
+        is_beside = self.samples[0].places != (0,) or not any(map(cells.is_number, values))
+        if is_label and is_beside and not is_value:
+            self.footer = self.footer or row
+            return []
         if self.footer:
             line, texts = self.footer
             raise InputError(f"line {line}: {quoted(texts[0])} is not a number")
@@ -175,7 +177,8 @@ class _Table:
             fault = f"does not fit the column's {self.width} bits"
             raise InputError(f"line {number}: {quoted(' '.join(values))} {fault}") from None
         except ValueError:
-            text = next((text for text in values if not cells.is_number(text)), " ".join(values))
+            is_good = cells.is_real if self.samples[0].radix == 10 else cells.is_number
+            text = next((text for text in values if not is_good(text)), " ".join(values))
             hint = "; if it is hex, give --radix 16" if cells.guess_radix([text]) == 16 else ""
             fault = f"{quoted(text)} is not a number{hint}" if text else "a value is missing"
             raise InputError(f"line {number}: {fault}") from None
