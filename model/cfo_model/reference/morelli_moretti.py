@@ -12,6 +12,6 @@ def estimate(
     frames: Complexes, plan: MorelliMorettiPlan, coarse: Reals | None = None
 ) -> FloatEstimate:
     """The cross-ambiguity search with its window held at the first L delays."""
-    power, offsets = surface(frames[..., 0], plan.replica, plan.window)
+    power, offsets = surface(frames[..., 0], plan.replica, plan.taps)
     cfo = offsets[power.sum(axis=1).argmax(axis=1)]
     return FloatEstimate(cfo=cfo, start=np.zeros(len(frames), np.int64))

@@ -60,8 +60,8 @@ def fade(
 def amplitudes(snr_db: ArrayLike, level: ArrayLike) -> tuple[Reals, Reals]:
     """The rms of the signal and of the noise, which together are at `level` dBFS."""
     snr_db, level = np.asarray(snr_db, float), np.asarray(level, float)
-    if not (snr_db >= -200).all():
-        raise InputError("an SNR must be a number of dB from -200 up, or inf")
+    if not ((np.abs(snr_db) <= 300) | (snr_db == np.inf)).all():
+        raise InputError("an SNR must be a number of dB from -300 to 300")
     if not (np.abs(level) <= 200).all():
         raise InputError("a level must be a number of dBFS from -200 to 200")
     noise = 10 ** (-snr_db / 10)

@@ -51,6 +51,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=0,
         help="draw another random training every so many trials (default: 32)",
     )
+    add(
+        "--timing-offset",
+        metavar="N",
+        type=int,
+        help="bursts start N samples after the marker (default: any that the estimator searches)",
+    )
     add_condition_options(parser)
 
     add = parser.add_argument_group("bit errors").add_argument
@@ -125,7 +131,7 @@ def run(args: Namespace) -> int:
     report = curve(
         designs,
         args.snr,
-        **vars(conditions(args)),
+        **vars(conditions(args)) | {"timing_offset": args.timing_offset},
         level=args.level,
         trials=args.trials,
         only=args.only,

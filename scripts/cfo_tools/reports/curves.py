@@ -83,7 +83,7 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
             ends = np.array([point[side][f"{measure}_ci"] or [0, 0] for point in points]).T
             label = f"{name}, {side.replace('_', ' ')}" if len(sides) > 1 else name
             line = _LINES[side] if len(sides) > 1 else "-"
-            style = {"marker": marker, "mfc": color if line == "-" else "none", "ms": 5}
+            style = {"marker": marker, **({} if line == "-" else {"mfc": "none", "ms": 8})}
             axes.plot(snr, values, line, color=color, label=label, **style)
             axes.vlines(snr, np.maximum(ends[0], values / 10), ends[1], color, linewidth=0.8)
         for theory in ("bound", "variance") if measure == "mse" else ():
@@ -113,6 +113,7 @@ def _describe(settings: Report) -> str:
         settings["doppler"] and f"Doppler {settings['doppler']:g} Hz",
         f"{cfo} offsets in ±{settings['range']:g}" if isinstance(cfo, str) else f"offset {cfo:g}",
         f"{settings['level_dbfs']:g} dBFS",
+        settings["timing_offset"] is not None and f"timing offset {settings['timing_offset']}",
         settings["fresh_training"] and "fresh training",
         link and f"16-QAM, {'turbo code' if link['code'] == 'turbo' else 'uncoded'}",
     ]

@@ -43,6 +43,7 @@ def curve(
     fading: Fading = "unit",
     doppler: float = 0.0,
     cfo: float | str | None = None,
+    timing_offset: int | None = None,
     level: float = -15.0,
     trials: int | None = None,
     seed: int = 1,
@@ -56,10 +57,10 @@ def curve(
 ) -> dict[str, Any]:
     """Measure each design at each SNR a sample, and return what `ofdm-cfo curve --json` prints.
 
-    `channel`, `fading`, `doppler`, `cfo` and `level` are those of `make_frames`. The training
-    is drawn anew every `fresh_training` trials, if that is not 0. With `ber`, each trial also
-    sends data over that link. `jobs`, `scheduler` and `results` are those of `Workers`, and
-    change no figure. Every point and every design sees the same random numbers.
+    `channel`, `fading`, `doppler`, `cfo` and `level` are those of `make_frames`. With
+    `timing_offset` each burst starts that long after its marker. The training is drawn anew every
+    `fresh_training` trials, if that is not 0. With `ber`, each trial also sends data over that
+    link. `jobs`, `scheduler` and `results` are those of `Workers`, and change no figure.
     """
     several = [designs] if isinstance(designs, Design | str | os.PathLike) else designs
     loaded = [load_design(design) for design in several]
@@ -71,7 +72,7 @@ def curve(
     if min(seed, fresh_training) < 0:
         raise InputError("the seed and the trials for each training cannot be negative")
     offsets = default_offsets(loaded) if cfo is None else cfo
-    conditions = Conditions(channel, fading, offsets, doppler, seed)
+    conditions = Conditions(channel, fading, offsets, doppler, seed, timing_offset)
     studies = [
         _Study.of(design, snrs, level, conditions, only, fresh_training, ber) for design in loaded
     ]
@@ -130,6 +131,11 @@ class _Study:
             )
         if link:
             link.check(design)
+        if (late := conditions.timing_offset) is not None:
+            if link or design.framing.mode == "detector":
+                raise InputError("a timing offset goes with neither a detector nor bit errors")
+            if abs(late) > design.estimator_plan.frame.length:
+                raise InputError(f"a timing offset of {late} puts the burst outside the frame")
         signal = design.signal
         channel = load_channel(
             conditions.channel or signal.channel, signal.sample_rate, conditions.doppler

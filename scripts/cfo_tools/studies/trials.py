@@ -31,6 +31,8 @@ class Conditions:
     cfo: float | str | None = None
     doppler: float = 0.0
     seed: int = 1
+    timing_offset: int | None = None
+    """Frames only: the burst starts so many samples after its marker, in place of a draw."""
 
     def arguments(self, design: Design, batch: int) -> dict[str, Any]:
         """Keywords for `make_frames` or `make_recording`. Each batch has its own random numbers."""
@@ -165,7 +167,9 @@ def draw_trials(
     conditions = conditions or Conditions()
     if design.framing.mode == "detector" and not design.float_only:
         return StreamTrials(design, count, snr_db, level, conditions, batch)
-    frames = make_frames(design, count=count, **conditions.arguments(design, batch))
+    late = conditions.timing_offset
+    start = None if late is None else late - design.estimator_plan.frame.offset
+    frames = make_frames(design, count=count, start=start, **conditions.arguments(design, batch))
     return FrameTrials(design, count, snr_db, level, conditions, batch, frames)
 
 

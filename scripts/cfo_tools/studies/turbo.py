@@ -18,6 +18,7 @@ SPREAD = 40
 _STATE, _BIT = np.indices((8, 2))
 _FEEDBACK = _BIT ^ (_STATE >> 1 & 1) ^ (_STATE & 1)
 _NEXT = _FEEDBACK << 2 | _STATE >> 1
+_FROM = np.ascontiguousarray(_NEXT.argsort(axis=0))
 _PARITY = _FEEDBACK ^ (_STATE >> 2) ^ (_STATE & 1)
 
 
@@ -92,10 +93,12 @@ def _extrinsic(known: Reals, parity: Reals) -> Reals:
     forward = np.full((length + 1, 8), never)
     forward[0, 0] = 0.0
     for n in range(length):
+        costs = (0.0, parity[n], known[n], known[n] + parity[n])
         for state in range(8):
-            for bit in range(2):
-                path = forward[n, state] - bit * known[n] - _PARITY[state, bit] * parity[n]
-                forward[n + 1, _NEXT[state, bit]] = max(forward[n + 1, _NEXT[state, bit]], path)
+            forward[n + 1, state] = max(
+                forward[n, _FROM[state, 0]] - costs[_PARITY[_FROM[state, 0], 0]],
+                forward[n, _FROM[state, 1]] - costs[_PARITY[_FROM[state, 1], 1] + 2],
+            )
     backward, extrinsic = np.zeros((length + 1, 8)), np.empty(length)
     for n in range(length - 1, -1, -1):
         best_zero = best_one = never

@@ -23,8 +23,9 @@ class Keys:
 
     across: Across = key("symbols", "Multiply two symbols, or neighbours within one symbol.")
     metric: Metric = key("magnitude", "What is maximised of the correlation.")
-    window: int = key(6, "L: the channel's length, in samples.", low=1, high=1024)
-    timing_offset: bool = key(True, "Simulated frames open up to prefix - L samples early.")
+    taps: int = key(
+        6, "L: the channel's length. Timing is off by up to prefix - L.", low=1, high=1024
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +45,7 @@ def plan(design: Design, planner: Planner) -> DifferentialPlan:
             raise InputError('two different symbols need training.source "qpsk" or "phase"')
     elif keys.metric == "real":
         raise InputError('across subcarriers a delay turns the products: use metric "magnitude"')
-    shared = known_symbols(design, symbols, (prefix - keys.window) * keys.timing_offset)
+    shared = known_symbols(design, symbols, prefix - keys.taps)
     return DifferentialPlan(
         **shared, resolution=1.0, across=keys.across, metric=keys.metric, prefix=prefix
     )

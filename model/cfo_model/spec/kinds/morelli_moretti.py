@@ -15,21 +15,21 @@ from cfo_model.spec.training import Symbol, training_symbol
 class Keys:
     """`[estimator]` of `morelli-moretti`."""
 
-    window: int = key(6, "L: the channel's length, in samples.", low=1, high=1024)
-    timing_offset: bool = key(True, "Simulated frames open up to prefix - L samples early.")
+    taps: int = key(
+        6, "L: the channel's length. Timing is off by up to prefix - L.", low=1, high=1024
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MorelliMorettiPlan(EstimatorPlan):
     replica: Symbol
-    window: int
+    taps: int
 
 
 def plan(design: Design, planner: Planner) -> MorelliMorettiPlan:
     """One known symbol."""
     keys, replica = design.estimator, training_symbol(design)
-    if keys.window >= len(replica):
-        raise InputError(f"estimator.window must be below the FFT size, {len(replica)}")
-    latest = (design.signal.prefix - keys.window) * keys.timing_offset
-    shared = known_symbols(design, [replica], latest)
-    return MorelliMorettiPlan(**shared, resolution=1.0, replica=replica, window=keys.window)
+    if keys.taps >= len(replica):
+        raise InputError(f"estimator.taps must be below the FFT size, {len(replica)}")
+    shared = known_symbols(design, [replica], design.signal.prefix - keys.taps)
+    return MorelliMorettiPlan(**shared, resolution=1.0, replica=replica, taps=keys.taps)
