@@ -29,7 +29,7 @@ TRAFFIC = {
 _PROGRAM = """
 import resource, sys
 from cfo_tools.cli.main import main
-status = main(sys.argv[1:])
+status = main()
 try:
     print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
 except OSError:

@@ -47,7 +47,7 @@ ROW = np.dtype(
 
 FLOAT_REJECTS = "the float estimator rejects it"
 
-_CHUNK = 1 << 18
+_CHUNK = 1 << 19
 """Samples a step: enough to hold many bursts, which are estimated together."""
 
 _FLOAT_SAMPLES = 1 << 15

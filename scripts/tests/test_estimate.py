@@ -133,7 +133,7 @@ def test_explain_names_the_test_that_a_tone_fails(command, capsys):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("", "--start"),
+        ("--set mode=marker", "--start"),
         ("--framed", "104 over"),
         ("--start 5,50", "close"),
         ("--start 1000", "outside"),
@@ -143,6 +143,13 @@ def test_framing_that_the_core_would_pass_over_is_refused(command, capsys, optio
     write_recording("a.ci16", tone(1000, 0.001, -10), rate=20e6)
     assert main(["estimate", "moose", "a.ci16", *options.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_without_markers_an_estimator_of_repeats_finds_its_own_timing(command):
+    made = command("signal", "schmidl-cox", "--out", "a.ci16", "--cfo", 0.7)["bursts"]
+    bursts = command("estimate", "schmidl-cox", "a.ci16")["bursts"]
+    assert [b["start"] for b in bursts] == pytest.approx([b["start"] for b in made], abs=16)
+    assert [b["cfo"] for b in bursts] == pytest.approx([0.7] * 3, abs=0.01)
 
 
 def test_the_plot_has_its_panels_even_for_silence(command):

@@ -28,7 +28,7 @@ MAX_IN_MEMORY = 1 << 26
 MAX_PLAIN = 1 << 22
 """Samples that `read_complex` returns."""
 
-_SEEK = 2000
+_SEEK = 20_000
 """Samples that take as long to read through as to skip."""
 
 _FAINT = 8
@@ -102,16 +102,18 @@ class Recording:
 
     def frames(self, firsts: Ints, length: int) -> Complexes:
         """Such values, shaped (frames, length, antennas), with zeros outside the recording."""
-        frames = np.zeros((len(firsts), length, self._source.channels), complex)
-        low, high = max(firsts.min(), 0), min(firsts.max() + length, self.length)
-        is_dense = high - low < len(firsts) * (length + _SEEK)
-        line = self.values(low, high) if is_dense and low < high else None
-        for frame, first in zip(frames, firsts.tolist(), strict=True):
-            start, end = max(first, 0), min(first + length, self.length)
-            if start < end:
-                frame[start - first : end - first] = (
-                    self.values(start, end) if line is None else line[start - low : end - low]
-                )
+        low, high = max(int(firsts.min()), 0), min(int(firsts.max()) + length, self.length)
+        if low >= high:
+            return np.zeros((len(firsts), length, self._source.channels), complex)
+        if high - low > len(firsts) * (length + _SEEK):
+            return np.concatenate([self.frames(first[None], length) for first in firsts])
+        places = firsts[:, None] + np.arange(-low, length - low)
+        if self._ratio == 1:
+            frames = self._scaling.values(self._source.read(low, high).take(places, 0, mode="clip"))
+        else:
+            frames = self.values(low, high).take(places, 0, mode="clip")
+        if firsts.min() < low or firsts.max() + length > high:
+            frames[(places < 0) | (places >= high - low)] = 0
         return frames
 
     def markers(self, first: int = 0, end: int | None = None) -> Flags | None:

@@ -32,8 +32,9 @@ class Scaling:
 
     def values(self, stored: Stored) -> Complexes:
         """The samples, unquantised."""
-        parts = np.ascontiguousarray(self._words(stored), np.float64) - self.zero
-        parts *= self.factor
+        parts = np.multiply(self._words(stored), self.factor, dtype=np.float64, order="C")
+        if self.zero:
+            parts -= self.zero * self.factor
         return parts.view(np.complex128)[..., 0]
 
     def exact(self, stored: Stored, format: Format) -> IQ | None:

@@ -43,7 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    design = options.design_of(args)
+    design = options.finding_bursts(args, options.design_of(args))
     guards: dict[str, Any] = {"force": args.force, "inputs": options.inputs_of(args)}
     if args.plot:
         figure_format(args.plot)

@@ -114,6 +114,9 @@ def _prepare_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    # Once glibc has freed a block this large, it keeps one chunk's arrays for the next. Faulting
+    # their pages in again takes a third of a long run's time.
+    bytes(31 << 20)
 
 
 def _fail(message: str, status: int = 2) -> int:

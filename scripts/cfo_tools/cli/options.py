@@ -5,6 +5,7 @@ import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -126,6 +127,17 @@ def design_of(args: Namespace, name: str | None = None) -> Design:
     from cfo_model.designs import load_design
 
     return load_design(name or args.design, settings_of(args))
+
+
+def finding_bursts(args: Namespace, design: Design) -> Design:
+    """The design with a detector, if it wants markers for a recording and none are given."""
+    is_told = args.starts or any(name.endswith("mode") for name in settings_of(args))
+    can_detect = design.estimator_plan.repeats and not design.float_only
+    if args.recording and design.framing.mode == "marker" and can_detect and not is_told:
+        with suppress(InputError):  # One that cannot have a detector is asked for its markers.
+            design = design.replace({"framing.mode": "detector"})
+            print_notes(["no --start or --framed, so the core gets a detector to find the bursts"])
+    return design
 
 
 def read_options_of(args: Namespace) -> ReadOptions:

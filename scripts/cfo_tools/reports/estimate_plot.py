@@ -49,14 +49,14 @@ def estimate_figure(estimates: Estimates, *, show_progress: bool = False) -> "Fi
     ):
         starts = _thinned(rows).start.clip(0)
         height = np.full(len(starts), level.max() + 0.12 * max(np.ptp(level), 1))
-        top.plot(starts, height, marker, color=color, label=label, clip_on=False)
+        top.plot(starts, height, marker, color=color, label=label, clip_on=False, in_layout=False)
     if metric is not None:
         panels[1].plot(places, metric, linewidth=0.8, label="detector's metric")
         panels[1].axhline(design.detector.threshold, color=COLORS[1], ls="--", label="threshold")
         panels[1].set(ylabel="|P| / Φ", ylim=(0, 1.08))
 
     shown, kilohertz = _thinned(bursts), design.subcarrier_spacing / 1e3
-    style = {"linestyle": "", "clip_on": False}
+    style = {"linestyle": "", "clip_on": False, "in_layout": False}
     bottom.plot(
         shown.start,
         shown.float_cfo * kilohertz,
