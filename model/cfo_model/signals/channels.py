@@ -78,13 +78,12 @@ class Channel:
     def apply(self, sent: Complexes, gains: Complexes) -> Complexes:
         """Filter along the last axis. The first `spread` samples only fill the channel."""
         length = sent.shape[-1] - self.spread
-        paths = (
-            gains[..., path, :] * sent[..., self.spread - delay :][..., :length]
-            for path, delay in enumerate(self.delays)
-        )
-        received = next(paths)
-        for echo in paths:
-            received += echo
+        echoes = [sent[..., self.spread - delay :][..., :length] for delay in self.delays]
+        if gains.shape[-1] == 1 and sent.size == sent.shape[-1]:  # One matrix serves every link.
+            return np.tensordot(gains[..., 0], np.reshape(echoes, (-1, length)), 1)
+        received = gains[..., 0, :] * echoes[0]
+        for path, echo in enumerate(echoes[1:], 1):
+            received += gains[..., path, :] * echo
         return received
 
 
@@ -111,14 +110,14 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
 
 def phasors(turns: np.ndarray, length: int, first: np.ndarray | int = 0) -> Complexes:
     """exp(j2π·turns·n) for `length` values of n from `first` on, along a new last axis."""
-    result = np.empty((length, *turns.shape), complex)
-    result[:1] = np.exp(2j * np.pi * turns * first)
-    done = 1
-    while done < length:  # Doubling needs log₂(length) exponentials in place of `length`.
+    result = np.empty((*turns.shape, length), complex)
+    result[..., :1] = np.exp(2j * np.pi * turns * first)[..., None]
+    done, step = 1, np.exp(2j * np.pi * turns)[..., None]
+    while done < length:  # Doubling is many times quicker than an exponential for each n.
         count = min(done, length - done)
-        np.multiply(result[:count], np.exp(2j * np.pi * done * turns), out=result[done:][:count])
-        done += count
-    return np.moveaxis(result, 0, -1)
+        np.multiply(result[..., :count], step, out=result[..., done : done + count])
+        done, step = done + count, step * step
+    return result
 
 
 def _profile(text: str, sample_rate: float) -> tuple[Sequence[float], Sequence[float]]:

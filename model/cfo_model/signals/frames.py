@@ -72,14 +72,17 @@ def make_frames(
         start = rng.integers(*visible_starts(plan, channel), count, endpoint=True)
     starts = np.broadcast_to(np.asarray(start, np.int64), count)
 
-    length, opens = plan.frame.length, plan.burst.origin - starts.repeat(users)
-    sent = transmit(design, rng, rows, opens.max(initial=0) + length)
-    silence = channel.spread - opens.min(initial=0)
-    windows = sliding_window_view(np.pad(sent, [(0, 0), (silence, 0)]), channel.spread + length, 1)
-    sent = windows[np.arange(rows) % len(sent), opens + silence - channel.spread]
+    length, origin = plan.frame.length, plan.burst.origin
+    opens, nominal = origin - starts.repeat(users), origin + plan.frame.offset
+    first, end = opens.min(initial=nominal), opens.max(initial=nominal) + length
+    sent = transmit(design, rng, rows, end)[:, :end]
+    silence = max(channel.spread - first, 0)
+    sent = np.pad(sent, [(0, 0), (silence, 0)])[:, silence + first - channel.spread :]
+    measured = slice(nominal - first, nominal - first + length)
+    faded, _ = fade(rng, sent, channel, fading, (rows, antennas), measured)
 
-    received, _ = fade(rng, sent, channel, fading, (rows, antennas))
-    received *= phasors(offsets / plan.fft_size, length, opens - plan.burst.origin)[:, None]
+    received = sliding_window_view(faded, length, axis=2)[np.arange(rows), :, opens - first]
+    received *= phasors(offsets / plan.fft_size, length, opens - origin)[:, None]
     if users > 1:
         received = received.reshape(count, users, antennas, length).sum(axis=1)
         offsets = offsets.reshape(count, users)
@@ -92,7 +95,8 @@ def make_frames(
 
 def visible_starts(plan: EstimatorPlan, channel: Channel) -> tuple[int, int]:
     """The first and last start at which the frame holds every path of the channel."""
-    low, high = plan.frame.starts
-    opens_in_prefix = high > 0
-    latest = (plan.burst.origin if opens_in_prefix else high) - channel.spread
+    (low, high), early = plan.frame.starts, -plan.frame.offset
+    if early > 0:  # The frame opens early for a marker that may be off either way: keep mid-way.
+        low, high = max(low, early - early // 2), min(high, early + early // 2)
+    latest = (plan.burst.origin if high > 0 else high) - channel.spread
     return low, max(low, min(high, latest))

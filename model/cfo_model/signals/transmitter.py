@@ -15,6 +15,7 @@ def transmit(design: Design, rng: np.random.Generator, count: int, length: int) 
     plan, reference = design.estimator_plan, view(design.kind, "reference")
     if hasattr(reference, "bursts"):
         bursts = reference.bursts(plan, rng, count)
+        bursts = bursts if bursts.strides[0] else bursts[:1]
     else:
         bursts = plan.burst.samples[None]
     missing = length - bursts.shape[1]

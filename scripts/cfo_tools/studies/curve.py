@@ -30,9 +30,9 @@ MAX_POINTS = 1000
 
 Side = Literal["fixed", "float"]
 
-_BATCH_SAMPLES = 1 << 15
+_BATCH_SAMPLES = 1 << 16
 """A batch is about so many samples, which stay in the processor's cache."""
-_TASK_BATCHES = 16
+_TASK_BATCHES = 8
 
 
 def curve(

@@ -49,13 +49,14 @@ class Ratio(NamedTuple):
     @classmethod
     def of(cls, above: ArrayLike, below: ArrayLike = 1) -> "Ratio":
         """The units lie along the first axis."""
-        parts = np.broadcast_arrays(np.asarray(above, float), np.asarray(below, float))
-        a, b = (part.reshape(len(part), -1).sum(axis=1) for part in parts)
-        return cls(*(float(terms.sum()) for terms in (a, b, a * a, a * b, b * b)), len(a))
+        terms = np.empty((2, *np.shape(above)))
+        terms[0], terms[1] = above, below
+        a, b = terms if terms.ndim == 2 else terms.sum(axis=2)
+        return cls(*np.sum([a, b, a * a, a * b, b * b], axis=1).tolist(), len(a))
 
     def pooled(self) -> "Ratio":
         """The same trials as one unit, because they are not independent."""
-        return Ratio.of([self.a], [self.b])
+        return Ratio(self.a, self.b, self.a**2, self.a * self.b, self.b**2, 1)
 
     @property
     def deviation(self) -> float:
