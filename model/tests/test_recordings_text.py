@@ -79,10 +79,15 @@ CLEAR = {
     "long names": "Quadrature (V),In-phase (V)\n" + lines("{y},{x}"),
     "unknown names": "a,b\n" + lines("{i},{q}"),
     "pandas": ",real,imag\n" + lines("{n},{x},{y}"),
+    "pandas without names": ",0,1\n" + lines("{n},{i},{q}"),
+    "pandas without an index": "0,1\n" + lines("{x},{y}"),
+    "index last": lines("{i},{q},{n}"),
+    "title with a unit": "20 MS/s\n" + lines("{i} {q}"),
     "quoted": '"I","Q"\n' + lines('"{i}","{q}"'),
     "timestamps": lines("2024-05-01 12:00:{n:02},{i},{q}"),
     "decimal commas": "sep=;\nNr;I;Q\n" + commas(lines("{n};{x};{y}")),
     "decimal commas, no header": commas(lines("{x};{y}")),
+    "decimal commas, index, no header": commas(lines("{n};{x};{y};")),
     "decimal commas and tabs": commas(lines("{x}\t{y}")),
     "decimal commas and spaces": commas(lines("{x} {y}")),
     "decimal commas in quotes": commas(lines('"{x}","{y}"')),
@@ -127,6 +132,7 @@ CLEAR = {
     "ila without radix, signed": BUSES + lines("{n},{n},0,{i},{q}"),
     "ila stream": f"{ILA}s_tdata[31:0],s_tready,s_tvalid\n{RADIX}HEX,HEX,HEX\n"
     + lines("{n},0,0,{w:08x},1,1\n{n},0,0,deadbeef,1,0\n{n},0,0,deadbeef,0,1"),
+    "ila with a gain": f"{ILA}iq[31:0],gain[7:0]\n" + lines("{n},{n},0,{w:08x},1f"),
     "signaltap": signaltap(True, True),
     "signaltap bits": signaltap(False, True),
     "signaltap buses": signaltap(True, False),
@@ -239,6 +245,13 @@ def test_a_rate_in_the_text_is_not_ignored(tmp_path, content):
     (path := tmp_path / "a.csv").write_text(content)
     with pytest.raises(InputError, match=r"25 MS/s.*--resample"):
         open_recording(path, load_design("wifi"))
+
+
+def test_values_by_subcarrier_may_be_real(tmp_path):
+    (text := tmp_path / "a.txt").write_text("1.0\n0\n-1.0\n")
+    np.save(array := tmp_path / "a.npy", [1.0, 0.0, -1.0])
+    for path in (text, array):
+        assert read_complex(path, or_real=True).tolist() == [1, 0, -1]
 
 
 def test_antennas_lie_side_by_side(tmp_path):

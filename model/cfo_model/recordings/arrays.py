@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.source import Source, Stored, damaged, integer_facts, pick, pick_channels
+from cfo_model.recordings.source import (
+    RealNumbers,
+    Source,
+    Stored,
+    damaged,
+    integer_facts,
+    pick,
+    pick_channels,
+)
 from cfo_model.spec.errors import InputError
 
 MAX_COLUMNS = 64
@@ -30,7 +38,7 @@ class Matrix:
 def matrix_of(load: Callable[[], Any], options: ReadOptions) -> Matrix:
     """View an array that `load` gives anew for each read, so that a mapped file is let go."""
     shape, dtype = load().shape, load().dtype
-    is_complex = dtype.kind == "c" or len(dtype.names or ()) == 2
+    is_complex = dtype.kind == "c" or len(dtype.names or ()) == 2 or options.layout == "real"
     if (dtype[0] if dtype.names and is_complex else dtype).kind not in "iufc":
         raise InputError(f"it holds {dtype}, and not numbers")
     if not shape or not math.prod(shape):
@@ -85,9 +93,7 @@ def matrix_source(
     if not is_complex:
         chosen = pick(options.columns, [""] * width, "column") or chosen
         if width == 1:
-            raise InputError(
-                "it holds real numbers; if I and Q take turns, give --layout interleaved"
-            )
+            raise RealNumbers("it holds real numbers")
         if len(chosen) != 2 * channels:
             raise InputError(f"it has {width} real columns; pick {2 * channels} with --columns")
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from cfo_model.spec.errors import InputError
 
-Layout = Literal["interleaved", "packed", "rows"]
+Layout = Literal["interleaved", "packed", "rows", "real"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class ReadOptions:
     valid: Sequence[str] = ()
     """Columns that are 0 in rows that hold no sample, or `none`."""
     layout: Layout | None = None
-    """I and Q take turns; or each word holds I above Q; or a row of I precedes a row of Q."""
+    """I and Q take turns; each word holds I above Q; I and Q have a row each; or Q is 0."""
     radix: int | None = None
     """Of the numbers in a text file."""
     decimal_mark: Literal["point", "comma"] | None = None

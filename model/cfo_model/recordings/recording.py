@@ -16,7 +16,7 @@ from cfo_model.recordings.formats import open_source
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.resample import TOLERANCE, rate_ratio, resampled
 from cfo_model.recordings.scaling import choose_scaling
-from cfo_model.recordings.source import CHUNK, Source
+from cfo_model.recordings.source import CHUNK, RealNumbers, Source
 from cfo_model.spec.errors import InputError
 
 if TYPE_CHECKING:
@@ -141,10 +141,10 @@ class Recording:
     def _quantize(self, values: Complexes) -> tuple[IQ, Flags]:
         parts = np.rint(values[..., None].view(np.float64) * 2.0**self.format.fraction)
         low, high = self.format.min, self.format.max
-        clipped = np.zeros(0, bool)
+        clipped = np.zeros(len(parts), bool)
         if parts.min(initial=0) < low or parts.max(initial=0) > high:
             # Exactly +1.0 is full scale: it loses one step, and is not clipped.
-            clipped = ((parts < low) | (parts > high + 1)).any(axis=(1, 2))
+            clipped |= ((parts < low) | (parts > high + 1)).any(axis=(1, 2))
             np.clip(parts, low, high, out=parts)
         return IQ(parts[..., 0].astype(np.int64), parts[..., 1].astype(np.int64)), clipped
 
@@ -171,11 +171,21 @@ def open_recording(
     return Recording(Path(recording), design, options or ReadOptions())
 
 
-def read_complex(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Complexes:
-    """A short file of one channel, such as a training symbol, with no design and no rounding."""
+def read_complex(
+    path: str | os.PathLike[str], options: ReadOptions | None = None, *, or_real: bool = False
+) -> Complexes:
+    """A short file of one channel, such as a training symbol, with no design and no rounding.
+
+    With `or_real`, a lone column of real numbers is taken for real values, and not refused.
+    """
     path, options = Path(path), options or ReadOptions()
     with _naming(path):
-        source = _select(open_source(path, options, 1), options)
+        try:
+            source = _select(open_source(path, options, 1), options)
+        except RealNumbers:
+            if not or_real:
+                raise
+            source = _select(open_source(path, replace(options, layout="real"), 1), options)
         if source.length > MAX_PLAIN:
             raise InputError(f"{source.length} samples are too many; the limit is {MAX_PLAIN}")
         scaling = choose_scaling(source, options, options.span[0])
@@ -209,7 +219,8 @@ def _select(source: Source, options: ReadOptions) -> Source:
 
 
 def _rate(source: Source, options: ReadOptions, wanted: float) -> tuple[Fraction, list[str]]:
-    rate, notes = options.rate or source.rate, []
+    rate = options.rate or source.rate
+    notes: list[str] = []
     if rate is None:
         if options.resample:
             raise InputError("it does not state its sample rate, so --resample needs --rate")

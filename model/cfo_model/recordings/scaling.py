@@ -81,7 +81,7 @@ def choose_scaling(source: Source, options: ReadOptions, first: int = 0) -> Scal
     elif source.bits:
         factor = 2.0 ** (1 - source.bits)
     elif source.counts:
-        bits = Format.holding(int(low), int(high)).width
+        bits = min(Format.holding(int(low), int(high)).width, 32)
         hint = f"--bits {bits} if they are two's complement, or --offset-binary too if not"
         raise InputError(
             f"integers from {low:.0f} to {high:.0f} do not fit signed {DEFAULT_BITS} bits; "

@@ -19,6 +19,16 @@ CHUNK = 1 << 16
 """Samples handled at a time: few enough to stay in a processor's cache."""
 
 
+class RealNumbers(InputError):
+    """A file holds one run of real numbers, which may be read in several ways."""
+
+    def __init__(self, fact: str) -> None:
+        super().__init__(
+            f"{fact}; give --layout interleaved if I and Q take turns, packed if each number "
+            "holds both, or real if Q is 0"
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Source:
     """A file's samples, unscaled. `read(first, end)` takes a span within `length`."""

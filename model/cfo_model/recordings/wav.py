@@ -67,7 +67,8 @@ def _chunks(path: Path) -> tuple[str, bytes, int, int]:
         riff, _, wave = struct.unpack("4s4s4s", file.read(12))
         if wave != b"WAVE":
             raise ValueError("no WAVE header")
-        order, found = ">" if riff == b"RIFX" else "<", {}
+        order = ">" if riff == b"RIFX" else "<"
+        found: dict[bytes, bytes] = {}
         while True:
             name, size = struct.unpack(f"{order}4sI", file.read(8))
             start = file.tell()

@@ -99,8 +99,8 @@ def add_read_options(parser: ArgumentParser) -> None:
     add("--valid", metavar="COLUMN", type=values.words, help="keep rows in which this is not 0")
     add(
         "--layout",
-        choices=["interleaved", "packed", "rows"],
-        help="I and Q take turns, share a word, or have a row each",
+        choices=["interleaved", "packed", "rows", "real"],
+        help="I and Q take turns, share a word or have a row each; or Q is 0",
     )
     add("--radix", type=int, choices=[2, 8, 10, 16], help="of the numbers in a text file")
     add("--decimal-mark", choices=["point", "comma"], help="where 1,234 or 1.234 is ambiguous")

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfo_model.recordings.names import bare, iq_pairs
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.source import pick
+from cfo_model.recordings.source import RealNumbers, pick
 from cfo_model.recordings.text import cells
 from cfo_model.recordings.text.dialect import Head, Row
 from cfo_model.spec.errors import InputError
@@ -77,8 +77,12 @@ def choose_samples(
     if not chosen:
         chosen = [column for column in wide if _may_hold_samples(column, rows)]
         if any(column.width for column in chosen):
-            chosen = [column for column in chosen if (column.width or 0) > 1]
-        if len(chosen) > 1 and chosen[0] == columns[0] and _counts(chosen[0], rows, len(chosen)):
+            chosen = [column for column in chosen if (column.width or 1) > 1]
+            if len({column.width for column in chosen}) == len(chosen):
+                chosen = sorted(chosen, key=lambda column: column.width or 0)[-1:]
+        if len(chosen) > 2 * channels:
+            chosen = [column for column in chosen if not _counts(column, rows, len(chosen))]
+        elif len(chosen) > 1 and chosen[0] == columns[0] and _counts(chosen[0], rows, len(chosen)):
             chosen.pop(0)
         if polar := [column.name for column in chosen if _POLAR.search(column.name.lower())]:
             raise InputError(f"{polar[0]} is not I or Q; name the right columns with --columns")
@@ -86,13 +90,10 @@ def choose_samples(
     is_whole = [is_complex(column, rows) or is_packed(column, options) for column in chosen]
     if len(chosen) == 2 * channels and not any(is_complex(column, rows) for column in chosen):
         return chosen
-    if len(chosen) == channels and all(is_whole):
+    if len(chosen) == channels and (all(is_whole) or options.layout == "real"):
         return chosen
     if len(chosen) == 1:
-        raise InputError(
-            "it has one column of real numbers; give --layout interleaved if I and Q take turns, "
-            "or --layout packed if each number holds both"
-        )
+        raise RealNumbers("it has one column of real numbers")
     listed = ", ".join(column.name or str(column.places[0] + 1) for column in (chosen or wide)[:12])
     raise InputError(
         f"it is not clear which of the columns {listed} are I and Q; name them with --columns I,Q"
@@ -196,7 +197,7 @@ def _may_hold_samples(column: Column, rows: Sequence[Row]) -> bool:
 def _counts(column: Column, rows: Sequence[Row], among: int) -> bool:
     """Whether a column only rises, as an index does. Beside one other, a short rise is chance."""
     steps = _steps(column, rows)
-    return len(steps) > (0 if among % 2 else 16) and np.mean(steps > 0) > 0.99
+    return len(steps) > (0 if among % 2 else 16) and float(np.mean(steps > 0)) > 0.99
 
 
 def _steps(column: Column, rows: Sequence[Row]) -> np.ndarray:
@@ -205,7 +206,8 @@ def _steps(column: Column, rows: Sequence[Row]) -> np.ndarray:
     with suppress(ValueError):
         if cells.guess_radix(texts) == 16:
             return np.diff([float(cells.word(text, 16)) for text in texts])
-        return np.diff(cells.Decimals(None).reals(texts))
+        values = np.array(cells.Decimals(None).reals(texts))
+        return np.diff(values[np.isfinite(values)].clip(-1e30, 1e30))
     return np.zeros(0)
 
 

@@ -84,9 +84,13 @@ def read_head(lines: Sequence[Line]) -> Head:
     # A title may hold numbers too: data begins at the first row that is shaped like the rest.
     first = next(index for index, (_, row) in enumerate(rows) if _shape(row) == usual)
     last_cells = [cell for _, row in rows[first + 1 :][-_SAMPLE:] for cell in row]
-    if last_cells and cells.guess_radix(last_cells) == 10 and _is_names(rows[first][1]):
+    if last_cells and _is_names(rows[first][1], last_cells):
         first += 1
-    while first and _is_damaged_data(rows[first - 1][1], rows[max(first - 2, 0)][1], usual[0]):
+    while (
+        first
+        and not _is_names(rows[first - 1][1], last_cells)
+        and _is_damaged_data(rows[first - 1][1], rows[max(first - 2, 0)][1], usual[0])
+    ):
         first -= 1
     data = [row for row in rows[first:] if row[1]]
     return Head(dialect, [text for _, text in lines[:first]], data, usual[0])
@@ -97,9 +101,13 @@ def _shape(row: list[str]) -> tuple[int, tuple[bool, ...]]:
     return len(row), tuple(cells.is_number(cell) or _is_blank_bus(cell) for cell in row[:24])
 
 
-def _is_names(row: list[str]) -> bool:
-    """Whether cells such as `a` and `b`, or `adc1`, are all names, though they could be hex."""
-    return all(re.fullmatch("[a-f]+[0-9]?", cell, re.I) for cell in row)
+def _is_names(row: list[str], below: list[str]) -> bool:
+    """Whether cells that could be values are names: `a`, `b` above decimals, or pandas' 0, 1."""
+    if all(re.fullmatch("[a-f]+[0-9]?", cell, re.I) for cell in row):
+        return cells.guess_radix(below) == 10
+    numbered = row[1:] if row[0] == "" else row
+    is_unlike = row[0] == "" or not any(cell.lstrip("+-").isalnum() for cell in below)
+    return is_unlike and numbered == [str(place) for place in range(len(numbered))]
 
 
 def _is_blank_bus(cell: str) -> bool:
@@ -118,6 +126,7 @@ def _is_damaged_data(row: list[str], above: list[str], width: int) -> bool:
     if not numbers or len(row) != width:
         return numbers > 1 and not words
     is_label = row[0] in words and not re.search(r"\d|^#|^(n/?a|null|none)$", row[0], re.I)
+    is_label |= bool(re.fullmatch(r"[kmg]?(hz|s/s|sps)|db\w*|samples|points|bits", row[-1], re.I))
     return not is_label or numbers > 1 or bool(iq_pairs(above))
 
 
@@ -134,7 +143,7 @@ def _dialect(lines: list[str]) -> Dialect:
 
     is_complex = some(r"[\d.][ij]\b|[-+]\s*[ij]\*?\d")
     brackets = most(r"^\s*[(\[{].*[,\s].*[)\]}]") or some(r"^\s*[\[{]|[\]}][,;]?$")
-    if most(r";\s*[^\s;]") and not most(r"\d[ ,] *-?\d+;.*;|\d[ ,] *-\d"):
+    if most(r";\s*[^\s;]") and not (some(r"\d[ ,] *-\d") and not is_complex):
         delimiter: str | None = ";"
     elif most(r"[^\s,]\s*\t\s*[^\s,]") and not most(r",\s*\t"):
         delimiter = "\t"

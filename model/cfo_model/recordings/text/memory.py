@@ -86,7 +86,8 @@ def _read_words(
     words = list(islice(chain.from_iterable(sample), _HEAD))
     if not words:
         raise InputError("it holds no samples")
-    radix = radix or (2 if cells.guess_radix(words) == 2 else 16)
+    is_signed = any(cell.startswith("-") for cell in words)
+    radix = radix or (10 if is_signed else 2 if cells.guess_radix(words) == 2 else 16)
     width, size = _word_size(words, radix)
     a_line = Counter(len(row) for row in sample if row).most_common(1)[0][0]
     parts = _parts(width, a_line, options, channels)

@@ -55,9 +55,9 @@ class Spool:
 
 def split_words(words: list[int], width: int, parts: int) -> Stored:
     """Cut words of `width` bits into signed parts: I above Q, and the first antenna lowest."""
-    bits, array = width // parts, np.array(words, object if width > 62 else None)
+    bits, array = width // parts, np.array(words, object if width > 62 else np.int64)
     if len(array) and (array.min() < -(1 << (width - 1)) or array.max() >= 1 << width):
         raise OverflowError
     sign, order = 1 << (bits - 1), [part ^ 1 if parts > 1 else 0 for part in range(parts)]
     fields = [(((array >> (bits * part)) + sign) & (2 * sign - 1)) - sign for part in order]
-    return np.stack(fields, axis=1).astype(np.float64) if words else np.zeros((0, parts))
+    return np.stack(fields, axis=1).astype(np.float64)

@@ -40,8 +40,11 @@ def read_text(path: Path, options: ReadOptions, channels: int) -> Source:
     head = read_head(first)
     rest = ((number, row) for number, text in lines if (row := head.dialect.split(text)))
     rows, columns = chain(head.rows, rest), read_columns(head)
-    is_wide = head.width > _WIDE and not columns[0].name and not options.columns
-    if is_wide or options.layout in ("interleaved", "rows"):
+    is_long = head.width > (_WIDE if len(head.rows) > 1 else 3)
+    if (is_long and not columns[0].name and not options.columns) or options.layout in (
+        "interleaved",
+        "rows",
+    ):
         return _read_run(head, rows, options, channels)
     return _Table(head, columns, options, channels).read(rows)
 
@@ -87,7 +90,9 @@ class _Table:
             self.notes.append(f"read the columns {', '.join(names)}")
         whole = [row for row in head.rows if len(row[1]) >= head.width]
         self.parts = 2 * channels // len(self.samples)
-        self.is_complex = self.parts == 2 and any(is_complex(c, whole) for c in self.samples)
+        self.is_complex = self.parts == 2 and (
+            options.layout == "real" or any(is_complex(column, whole) for column in self.samples)
+        )
         is_half = self.parts == 2 and not self.is_complex
         if is_half and not is_packed(self.samples[0], options):
             raise InputError("--columns names I alone; add Q, or give --layout packed")
@@ -187,7 +192,7 @@ class _Table:
 def _read_run(head: Head, rows: Iterable[Row], options: ReadOptions, channels: int) -> Source:
     """Every number in reading order, however the lines break."""
     spool, decimals, lines = Spool(), cells.Decimals(options.decimal_mark), [0, 0]
-    has_complex = any(map(cells.is_complex, head.rows[0][1][:_BATCH]))
+    has_complex = options.layout == "real" or any(map(cells.is_complex, head.rows[0][1][:_BATCH]))
     for number, row in rows:
         lines = [number, lines[1] + (number != lines[0])]
         try:
