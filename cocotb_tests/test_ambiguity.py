@@ -10,6 +10,7 @@ from cfo_model.blocks.frame_scale import frame_scale
 from cfo_model.iq import IQ
 from cfo_model.spec.blocks.ambiguity import plan_ambiguity
 from cfo_model.spec.blocks.argmax import plan_argmax
+from cfo_model.spec.blocks.despread import Packing
 from cfo_model.spec.blocks.frame_scale import plan_frame_scale
 from cfo_model.spec.blocks.surface import Widths
 from cfo_model.spec.formats import Format
@@ -19,7 +20,7 @@ from cfo_rtl.blocks.ambiguity import Ambiguity
 from cfo_rtl.blocks.argmax import Argmax
 from cfo_rtl.blocks.frame_scale import FrameScale
 
-SAMPLE = Format(8, 7)
+SAMPLE, NARROW_SAMPLE = Format(8, 7), Format(6, 5)
 
 
 def present(result):
@@ -54,39 +55,52 @@ def test_frame_scale(source, width, gaps):
     assert timing.outputs[0] - timing.inputs[3] == plan.latency
 
 
-def windows(replica, rng):
+def windows(replica, format, rng):
     """Two paths at an offset, noise at full scale, the most negative number, and silence."""
     size = len(replica)
     turn = np.exp(-2j * np.pi * 4 * np.arange(size) / size)
     paths = (0.25 * np.roll(replica, 1) + 0.3j * np.roll(replica, 2)) * turn
     noise = rng.uniform(-1, 1, size) + 1j * rng.uniform(-1, 1, size)
-    return IQ.quantize([paths, noise, np.full(size, -1 - 1j), np.zeros(size)], SAMPLE)
+    return IQ.quantize([paths, noise, np.full(size, -1 - 1j), np.zeros(size)], format)
 
 
 NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=Format(6, 4, False))}
 
 
 @pytest.mark.parametrize(
-    ("size", "overrides", "options"),
+    ("size", "packed", "overrides", "options"),
     [
-        (64, {}, {"delays": 32, "window": 6, "step": 4, "rival": True, "first": True}),
-        (16, NARROW, {"delays": 7, "window": 3, "pad": 2, "search": 4.5, "energy": True}),
-        (16, {}, {"delays": 4, "window": 4, "step": 2, "first": True, "widths": Widths(replica=7)}),
-        (16, {}, {"delays": 1, "window": 1, "first": True, "widths": Widths(replica=2)}),
-        (32, {"replica": Override(format=Format(4, 4))}, {"delays": 5, "window": 2, "search": 1}),
+        (64, True, {}, {"delays": 32, "window": 6, "step": 4, "rival": True, "first": True}),
+        (16, True, NARROW, {"delays": 7, "window": 3, "pad": 2, "search": 4.5, "energy": True}),
+        (
+            16,
+            False,
+            {},
+            {"delays": 4, "window": 4, "step": 2, "first": True, "widths": Widths(replica=7)},
+        ),
+        (16, True, {}, {"delays": 1, "window": 1, "first": True, "widths": Widths(replica=2)}),
+        (
+            32,
+            False,
+            {"replica": Override(format=Format(4, 4))},
+            {"delays": 5, "window": 2, "search": 1, "first": True},
+        ),
         pytest.param(
             512,
+            True,
             {},
             {"delays": 64, "window": 16, "step": 2, "rival": True, "first": True},
             marks=pytest.mark.long,
         ),
     ],
 )
-def test_ambiguity(size, overrides, options):
+def test_ambiguity(size, packed, overrides, options):
     rng = np.random.default_rng(size)
     replica = np.fft.ifft(np.exp(2j * np.pi * rng.random(size)), norm="ortho")
-    plan = plan_ambiguity(Planner(overrides), SAMPLE, replica, **options)
-    samples, trace = windows(replica, rng), Trace(record=True)
+    source = NARROW_SAMPLE if packed else SAMPLE
+    plan = plan_ambiguity(Planner(overrides), source, replica, **options)
+    assert isinstance(plan.surface.despread.multiply, Packing) == packed
+    samples, trace = windows(replica, source, rng), Trace(record=True)
     peaks = present(ambiguity(samples, plan, trace))
     timing = check_block(
         Ambiguity(plan),

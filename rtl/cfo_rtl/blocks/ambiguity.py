@@ -7,7 +7,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
-from cfo_rtl.blocks.argmax import Argmax
+from cfo_model.spec.blocks.despread import READ_CLOCKS
+from cfo_rtl.blocks.argmax import Argmax, exceeds
 from cfo_rtl.blocks.surface import Surface
 from cfo_rtl.blocks.window_sum import WindowSum
 from cfo_rtl.counter import counter
@@ -32,8 +33,8 @@ def peak_layout(plan: AmbiguityPlan) -> data.StructLayout:
 class Ambiguity(wiring.Component):
     """A window in, with any gaps; its peak out, `plan.latency` clocks after the last sample.
 
-    `i.ready` is a register, and is high again before the peak is out. The peak holds at least
-    until the next window is in. `overflow` is high on some clock from a window's last sample to
+    `i.ready` is low from that sample until the peak is out. The peak holds at least until the
+    next window is in. `overflow` is high on some clock from a window's last sample to
     its peak if a node overflowed.
     """
 
@@ -51,10 +52,14 @@ class Ambiguity(wiring.Component):
         m, plan, peak = Module(), self.plan, self.o.p
         taps = Taps(m)
         m.submodules.surface = surface = Surface(plan.surface)
-        m.submodules.sums = sums = WindowSum(plan.sums, terms=plan.first is not None)
-        side = data.StructLayout({"bin": peak.bin.shape(), "paths": sums.o.p.terms.shape()})
+        m.submodules.sums = sums = WindowSum(plan.sums, keep=plan.scan > 0)
+        side = data.StructLayout({"bin": peak.bin.shape(), "place": sums.o.p.place.shape()})
         m.submodules.argmax = argmax = Argmax(plan.argmax, side)
-        wiring.connect(m, wiring.flipped(self.i), surface.i)
+
+        searching = Signal()
+        m.d.sync += searching.eq(~surface.i.ready | (searching & ~self.o.valid))
+        m.d.comb += self.i.ready.eq(surface.i.ready & ~searching)
+        m.d.comb += [surface.i.p.eq(self.i.p), surface.i.valid.eq(self.i.valid & ~searching)]
 
         place, _ = counter(m, plan.surface.fft.size, surface.o.valid, name="place")
         bin = place[::-1].as_signed()
@@ -64,7 +69,7 @@ class Ambiguity(wiring.Component):
             sums.i.p.eq(register(m, surface.o.p, name="power")),
             sums.i.valid.eq(strobe(m, surface.o.valid & (searched if limited else 1))),
             argmax.i.p.value.eq(sums.o.p.sum),
-            argmax.i.p.side.paths.eq(sums.o.p.terms),
+            argmax.i.p.side.place.eq(sums.o.p.place),
             argmax.i.p.side.bin.eq(register(m, bin, 1 + plan.sums.latency, name="bin")),
             argmax.i.valid.eq(sums.o.valid),
         ]
@@ -72,7 +77,7 @@ class Ambiguity(wiring.Component):
         found, done = argmax.o.p, argmax.o.valid
         taps.tap(plan.bin, found.side.bin, done)
         if plan.first:
-            first, done = self._first(m, found.side.paths, found.row, done)
+            first, done = self._first(m, sums, found, done) if plan.scan else (found.row, done)
             taps.tap(plan.first, first, done)
             m.d.comb += peak.first.eq(first)
         m.d.comb += [
@@ -86,22 +91,24 @@ class Ambiguity(wiring.Component):
         ]
         return m
 
-    def _first(self, m: Module, paths: Any, window: Value, start: Value) -> tuple[Value, Value]:
-        """Scan the paths backwards. The last with half the power of all before it is the one."""
-        plan, scanning = self.plan, Signal()
-        assert plan.first
-        step, last = counter(m, plan.sums.window, scanning, name="step")
+    def _first(self, m: Module, sums: WindowSum, found: Any, start: Value) -> tuple[Value, Value]:
+        """Read the best window's powers, latest first. The answer is the last of them that has
+        at least half the greatest so far."""
+        plan, scanning, place = self.plan.sums, Signal(), sums.recall.p
+        _, last = counter(m, plan.window, scanning, name="step")
         m.d.sync += scanning.eq(start | (scanning & ~last))
-        backwards = data.View(paths.shape(), paths.as_value()[::-1])
-        path, comparing = register(m, backwards[step][::-1], name="path"), strobe(m, scanning)
+        m.d.sync += place.eq(Mux(scanning, place - plan.columns, found.side.place))
+        m.d.comb += sums.recall.valid.eq(scanning)
 
-        strongest = Signal.like(path, reset_less=True)
-        delay, first = (Signal(shape(plan.first.format), reset_less=True) for _ in range(2))
-        m.d.sync += delay.eq(Mux(comparing, delay - 1, window + (plan.sums.window - 1)))
+        path, comparing = sums.recalled, strobe(m, scanning, READ_CLOCKS)
+        strongest = Signal.like(path, name="strongest", reset_less=True)
         with m.If(~comparing):
             m.d.sync += strongest.eq(0)
-        with m.Elif(path > strongest):
+        with m.Elif(exceeds(path, strongest)):
             m.d.sync += strongest.eq(path)
-        with m.If(comparing & (path << 1 >= strongest)):
-            m.d.sync += first.eq(delay)
-        return first, strobe(m, scanning & last, 2)
+        step, _ = counter(m, plan.window, comparing, name="compared")
+        back = Signal.like(step, name="back", reset_less=True)
+        with m.If(comparing & ~exceeds(strongest, path << 1)):
+            m.d.sync += back.eq(step)
+        first = register(m, found.row + (plan.window - 1 - back), name="first")
+        return first, strobe(m, scanning & last, READ_CLOCKS + 2)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,11 @@ from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
+
+
+def exceeds(a: Value, b: Value) -> Value:
+    """a > b, as the sign of a difference. Yosys builds a test for equality too, given `>`."""
+    return (b - a)[-1]
 
 
 class Argmax(wiring.Component):
@@ -47,7 +52,7 @@ class Argmax(wiring.Component):
 
         # Only the best value is in the comparator's loop. All else follows a clock behind.
         best = Signal(value.shape(), reset_less=True)
-        wins = valid & (opening | (value > best))
+        wins = valid & (opening | exceeds(value, best))
         with m.If(wins):
             m.d.sync += best.eq(value)
         won, index = register(m, wins, name="won"), register(m, index, name="index")
@@ -62,7 +67,7 @@ class Argmax(wiring.Component):
             opened, lost = register(m, valid & opening), register(m, valid)
             with m.If(opened):
                 m.d.sync += result.rival.eq(plan.rival.format.min)
-            with m.Elif(lost & (index != result.index) & (loser > result.rival)):
+            with m.Elif(lost & (index != result.index) & exceeds(loser, result.rival)):
                 m.d.sync += result.rival.eq(loser)
 
         done = strobe(m, valid & row_ends & last_row, plan.latency)

@@ -1,26 +1,25 @@
 """The products of a window of samples with each delay of a replica."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.despread import READ_CLOCKS, DespreadPlan
+from cfo_model.spec.blocks.despread import READ_CLOCKS, DespreadPlan, Packing
+from cfo_model.spec.formats import Format
 from cfo_rtl.blocks.multiply import multiply
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
 
-T = TypeVar("T")
+_BLOCK_ROM_BITS = 2048
 
-# A digit's code is its place here. From 2 up the multiple is negated: so the low digits' 0 is -0.
-_LOW_DIGITS, _TOP_DIGITS = (1, 2, 0, -1), (0, 1, -2, -1)
+Term = tuple[IQ, Value]
+"""A complex word, and a carry that its imaginary part still lacks."""
 
 
 class Despread(wiring.Component):
@@ -49,132 +48,84 @@ class Despread(wiring.Component):
         m.d.sync += busy.eq(Mux(busy, ~(row_ends & last_row), taken & full))
         m.d.comb += self.i.ready.eq(~busy)
 
-        samples = self._store(m, slot, taken, place, busy)
-        # place - delay, as a counter of its own, so that no adder stands before the ROM.
-        address = Signal(range(plan.length))
-        with m.If(busy):
-            m.d.sync += address.eq(Mux(row_ends, Mux(last_row, 0, -1 - delay), address + 1))
+        lanes = zip(
+            self._window(m, slot, taken, place, busy), self._replica(m, place - delay), strict=True
+        )
         valid = strobe(m, busy, READ_CLOCKS)
-        fold = self._by_multipliers if plan.multiply else self._by_digits
-        product, valid = taps.cast(plan.product, *fold(m, samples, address, valid))
+        terms = [self._product(m, y, x, valid, lane) for lane, (y, x) in enumerate(lanes)]
+        while len(terms) > 1:
+            terms = [_add(m, a, b) for a, b in zip(terms[::2], terms[1::2], strict=True)]
+        [(total, carry)] = terms
+        valid = strobe(m, valid, plan.multiply.latency + plan.step.bit_length() - 1)
+        product, valid = taps.cast(plan.product, IQ(total.re, total.im + carry), valid)
         m.d.comb += [*IQ.of(self.o.p).eq(product), self.o.valid.eq(valid)]
         m.d.comb += self.overflow.eq(taps.overflow())
         return m
 
-    def _store(self, m: Module, slot: Value, taken: Value, place: Value, busy: Value) -> list[IQ]:
+    def _window(self, m: Module, slot: Value, taken: Value, place: Value, busy: Value) -> list[IQ]:
         """The window's memories, one a lane. Returns what they hold at `place`, or the padding."""
-        plan, samples = self.plan, []
-        depth = plan.length // plan.step
-        bits = depth.bit_length() - 1
+        plan, sample, format = self.plan, IQ.of(self.i.p), self.plan.source
+        if isinstance(plan.multiply, Packing):
+            sample, format = IQ(sample.re, sample.im - sample.re[-1]), plan.multiply.sample
+        bits, words = (plan.length // plan.step).bit_length() - 1, []
         padding = register(m, place[bits:].any(), name="padding") if plan.pad > 1 else 0
         for lane in range(plan.step):
-            memory = Memory(shape=iq_layout(plan.source), depth=depth, init=[])
+            memory = Memory(shape=iq_layout(format), depth=1 << bits, init=[])
             m.submodules[f"window{lane}"] = memory
             write, read = memory.write_port(), memory.read_port()
-            m.d.comb += [write.addr.eq(slot), write.data.eq(self.i.p), read.addr.eq(place)]
+            m.d.comb += [write.addr.eq(slot), *IQ.of(write.data).eq(sample), read.addr.eq(place)]
             m.d.comb += [write.en.eq(taken & (slot >> bits == lane)), read.en.eq(busy)]
-            samples.append(register(m, IQ.of(read.data).map(lambda part: Mux(padding, 0, part))))
-        return samples
+            words.append(register(m, IQ.of(read.data).map(lambda part: Mux(padding, 0, part))))
+        return words
 
-    def _read(self, m: Module, entry: Any, table: Sequence[Any], address: Value) -> Any:
-        """A ROM of the replica that gives each lane its own entry."""
-        lanes, depth = self.plan.step, self.plan.length
+    def _replica(self, m: Module, address: Value) -> list[IQ]:
+        """The ROM. One word has the replica at `address` for each lane."""
+        plan, re, im = self.plan, self.plan.replica.re, self.plan.replica.im
+        if isinstance(plan.multiply, Packing):
+            im = -im - (re < 0)
+        format = Format.holding(min(re.min(), im.min(), -1), max(re.max(), im.max()))
+        layout = data.ArrayLayout(iq_layout(format), plan.step)
+        places = np.add.outer(range(plan.length), range(0, plan.length, plan.length // plan.step))
         words = [
-            [table[(n + lane * depth // lanes) % depth] for lane in range(lanes)]
-            for n in range(depth)
+            [{"re": int(re[n]), "im": int(im[n])} for n in row] for row in places % plan.length
         ]
+        style = {"ram_style": "block"} if layout.size * plan.length >= _BLOCK_ROM_BITS else {}
         m.submodules.replica = rom = Memory(
-            shape=data.ArrayLayout(entry, lanes), depth=depth, init=words
+            shape=layout, depth=plan.length, init=words, attrs=style
         )
         read = rom.read_port()
         m.d.comb += read.addr.eq(address)
-        return register(m, read.data, name="replica")
+        return [register(m, IQ.of(entry), name="replica") for entry in read.data]
 
-    def _by_multipliers(
-        self, m: Module, samples: list[IQ], address: Value, valid: Value
-    ) -> tuple[IQ, Value]:
-        plan, rom = self.plan, self.plan.replica
-        assert plan.multiply
-        table = [
-            {"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)
-        ]
-        replica = self._read(m, iq_layout(rom.node.format), table, address)
-        products = [
-            multiply(m, plan.multiply, sample, replica[lane], valid, name=f"multiply{lane}")[0]
-            for lane, sample in enumerate(samples)
-        ]
-        total, levels = _tree(products, lambda a, b: register(m, a + b if b else a, name="fold"))
-        return total, strobe(m, valid, plan.multiply.latency + levels)
-
-    def _by_digits(
-        self, m: Module, samples: list[IQ], address: Value, valid: Value
-    ) -> tuple[IQ, Value]:
-        plan, count = self.plan, self.plan.digits
-        codes = data.ArrayLayout(2, count)
-        table = [
-            {"re": _spell(re, count), "im": _spell(im, count)}
-            for re, im in np.stack([plan.replica.re, plan.replica.im], axis=1).tolist()
-        ]
-        replica = self._read(m, data.StructLayout({"re": codes, "im": codes}), table, address)
-        re, im = [], []
-        for digit in range(count):
-            for y, x in zip(samples, replica, strict=True):
-                factors = [(y.re, x.re), (y.im, x.im), (y.im, x.re), (y.re, x.im)]
-                rr, ii, ir, ri = (_multiple(a, b[digit], digit, count) for a, b in factors)
-                re += [rr.registered(m), ii.registered(m)]
-                im += [ir.registered(m), ri.negated().registered(m)]
-        (x, levels), (y, _) = (
-            _tree(terms, lambda a, b: (a.plus(b) if b else a).registered(m)) for terms in (re, im)
+    def _product(self, m: Module, y: IQ, x: IQ, valid: Value, lane: int) -> Term:
+        """y·conj(x). A packed word's upper part was stored less the borrow of its lower part."""
+        plan = self.plan.multiply
+        if not isinstance(plan, Packing):
+            return multiply(m, plan, y, x, valid, name=f"multiply{lane}")[0], Const(0)
+        k = plan.spacing
+        first, second = (
+            register(m, _packed(word, k, width), name="packed")
+            for word, width in ((y, plan.widths[0]), (x, plan.widths[1]))
         )
-        return IQ(x.word + x.carry, y.word + y.carry), strobe(m, valid, 1 + levels)
+        whole = Signal(signed(2 * k + plan.part_width), reset_less=True)
+        m.d.sync += whole.eq(first * second)
+        whole = register(m, whole, name="whole")
+        low, middle, high = whole[: plan.part_width], whole[k : 2 * k], whole[2 * k :]
+        re = _carried(low.as_signed(), ~high.as_signed(), ~whole[2 * k - 1])
+        return register(m, IQ(re, middle.as_signed()), name="term"), register(m, whole[k - 1])
 
 
-@dataclass(frozen=True, eq=False)
-class _Term:
-    """(word + carry)·2^shift. Inverting both negates it, and an adder takes a carry for free."""
-
-    word: Value
-    carry: Value
-    shift: int
-
-    def negated(self) -> "_Term":
-        return _Term(~self.word, ~self.carry, self.shift)
-
-    def plus(self, higher: "_Term") -> "_Term":
-        aligned = Cat(higher.carry.replicate(higher.shift - self.shift), higher.word)
-        total = Cat(self.carry, self.word).as_signed() + Cat(self.carry, aligned).as_signed()
-        return _Term(total.shift_right(1), higher.carry, self.shift)
-
-    def registered(self, m: Module) -> "_Term":
-        word, carry = register(m, self.word, name="term"), register(m, self.carry, name="carry")
-        return _Term(word, carry, self.shift)
+def _packed(word: IQ, spacing: int, width: int) -> Value:
+    low = Cat(word.re, word.re[-1].replicate(spacing))[:spacing]
+    return Cat(low, word.im)[:width].as_signed()
 
 
-def _spell(value: int, count: int) -> list[int]:
-    """The codes of a value's radix-4 digits, lowest first."""
-    codes = []
-    for _ in range(count - 1):
-        digit = (value + 1) % 4 - 1
-        codes.append(_LOW_DIGITS.index(digit))
-        value = (value - digit) // 4
-    return [*codes, _TOP_DIGITS.index(value)]
+def _carried(a: Value, b: Value, carry: Value) -> Value:
+    """a + b + carry, as one adder."""
+    return (Cat(carry, a).as_signed() + Cat(carry, b).as_signed()).shift_right(1)
 
 
-def _multiple(part: Value, code: Value, place: int, count: int) -> _Term:
-    """A part of a sample times one digit: each bit is a function of four, so one LUT."""
-    digits = _TOP_DIGITS if place == count - 1 else _LOW_DIGITS
-    width = len(part) + 1
-    once, twice = Cat(part, part[-1]), Cat(Const(0, 1), part)
-    a, b, c, d = ((0, once, twice)[abs(digit)] for digit in digits)
-    size = Mux(code[1], Mux(code[0], d, c), Mux(code[0], b, a))
-    word = (size ^ code[1].replicate(width)).as_signed()
-    return _Term(word, code[1], 2 * place)
-
-
-def _tree(items: Sequence[T], add: Callable[[T, T | None], T]) -> tuple[T, int]:
-    """Add neighbours, level by level. Returns the total and the number of levels."""
-    levels = 0
-    while len(items) > 1:
-        seconds: list[T | None] = [*items[1::2], None]
-        items, levels = list(map(add, items[::2], seconds)), levels + 1
-    return items[0], levels
+def _add(m: Module, first: Term, second: Term) -> Term:
+    (a, used), (b, left) = first, second
+    total = IQ(a.re + b.re, _carried(a.im, b.im, used))
+    return register(m, total, name="fold"), register(m, left, name="carry")

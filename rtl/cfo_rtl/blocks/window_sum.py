@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.window_sum import WindowSumPlan
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, shape
@@ -17,29 +18,36 @@ from cfo_rtl.taps import Taps
 class WindowSum(wiring.Component):
     """A table in, row by row; a sum out for each value that completes a window.
 
-    Values may come on every clock, but one column's at least `MIN_PERIOD` clocks apart. With
-    `terms`, each sum brings the values that it is made of, earliest first.
+    Values may come on every clock, but one column's at least `MIN_PERIOD` clocks apart.
+
+    With `keep` the whole table is stored, and each sum brings the `place` of its last value,
+    counted from the table's first. Between tables, `recall` asks for the value at a place, and
+    `recalled` has it `READ_CLOCKS` later.
     """
 
-    def __init__(self, plan: WindowSumPlan, *, terms: bool = False) -> None:
-        self.plan, self.terms = plan, terms
-        window = data.ArrayLayout(shape(plan.source), plan.window if terms else 0)
-        result = data.StructLayout({"sum": shape(plan.sum.format), "terms": window})
-        super().__init__({"i": In(flow(shape(plan.source))), "o": Out(flow(result))})
+    def __init__(self, plan: WindowSumPlan, *, keep: bool = False) -> None:
+        assert plan.window > 1 or not keep, "a window of one stores nothing"
+        self.plan, self.keep = plan, keep
+        self.depth = plan.columns * (plan.rows if keep else plan.window)
+        place = range(self.depth) if keep else 0
+        result = data.StructLayout({"sum": shape(plan.sum.format), "place": place})
+        ports = {"i": In(flow(shape(plan.source))), "o": Out(flow(result))}
+        if keep:
+            ports |= {"recall": In(flow(place)), "recalled": Out(shape(plan.source))}
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
-        m, plan = Module(), self.plan
+        m, plan, valid = Module(), self.plan, self.i.valid
         if plan.window == 1:
-            total = terms = register(m, self.i.p, name="sum")
-            complete = self.i.valid
+            total, complete = register(m, self.i.p, name="sum"), valid
         else:
-            total, terms, complete = self._slide(m)
+            total, complete = self._slide(m)
         valid = strobe(m, complete, plan.latency)
         Taps(m).tap(plan.sum, total, valid)
-        m.d.comb += [self.o.p.sum.eq(total), self.o.p.terms.eq(terms), self.o.valid.eq(valid)]
+        m.d.comb += [self.o.p.sum.eq(total), self.o.valid.eq(valid)]
         return m
 
-    def _slide(self, m: Module) -> tuple[Value, Value, Value]:
+    def _slide(self, m: Module) -> tuple[Value, Value]:
         """Add the entering value to its column's last sum, and take off the leaving one."""
         plan, valid = self.plan, self.i.valid
         column, row_ends = counter(m, plan.columns, valid, name="column")
@@ -50,30 +58,38 @@ class WindowSum(wiring.Component):
             m.d.sync += complete.eq(~last_row & (complete | (row == plan.window - 2)))
             m.d.sync += sliding.eq(~last_row & complete)
 
-        # A column's history is one wide word if all its terms are wanted, or else a delay line.
-        entering, width = register(m, self.i.p, 2, name="entering"), plan.source.width
-        words = plan.window if self.terms else 1
-        depth = plan.columns * plan.window // words
-        slot = column if self.terms else counter(m, depth, valid, name="slot")[0]
-        terms = Signal(words * width)
-        history = _recall(m, "history", depth, slot, valid, terms, clocks=2)
-        m.d.comb += terms.eq(Cat(register(m, history[width:], name="staying"), entering))
-        leaving = Signal(shape(plan.source), reset_less=True)
-        m.d.sync += leaving.eq(Mux(register(m, sliding), history[:width], 0))
-
+        entering = register(m, self.i.p, READ_CLOCKS, name="entering")
+        leaving = self._history(m, entering, sliding)
         total, earlier = (Signal(shape(plan.sum.format), reset_less=True) for _ in range(2))
-        stored = _recall(m, "sums", plan.columns, column, valid, total, clocks=plan.latency)
-        m.d.sync += earlier.eq(Mux(register(m, started, 2), register(m, stored), 0))
+        read = _ram(m, "sums", plan.columns, total, column, valid, plan.latency)
+        m.d.comb += [read.addr.eq(column), read.en.eq(valid)]
+        m.d.sync += earlier.eq(Mux(register(m, started, 2), register(m, read.data), 0))
         m.d.sync += total.eq(earlier + register(m, entering - leaving, name="change"))
-        return total, register(m, terms, 2, name="terms"), valid & complete
+        return total, valid & complete
+
+    def _history(self, m: Module, entering: Value, sliding: Value) -> Value:
+        """Store the values. Returns the one a window earlier, or zero while there is none."""
+        plan, valid = self.plan, self.i.valid
+        place, _ = counter(m, self.depth, valid, name="place")
+        read = _ram(m, "history", self.depth, entering, place, valid, READ_CLOCKS)
+        address, wanted = place, valid & sliding
+        leaving = Signal(shape(plan.source), reset_less=True)
+        if self.keep:
+            address = Mux(self.recall.valid, self.recall.p, place - plan.window * plan.columns)
+            wanted |= self.recall.valid
+            m.d.comb += self.recalled.eq(leaving)
+            m.d.comb += self.o.p.place.eq(register(m, place, plan.latency, name="place"))
+        m.d.comb += [read.addr.eq(address), read.en.eq(wanted)]
+        m.d.sync += leaving.eq(Mux(register(m, wanted), read.data, 0))
+        return leaving
 
 
-def _recall(
-    m: Module, name: str, depth: int, address: Value, valid: Value, update: Value, *, clocks: int
-) -> Value:
-    """The word at `address`, a clock after `valid`. `update` replaces it `clocks` after `valid`."""
-    m.submodules[name] = memory = Memory(shape=update.shape(), depth=max(depth, 2), init=[])
-    write, read = memory.write_port(), memory.read_port()
-    m.d.comb += [read.addr.eq(address), read.en.eq(valid), write.data.eq(update)]
-    m.d.comb += [write.addr.eq(register(m, address, clocks)), write.en.eq(strobe(m, valid, clocks))]
-    return read.data
+def _ram(
+    m: Module, name: str, depth: int, word: Value, address: Value, valid: Value, clocks: int
+) -> Any:
+    """A memory that takes `word` `clocks` after its `address` and `valid`. Returns a read port."""
+    m.submodules[name] = memory = Memory(shape=word.shape(), depth=max(depth, 2), init=[])
+    write = memory.write_port()
+    m.d.comb += [write.addr.eq(register(m, address, clocks)), write.data.eq(word)]
+    m.d.comb += write.en.eq(strobe(m, valid, clocks))
+    return memory.read_port()

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
+from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.surface import SurfacePlan, Widths, plan_surface
 from cfo_model.spec.blocks.window_sum import WindowSumPlan, plan_window_sum
 from cfo_model.spec.errors import InputError
@@ -52,14 +53,18 @@ class AmbiguityPlan:
 
     @property
     def latency(self) -> int:
-        """Clocks from a window's last sample to the result. The next window may enter by then."""
-        scan = self.sums.window + 2 if self.first else 0
-        return self.surface.latency + 1 + self.sums.latency + self.argmax.latency + scan
+        """Clocks from a window's last sample to the result. The next window may then enter."""
+        return self.surface.latency + 1 + self.sums.latency + self.argmax.latency + self.scan
+
+    @property
+    def scan(self) -> int:
+        """The clocks that finding `first` adds."""
+        return self.sums.window + READ_CLOCKS + 2 if self.first and self.sums.window > 1 else 0
 
 
 def plan_ambiguity(
     planner: Planner,
-    source: Format,
+    source: Format | Node,
     replica: NDArray[np.complex128],
     *,
     delays: int,

@@ -5,18 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cfo_model.spec.blocks.multiply import MultiplyPlan, plan_multiply
+from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH, MultiplyPlan, plan_multiply
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner, Rom
 
-PEAK = 0.75
-"""The replica's largest part. Up to there, w bits make w/2 radix-4 digits of four values each."""
-
-LOGIC_WIDTH = 4
-"""A replica this narrow is multiplied by adders. A wider one takes multipliers."""
-
 READ_CLOCKS = 2
 """From an address to the register behind a memory."""
+
+
+@dataclass(frozen=True)
+class Packing:
+    """A whole complex product in one real multiplier, for words as narrow as 7 bits by 4.
+
+    With K = 2^spacing, (a + bK)(c - dK) = ac + (bc - ad)K - bdK², and the three do not overlap.
+    """
+
+    spacing: int
+    sample: Format
+    """Holds a, and b less a's borrow."""
+    widths: tuple[int, int]
+    """The bits of the multiplier's operands."""
+    part_width: int
+    """Holds ac or bd."""
+    latency: int = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,14 +39,15 @@ class DespreadPlan:
     """
 
     source: Format
+    level: int
+    """The greatest raw magnitude of a sample's part."""
     delays: int
     step: int
     pad: int
     replica: Rom
     gain: float
     """The ROM holds this times the replica that it was planned from."""
-    multiply: MultiplyPlan | None
-    """None where the products are built from `digits`."""
+    multiply: MultiplyPlan | Packing
     product: Node
 
     @property
@@ -55,19 +67,9 @@ class DespreadPlan:
         return float(squares.sum()) * self.replica.node.format.lsb**2
 
     @property
-    def digits(self) -> int:
-        """Radix-4 digits that spell any part of the ROM: -1 to 2, and -2 to 1 for the top one."""
-        count, most = 1, self.replica.node.reach[1]
-        while 2 * count < self.replica.node.format.width or most > (5 * 4 ** (count - 1) - 2) // 3:
-            count += 1
-        return count
-
-    @property
     def latency(self) -> int:
         """Clocks from a window's last sample to the first word. The rest follow without a gap."""
-        terms = self.step if self.multiply else 2 * self.step * self.digits
-        clocks = self.multiply.latency if self.multiply else 1
-        return 1 + READ_CLOCKS + clocks + (terms - 1).bit_length() + 1
+        return 1 + READ_CLOCKS + self.multiply.latency + self.step.bit_length()
 
     @property
     def busy(self) -> int:
@@ -77,7 +79,7 @@ class DespreadPlan:
 
 def plan_despread(
     planner: Planner,
-    source: Format,
+    source: Format | Node,
     replica: NDArray[np.complex128],
     delays: int,
     *,
@@ -86,9 +88,16 @@ def plan_despread(
     replica_width: int,
     width: int,
 ) -> DespreadPlan:
-    """Plan products of at most `width` bits. N, `step` and `pad` are powers of two."""
+    """Plan products of at most `width` bits. N, `step` and `pad` are powers of two.
+
+    A node as the `source` narrows all that follows to what it can reach.
+    """
     assert step == 1 or pad == 1, "folding and padding undo each other"
-    gain = PEAK / float(max(np.abs(replica.real).max(), np.abs(replica.imag).max()))
+    sample, level = (
+        (source.format, source.peak) if isinstance(source, Node) else (source, -source.min)
+    )
+    full_scale = 1 - 2.0 ** (1 - planner.width("replica", replica_width))
+    gain = full_scale / float(max(np.abs(replica.real).max(), np.abs(replica.imag).max()))
     rom = planner.rom(
         "replica",
         gain * replica.astype(complex),
@@ -96,17 +105,17 @@ def plan_despread(
         doc="The known symbol, in time.",
     )
     weights = (np.abs(rom.re) + np.abs(rom.im)).reshape(step, -1).sum(axis=0)
-    peak = -source.min * max(int(weights.max()), 1)
-    exact = Format.holding(-peak, peak, source.fraction + rom.node.format.fraction)
-    in_logic = rom.node.format.width <= LOGIC_WIDTH
+    peak = max(level * int(weights.max()), 1)
+    exact = Format.holding(-peak, peak, sample.fraction + rom.node.format.fraction)
     return DespreadPlan(
-        source=source,
+        source=sample,
+        level=level,
         delays=delays,
         step=step,
         pad=pad,
         replica=rom,
         gain=gain,
-        multiply=None if in_logic else plan_multiply(source, rom.node, conjugate=True),
+        multiply=_packing(level, rom) or plan_multiply(source, rom.node, conjugate=True),
         product=planner.word(
             "product",
             exact,
@@ -117,3 +126,17 @@ def plan_despread(
             doc="The samples times the conjugate of each delay of the replica.",
         ),
     )
+
+
+def _packing(level: int, rom: Rom) -> Packing | None:
+    """How samples whose parts reach ±`level` share one multiplier with the ROM, if they can."""
+
+    def width(peak: int) -> int:
+        return max(peak, 1).bit_length() + 1
+
+    spacing = width(level * int((np.abs(rom.re) + np.abs(rom.im)).max()))
+    first, second = (width(peak * (1 + (1 << spacing))) for peak in (level, rom.node.peak))
+    if max(first, second) > MULTIPLIER_WIDTH:
+        return None
+    sample = Format(width(level), 0)
+    return Packing(spacing, sample, (first, second), width(level * rom.node.peak))

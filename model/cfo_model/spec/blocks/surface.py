@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.despread import DespreadPlan, plan_despread
 from cfo_model.spec.blocks.fft import SIZES, FftPlan, plan_fft
-from cfo_model.spec.blocks.multiply import ProductPlan, plan_power
+from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH, ProductPlan, plan_power
 from cfo_model.spec.blocks.window_sum import MIN_PERIOD
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
@@ -23,9 +23,9 @@ class Widths:
     """The bits of a replica's part, of an FFT's word, of a twiddle's part and of a power."""
 
     replica: int = 4
-    fft: int = 12
+    fft: int = 11
     twiddle: int = 10
-    power: int = 18
+    power: int = 14
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +61,11 @@ class SurfacePlan:
         return _power_of_two_within(self.despread.delays)
 
     @property
+    def error_bound(self) -> float:
+        """The greatest error of √`power`, given the replica as stored, if no node overflows."""
+        return _bin_error(self.despread, self.fft) + self.power.format.lsb**0.5
+
+    @property
     def latency(self) -> int:
         """Clocks from a window's last sample to the last power."""
         first = self.despread.latency + self.fft.latency + self.square.latency + 1
@@ -69,7 +74,7 @@ class SurfacePlan:
 
 def plan_surface(
     planner: Planner,
-    source: Format,
+    source: Format | Node,
     replica: NDArray[np.complex128],
     delays: int,
     widths: Widths,
@@ -96,15 +101,16 @@ def plan_surface(
         despread.row,
         width=widths.fft,
         twiddle_width=widths.twiddle,
-        output_width=widths.fft,
+        output_width=max(min(widths.fft + 3, MULTIPLIER_WIDTH), widths.fft),
     )
     square = plan_power(fft.output)
-    exact = square.format
+    reach = 0, min(square.reach[1], _greatest_power(despread, fft))
+    exact = Format.holding(*reach, square.format.fraction)
     power = planner.word(
         "power",
         exact,
         exact.with_width(min(widths.power, exact.width)),
-        reach=square.reach,
+        reach=reach,
         rounding="floor",
         doc="The ambiguity surface, a row a delay.",
     )
@@ -115,6 +121,23 @@ def plan_surface(
         mean = Format(exact.sum(rows * fft.size).width, fraction, signed=False)
         total = planner.exact("energy", mean, doc="The mean of a row's total power.")
     return SurfacePlan(despread=despread, fft=fft, square=square, power=power, energy=total)
+
+
+def _bin_error(despread: DespreadPlan, fft: FftPlan) -> float:
+    rounded = min(fft.size, despread.length) * (despread.product.shift > 0)
+    return rounded * 2**0.5 * despread.product.format.lsb + fft.error_bound
+
+
+def _greatest_power(despread: DespreadPlan, fft: FftPlan) -> int:
+    """In raw steps. |A| is at most max|y|·Σ|x|, which is well below what the FFT's words hold."""
+    products = [stage.rotation.product for stage in fft.stages if stage.rotation]
+    nodes = [despread.product, *products, *(stage.sum for stage in fft.stages)]
+    if any(node.can_overflow for node in nodes):
+        return 2 * fft.output.peak**2
+    rom = despread.replica
+    total = float(np.sqrt(rom.re**2.0 + rom.im**2.0).sum()) * despread.product.source.lsb
+    greatest = 2**0.5 * despread.level * total + _bin_error(despread, fft)
+    return (int(greatest / fft.output.format.lsb) + 1) ** 2
 
 
 def _check_sizes(length: int, delays: int, step: int, pad: int) -> None:

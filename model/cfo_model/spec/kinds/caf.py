@@ -72,7 +72,7 @@ def plan_search(
         symbol,
         delays=delays,
         window=keys.taps,
-        widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=24),
+        widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
         search=keys.search,
         first=keys.timing == "first-path",

@@ -9,7 +9,13 @@ from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.neighbours import NeighboursPlan, plan_neighbours
 from cfo_model.spec.blocks.surface import Widths, plan_surface
 from cfo_model.spec.keys import key
-from cfo_model.spec.kinds.spectrum import SpectrumKeys, SpectrumPlan, plan_scale, shared_fields
+from cfo_model.spec.kinds.spectrum import (
+    SpectrumKeys,
+    SpectrumPlan,
+    fft_width_key,
+    plan_scale,
+    shared_fields,
+)
 from cfo_model.spec.nodes import Planner
 from cfo_model.spec.training import Symbol, training_symbol
 
@@ -23,6 +29,7 @@ Rule = Literal["peak", "half-bin", "ren"]
 class Keys(SpectrumKeys):
     """`[estimator]` of `periodogram`."""
 
+    fft_width: int = fft_width_key(18)
     rule: Rule = key(
         "peak",
         "The strongest whole bin (the offset rounded), half bin (rounded down), or two "

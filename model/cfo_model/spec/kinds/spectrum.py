@@ -21,6 +21,11 @@ if TYPE_CHECKING:
 CFO_WIDTH = 24
 
 
+def fft_width_key(default: int) -> Any:
+    """The key `fft_width`, whose default differs between the kinds."""
+    return key(default, "Bits of the FFT's words.", low=6, high=24, sweep=True)
+
+
 @dataclass(frozen=True)
 class SpectrumKeys:
     """The `[estimator]` keys that every kind on the spectrum datapath has."""
@@ -28,7 +33,7 @@ class SpectrumKeys:
     search: int | None = key(
         None, "Search offsets up to ± this many subcarriers; by default all.", low=1, high=16384
     )
-    fft_width: int = key(14, "Bits of the FFT's words.", low=6, high=24, sweep=True)
+    fft_width: int = fft_width_key(14)
     twiddle_width: int = key(10, "Bits of the FFT's twiddles.", low=4, high=18, sweep=True)
 
 
