@@ -6,7 +6,7 @@ from amaranth.hdl import Cat, ClockDomain, Module, Signal, Value
 from amaranth.lib import wiring
 
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import REGISTER_WIDTH, Stream, ports, streams
+from cfo_model.spec.ports import REGISTER_WIDTH, Stream, ports, register_ports, streams
 from cfo_model.spec.registers import IDENTITY, registers
 from cfo_rtl.core import Core
 from cfo_rtl.pipeline import strobe
@@ -77,7 +77,7 @@ class Top(wiring.Component):
             m.d.comb += port("tready").eq(inner.ready)
 
     def _add_registers(self, m: Module, core: Core, overrun: Value) -> None:
-        bus = [port for port in ports(self._design) if port.name.startswith("s_axi_")]
+        bus = register_ports()
         m.submodules.registers = file = RegisterFile(registers(self._design), bus)
         for port in bus:
             outer, inner = getattr(self, port.name), getattr(file, port.name)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.stages.framing import frame_clocks
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -75,7 +76,7 @@ def ports(design: "Design") -> tuple[Port, ...]:
     if not has_ready:
         found.append(Port("overrun", False, 1, "Samples came too fast. Stays high until cleared."))
     if design.hardware.axi_lite:
-        found += _register_ports()
+        found += register_ports()
     return tuple(found)
 
 
@@ -83,9 +84,10 @@ def streams(design: "Design") -> tuple[Stream, ...]:
     """Samples in, results out and, if the design has a corrector, samples out."""
     hardware, samples = design.hardware, _samples(design)
     own = [("user", hardware.user_width, "Your own bits, which travel with their sample.")]
+    has_markers, unread = design.framing.mode == "marker", "This design ignores it: tie it low."
     marks_in = _packed(
-        ("start", 1, "A burst starts on this sample. Read in marker mode only."),
-        ("hold", 1, "Rest the detector and drain the buffer. Read only with hardware.hold."),
+        ("start", 1, "A burst starts on this sample." if has_markers else unread),
+        ("hold", 1, "Rest the detector and drain the buffer." if hardware.hold else unread),
         *own,
     )
     marks_out = _packed(
@@ -115,8 +117,14 @@ def flush_clocks(design: "Design") -> int:
     """
     plan, framing = design.plan, design.plan.framing
     clocks = (framing.flush + JITTER) * plan.input_interval
-    clocks += (framing.queue_level + 1) * framing.latency
+    clocks += (framing.queue_level + 1) * frame_clocks(plan.estimator) + framing.latency
     return clocks + (framing.buffer_depth + plan.corrector.latency if plan.corrector else 0)
+
+
+def safe_interval(design: "Design") -> int:
+    """Clocks a sample at which the core keeps up however close the markers come."""
+    plan = design.plan
+    return -(-design.hardware.clocks_per_sample * plan.spacing // plan.framing.gap)
 
 
 def _samples(design: "Design") -> Bus:
@@ -150,7 +158,7 @@ def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
     signals = [
         ("tdata", inward, stream.data.width, "A sample." if stream.has_last else "A result."),
         ("tuser", inward, stream.user.width if stream.user else 0, "The sample's marks."),
-        ("tlast", inward, stream.has_last, "The last sample of a recording."),
+        ("tlast", inward, stream.has_last, "The last sample of a stream."),
         ("tvalid", inward, 1, "A word is on offer." if has_ready else "One word a high clock."),
         ("tready", not inward, has_ready, "The word is taken."),
     ]
@@ -161,7 +169,8 @@ def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
     ]
 
 
-def _register_ports() -> list[Port]:
+def register_ports() -> list[Port]:
+    """The ports of AXI4-Lite."""
     channels = [
         ("aw", True, "Write address.", {"addr": ADDRESS_WIDTH}),
         ("w", True, "Write data.", {"data": REGISTER_WIDTH, "strb": REGISTER_WIDTH // 8}),
