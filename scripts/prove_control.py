@@ -27,7 +27,8 @@ def main() -> int:
             except ToolError as error:
                 parser.exit(2, f"{error}\n")
             surprises += proof.verdict != ("refuted" if fault else "proved")
-            line = f"{name:12} {fault or 'as it is':32} {proof.verdict:10} {' '.join(proof.broken)}"
+            state = fault.__name__.replace("_", " ") if fault else "as it is"
+            line = f"{name:10} {state:28} {proof.verdict:10} {' '.join(proof.broken)}"
             print(line.rstrip(), flush=True)
     print(f"FAIL: {surprises} verdicts are wrong" if surprises else "PASS")
     return 1 if surprises else 0

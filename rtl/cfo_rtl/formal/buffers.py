@@ -3,13 +3,12 @@
 from amaranth.hdl import Assert, Module, Mux, Value
 
 from cfo_rtl.blocks.fifo import Fifo, Skid
-from cfo_rtl.formal.rules import Ledger, passes, within
-from cfo_rtl.pipeline import strobe
+from cfo_rtl.formal.rules import Inside, Ledger, passes, running, within
 
 
-def fifo_rules(m: Module, fifo: Fifo, pick: Value) -> Ledger:
+def fifo_rules(m: Module, fifo: Fifo, inside: Inside | None = None) -> None:
     """A queue that never overruns, never withholds a word or room, and tells its level."""
-    ledger = Ledger(m, fifo.i, fifo.o, pick)
+    ledger = Ledger(m, fifo.i, fifo.o)
     writer, reader = fifo.write_port, fifo.read_port
     clocked = reader.domain != "comb"
     stored, outside = fifo.surplus + 1, fifo.o.valid + (fifo.fetched & clocked)
@@ -24,7 +23,7 @@ def fifo_rules(m: Module, fifo: Fifo, pick: Value) -> Ledger:
         Assert(ledger.held == stored + outside),
         Assert(writer.addr == address(stored)),
         Assert(fifo.almost_full == (stored >= fifo.level)),
-        Assert(fifo.i.ready == _running(m) & (stored < fifo.depth)),
+        Assert(fifo.i.ready == running(m) & (stored < fifo.depth)),
     ]
     with m.If(passes(fifo.i) & (reader.en if clocked else stored != 0)):
         m.d.comb += Assert(writer.addr != reader.addr)
@@ -33,20 +32,14 @@ def fifo_rules(m: Module, fifo: Fifo, pick: Value) -> Ledger:
     m.d.comb += probe.addr.eq(address(ledger.ahead - outside))
     ledger.stands(m, ledger.ahead >= outside, probe.data)
     ledger.stands(m, fifo.fetched & (ledger.ahead == fifo.o.valid), reader.data)
-    return ledger
 
 
-def skid_rules(m: Module, skid: Skid, pick: Value) -> None:
+def skid_rules(m: Module, skid: Skid, inside: Inside) -> None:
     """A queue of two words that never withholds a word or room."""
-    ledger = Ledger(m, skid.i, skid.o, pick)
+    ledger = Ledger(m, skid.i, skid.o)
     m.d.comb += [
         Assert(ledger.held <= 2),
         Assert(skid.o.valid == (ledger.held != 0)),
-        Assert(skid.i.ready == _running(m) & (ledger.held < 2)),
+        Assert(skid.i.ready == running(m) & (ledger.held < 2)),
     ]
     ledger.stands(m, ledger.ahead == 1, skid.spare)
-
-
-def _running(m: Module) -> Value:
-    """Low in reset, and for one clock after it."""
-    return strobe(m, Value.cast(1))

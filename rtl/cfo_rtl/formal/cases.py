@@ -1,81 +1,142 @@
 """The blocks that are proved, each with faults that its proof must find."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from amaranth.hdl import Fragment, Module
+from amaranth.hdl import Module
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.design import Design
+from cfo_model.spec.ports import register_ports
+from cfo_model.spec.registers import registers
 from cfo_rtl.blocks.fifo import Fifo, Skid
 from cfo_rtl.formal.buffers import fifo_rules, skid_rules
 from cfo_rtl.formal.prover import Proof, prove
-from cfo_rtl.formal.rules import passes
+from cfo_rtl.formal.registers import register_rules
+from cfo_rtl.formal.rules import Inside, passes
+from cfo_rtl.formal.stages import corrector_rules, framer_rules, resolver_rules
+from cfo_rtl.registers import RegisterFile
+from cfo_rtl.stages.corrector import Corrector
+from cfo_rtl.stages.framer import Framer
+from cfo_rtl.stages.resolver import Resolver
 
-Fault = Callable[[Any], tuple[str, Any]]
-"""Gives a domain and an assignment, which overrides the block's own."""
+Fault = Callable[[Module, Any], None]
+"""Breaks a block through its own module, where the last assignment to a signal wins."""
 
 WIDTH = 4
-"""The width of the data. No block here looks at it."""
+"""The width of the data. No block's control depends on it."""
+
+FAULT_DEPTH = 40
+"""A fault must show within this many clocks of a reset."""
+
+_DESIGN = Design.from_dict(
+    {
+        "kind": "lag",
+        "signal": {"fft_size": 8, "prefix": 0, "sample_width": WIDTH},
+        "estimator": {"blocks": 2, "symbols": 1, "weights": "first-lag"},
+        "corrector": {"table_bits": 4},
+        "hardware": {"user_width": 2, "index_width": 16, "clocks_per_sample": 64},
+    }
+)
 
 
 @dataclass(frozen=True)
 class Case:
-    """A block at one size, its rules, and the clocks that the induction looks back."""
+    """A block at one size, its rules, its faults, and the clocks that the induction looks back."""
 
     build: Callable[[], Any]
-    rules: Callable[..., Any]
+    rules: Callable[[Module, Any, Inside], None]
+    faults: tuple[Fault, ...] = ()
     depth: int = 4
-    faults: Mapping[str, Fault] = field(default_factory=dict)
 
-    def prove(self, fault: str | None = None) -> Proof:
-        """Try the proof on the block as it is, or with one of its faults."""
-        if fault is None:
-            return prove(_Harness(self, None), depth=self.depth)
-        return prove(_Harness(self, self.faults[fault]), depth=24)
+    def prove(self, fault: Fault | None = None) -> Proof:
+        """Try the proof on the block as it is, or with a fault."""
+        return prove(_Harness(self, fault), depth=FAULT_DEPTH if fault else self.depth)
 
 
 class _Harness(wiring.Component):
-    """A block under its rules. Its inputs, the reset and `pick` are the solver's to choose."""
+    """A block under its rules. Its inputs and its reset are the solver's to choose."""
 
     def __init__(self, case: Case, fault: Fault | None) -> None:
         self._rules, self._fault, self._block = case.rules, fault, case.build()
-        super().__init__({"block": Out(self._block.signature), "pick": In(1)})
+        super().__init__({"block": wiring.Out(self._block.signature)})
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        wiring.connect(m, wiring.flipped(self.block), self._block)
-        self._rules(m, self._block, self.pick)
-        m.submodules.inner = inner = Fragment.get(self._block, platform)
+        m, block = Module(), self._block
+        # Elaborated early, so that the fault and the rules can reach into it.
+        inner = block.elaborate(platform)
+        block.elaborate = lambda platform: inner
         if self._fault:
-            inner.add_statements(*self._fault(self._block))
+            self._fault(inner, block)
+        m.submodules.inner = block
+        wiring.connect(m, wiring.flipped(self.block), block)
+        self._rules(m, block, Inside(inner))
         return m
 
 
+def overwrites_its_spare_word(m: Module, skid: Skid) -> None:
+    m.d.sync += skid.spare.eq(skid.i.payload)
+
+
+def withdraws_a_word(m: Module, skid: Skid) -> None:
+    m.d.sync += skid.o.valid.eq(passes(skid.i))
+
+
+def takes_a_word_when_full(m: Module, fifo: Fifo) -> None:
+    m.d.sync += fifo.i.ready.eq(1)
+
+
+def loses_a_bit(m: Module, block: Fifo | Framer) -> None:
+    m.d.comb += block.write_port.data[0].eq(0)
+
+
+def reads_while_stalled(m: Module, block: Fifo | Framer) -> None:
+    m.d.comb += block.read_port.en.eq(1)
+
+
+def never_says_that_it_is_full(m: Module, framer: Framer) -> None:
+    m.d.sync += framer.full.eq(0)
+
+
+def drops_a_stalled_result(m: Module, resolver: Resolver) -> None:
+    with m.If(resolver.result.valid):
+        m.d.sync += resolver.result.valid.eq(0)
+
+
+def stalls_too_late(m: Module, corrector: Corrector) -> None:
+    m.submodules.out.level = m.submodules.out.depth
+
+
+def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
+    m.d.sync += file.s_axi_rvalid.eq(file.s_axi_arready)
+
+
 CASES = {
-    "skid": Case(
-        lambda: Skid(WIDTH),
-        skid_rules,
-        faults={
-            "overwrites its spare word": lambda skid: ("sync", skid.spare.eq(skid.i.payload)),
-            "withdraws a word": lambda skid: ("sync", skid.o.valid.eq(passes(skid.i))),
-        },
+    "skid": Case(partial(Skid, WIDTH), skid_rules, (overwrites_its_spare_word, withdraws_a_word)),
+    "fifo-4": Case(partial(Fifo, WIDTH, depth=4, level=3), fifo_rules, (takes_a_word_when_full,)),
+    "fifo-16": Case(partial(Fifo, WIDTH, depth=16, level=1), fifo_rules, (loses_a_bit,)),
+    "fifo-48": Case(partial(Fifo, WIDTH, depth=48, level=40), fifo_rules, (reads_while_stalled,)),
+    "fifo-64": Case(partial(Fifo, WIDTH, depth=64), fifo_rules),
+    "framer": Case(
+        partial(Framer, WIDTH, depth=16, pointer_width=6, length=4, reads=((1, 2), (0, 4))),
+        framer_rules,
+        (never_says_that_it_is_full, loses_a_bit, reads_while_stalled),
+        depth=7,
     ),
-    "fifo-4": Case(
-        lambda: Fifo(WIDTH, depth=4, level=3),
-        fifo_rules,
-        faults={"takes a word when full": lambda fifo: ("sync", fifo.i.ready.eq(1))},
+    "resolver": Case(
+        partial(Resolver, _DESIGN.plan), resolver_rules, (drops_a_stalled_result,), depth=6
     ),
-    "fifo-16": Case(
-        lambda: Fifo(WIDTH, depth=16, level=1),
-        fifo_rules,
-        faults={"loses a bit": lambda fifo: ("comb", fifo.write_port.data[0].eq(0))},
+    "corrector": Case(
+        partial(Corrector, _DESIGN.plan),
+        partial(corrector_rules, plan=_DESIGN.plan),
+        (stalls_too_late,),
+        depth=_DESIGN.plan.corrector.latency + 2,
     ),
-    "fifo-48": Case(
-        lambda: Fifo(WIDTH, depth=48, level=40),
-        fifo_rules,
-        faults={"reads while stalled": lambda fifo: ("comb", fifo.read_port.en.eq(1))},
+    "registers": Case(
+        partial(RegisterFile, registers(_DESIGN), register_ports()),
+        register_rules,
+        (answers_for_one_clock,),
     ),
-    "fifo-64": Case(lambda: Fifo(WIDTH, depth=64), fifo_rules),
 }

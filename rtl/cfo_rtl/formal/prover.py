@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from amaranth.back import rtlil
-
 from cfo_model.spec.errors import ToolError
+from cfo_rtl.verilog import to_rtlil
 
 _TASK = """\
 [options]
@@ -53,7 +52,9 @@ def prove(component: Any, *, depth: int) -> Proof:
         if not shutil.which(tool, path=path):
             raise ToolError(f"{tool} is missing; install ofdm-cfo with its synth extra")
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "top.il").write_text(rtlil.convert(component), encoding="utf-8")
+        Path(folder, "top.il").write_text(
+            to_rtlil(component, "top", sources=True), encoding="utf-8"
+        )
         Path(folder, "top.sby").write_text(_TASK.format(depth=depth), encoding="utf-8")
         options = [word for option in _HELPERS.items() for word in option]
         run = subprocess.run(

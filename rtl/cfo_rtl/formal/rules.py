@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from amaranth.asserts import AnySeq
 from amaranth.hdl import Assert, Module, Signal, Value
+from amaranth.hdl._dsl import resolve_statements
 
 from cfo_rtl.pipeline import register, strobe
 
@@ -14,6 +16,11 @@ COUNT_WIDTH = 8
 def passes(stream: Any) -> Value:
     """High in a clock that transfers a word."""
     return stream.valid & stream.ready
+
+
+def running(m: Module) -> Value:
+    """Low in reset, and for one clock after it."""
+    return strobe(m, Value.cast(1))
 
 
 def steady(m: Module, stream: Any, check: Callable[[Value], Any] = Assert) -> None:
@@ -32,21 +39,34 @@ def within(m: Module, clocks: int, waiting: Value) -> Signal:
     return waited
 
 
+class Inside:
+    """An elaborated block: its submodules, and by name its own registers."""
+
+    def __init__(self, module: Module) -> None:
+        module._flush()
+        self.submodules = module.submodules
+        statements = resolve_statements(module._statements["sync"])
+        self._signals = {signal.name: signal for signal in statements._lhs_signals()}
+
+    def __getitem__(self, name: str) -> Signal:
+        return self._signals[name]
+
+
 class Ledger:
     """Asserts that the words of stream `i` leave on `o` once each, in order and unchanged.
 
-    It counts the words inside, `held`, and follows one of them. The solver picks which through
-    the free input `pick`, so what holds for that word holds for all. While `following`, the
+    It counts the words inside, `held`, and follows one of them. The solver picks which, so what
+    holds for that word holds for all. While `following`, the
     word's value is `word`, and `ahead` others must leave before it.
     """
 
-    def __init__(self, m: Module, i: Any, o: Any, pick: Value) -> None:
+    def __init__(self, m: Module, i: Any, o: Any) -> None:
         self.held, self.ahead = Signal(COUNT_WIDTH), Signal(COUNT_WIDTH)
         self.following, self.word = Signal(), Signal.like(Value.cast(i.payload))
         m.d.sync += self.held.eq(self.held + passes(i) - passes(o))
         with m.If(~self.following):
             m.d.sync += [
-                self.following.eq(passes(i) & pick),
+                self.following.eq(passes(i) & AnySeq(1)),
                 self.word.eq(i.payload),
                 self.ahead.eq(self.held - passes(o)),
             ]

@@ -75,7 +75,8 @@ class Framer(wiring.Component):
         word = Signal(len(reader.data), reset_less=True)
         with m.If(advance):
             m.d.sync += address.eq(head.payload.first + offset)
-            addressed, final = strobe(m, reading, name="addressed"), strobe(m, reading & last)
+            addressed = strobe(m, reading, name="addressed")
+            final = strobe(m, reading & last, name="final")
             before_end = (address - written)[len(written) - 1]
             inside = register(m, before_end & ~(young & address[-1]), name="inside")
             m.d.sync += word.eq(Mux(inside, reader.data, 0))
@@ -89,11 +90,9 @@ class Framer(wiring.Component):
     def _offsets(self, m: Module, complete: Value, advance: Value) -> tuple[Value, Value, Value]:
         """Step through the reads: whether one is on, its place in the frame, and if it is the last."""
         (first, count), most = self.reads[0], max(count for _, count in self.reads)
-        reading, claimed = Signal(), Signal()
-        offset, left = (
-            Signal(range(self.length), init=first),
-            Signal(range(-1, most), init=count - 2),
-        )
+        reading, claimed = Signal(name="reading"), Signal(name="claimed")
+        offset = Signal(range(self.length), init=first)
+        left = Signal(range(-1, most), init=count - 2)
         part = Signal(len(self.reads), init=1)
         with m.If(complete & ~claimed):
             m.d.sync += [reading.eq(1), claimed.eq(1)]
