@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -39,6 +40,21 @@ def test_a_file_cut_in_mid_line_resumes_to_the_same_bits(tmp_path):
     path.write_text("\n".join([*lines[:3], lines[3][:50]]))
     assert study(results=path) == whole
     assert path.read_text().splitlines() == [*lines[:3], lines[3][:50], *lines[3:]]
+
+
+def test_a_killed_command_leaves_no_worker_and_resumes(tmp_path):
+    path = tmp_path / "results.jsonl"
+    command = [sys.executable, "-m", "cfo_tools", "curve", "moose", "--snr=0,10", "--channel=ra6"]
+    command += ["--trials=1e8", "--jobs=2", f"--results={path}"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            wait_until(lambda: path.exists() and path.read_text().count("\n") >= 2)
+        finally:
+            process.kill()
+        process.communicate(timeout=60)  # The workers hold the pipe open while they live.
+    with mock.patch("cfo_tools.studies.curve.draw_trials", side_effect=AssertionError):
+        resumed = study(8192, results=path)
+    assert resumed == study(8192)
 
 
 def test_kept_tasks_are_not_run_again_and_others_are(tmp_path):

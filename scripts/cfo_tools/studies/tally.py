@@ -134,16 +134,17 @@ def _statistic(name: str, ratio: Ratio) -> tuple[float | None, list[float] | Non
         loss, margin = 10 * math.log10(value), 10 / math.log(10) * margin / value
         return loss, [loss - margin, loss + margin]
     if name in _SHARES:
-        return value, _wilson(value, ratio)
+        # Bit errors come by the packet, so a run without any vouches only for its packets.
+        return value, _wilson(value, ratio, ratio.units if name == "ber" else ratio.b)
     if name == "false":
         return value, [max(value - margin, 0.0), max(value + margin, _Z**2 / ratio.b)]
     return value, [max(value - margin, 0.0) if "mse" in name else value - margin, value + margin]
 
 
-def _wilson(share: float, ratio: Ratio) -> list[float]:
+def _wilson(share: float, ratio: Ratio, trials: float) -> list[float]:
     """Wilson's interval, for as many independent trials as would give the measured variance."""
     variance = ratio.deviation**2
-    count = min(share * (1 - share) / variance, ratio.b) if variance else ratio.b
+    count = min(share * (1 - share) / variance, ratio.b) if variance else trials
     centre, weight = share + _Z**2 / (2 * count), 1 + _Z**2 / count
     margin = _Z * math.sqrt(share * (1 - share) / count + (_Z / (2 * count)) ** 2)
     return [max(min((centre - margin) / weight, share), 0.0), min((centre + margin) / weight, 1.0)]

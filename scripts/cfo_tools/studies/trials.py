@@ -238,13 +238,7 @@ def with_gaps(design: Design) -> Design:
 def _stream(
     design: Design, count: int, snr_db: float, level: float, conditions: Conditions, batch: int
 ) -> Stream:
-    repeats = design.estimator_plan.repeats
-    data_is_training = repeats is not None and repeats.stride > 0  # It reads the data's prefixes.
-    return make_recording(
-        design,
-        count=count,
-        snr_db=snr_db,
-        level=level,
-        symbols=0 if data_is_training else 2,
-        **conditions.arguments(design, batch),
-    )
+    arguments, repeats = conditions.arguments(design, batch), design.estimator_plan.repeats
+    if repeats and repeats.stride:  # It reads prefixes, so any data nearby would be a burst too.
+        arguments |= {"symbols": 0, "gap": design.plan.spacing}
+    return make_recording(design, count=count, snr_db=snr_db, level=level, **arguments)

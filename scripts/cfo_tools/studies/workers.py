@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import os
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -89,9 +90,8 @@ class Workers:
         return result
 
     def _processes(self) -> Executor:
-        deaf = (signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
         context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(self._jobs, context, signal.signal, deaf)
+        pool = ProcessPoolExecutor(self._jobs, context, _follow_parent)
         self._exits.callback(pool.shutdown, cancel_futures=True)
         return pool
 
@@ -171,6 +171,18 @@ def _run(function: Callable[[Task], Any], task: Task, release: str) -> Any:
         raise ToolError(f"a worker has ofdm-cfo {_RELEASE}, and this study needs {release}")
     with threadpool_limits(1):  # BLAS orders its sums by the number of threads.
         return function(task)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def _cores() -> int:
