@@ -52,7 +52,7 @@ def fade(
     if fading == "unit":
         wanted = energy(sent[:, None, channel.spread :][..., measured])
         scale = np.sqrt(wanted / np.maximum(energy(received[..., measured]), 1e-300))
-        received.view(np.float64)[...] *= scale[..., None]
+        received *= scale[..., None]
         gains *= scale[..., None, None]
     return received, gains
 
