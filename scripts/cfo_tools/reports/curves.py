@@ -128,21 +128,23 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
     for side in (side for side in _SIDES if side in point):
         figures, first = point[side], side == next(name for name in _SIDES if name in point)
         searched, timing = "false" in figures, figures.get("timing_mse")
+        inexact = figures if figures.get("mse") else {}  # Whole offsets are right or wrong.
+        loss = point.get("loss_db_ci") if first else None
         yield {
             "SNR dB": f"{point['snr_db']:g}",
             "Eb/N0": _number(point.get("ebn0_db"), ".1f"),
             "model": side.replace("_", " "),
             "BER": _measured(figures, "ber", ".2e"),
-            "MSE": _measured(figures, "mse", ".2e"),
+            "MSE": _measured(inexact, "mse", ".2e"),
             "bound": _number(point.get("bound"), ".2e") if "mse" in figures else None,
             "theory": _number(point.get("variance"), ".2e") if "mse" in figures else None,
-            "bias": _number(figures.get("bias"), "+.1e"),
+            "bias": _number(inexact.get("bias"), "+.1e"),
             "failure": _measured(figures, "failure", ".3g"),
             "missed": _number(figures.get("missed"), ".3g") if searched else None,
             "false": _number(figures.get("false"), ".3g"),
             "timing rms": None if timing is None else f"{timing**0.5:.2f}",
-            "SNR loss dB": _number(figures.get("snr_loss_db"), ".2g"),
-            "fixed loss dB": _number(point.get("loss_db") if first else None, "+.3f"),
+            "SNR loss dB": _number(inexact.get("snr_loss_db"), ".2g"),
+            "fixed loss dB": loss and f"{point['loss_db']:+.3f} ±{(loss[1] - loss[0]) / 2:.3f}",
         }
 
 
@@ -156,7 +158,7 @@ def _measured(figures: Report, name: str, form: str) -> str | None:
         return None
     low, high = figures[f"{name}_ci"]
     if not value:
-        return f"0 (<{high:.1g})" if high else "0"
+        return f"0 (<{high:.1g})"
     return f"{value:{form}} ±{(high - low) / 2 / value:.0%}"
 
 

@@ -148,6 +148,11 @@ class _Study:
         return cls(design, snrs, level, conditions, (only,) if only else both, fresh_training, link)
 
     @property
+    def channel(self) -> Channel:
+        assert isinstance(self.conditions.channel, Channel)
+        return self.conditions.channel
+
+    @property
     def trial_samples(self) -> int:
         plan, signal = self.design.estimator_plan, self.design.signal
         length = plan.frame.length
@@ -164,7 +169,8 @@ class _Study:
 
     @property
     def batch_size(self) -> int:
-        fitting = max(_BATCH_SAMPLES // self.trial_samples, 1)
+        moving = len(self.channel.delays) if self.channel.doppler else 0  # A gain a sample each.
+        fitting = max(_BATCH_SAMPLES // (self.trial_samples * (1 + moving // 8)), 1)
         return min(self.fresh_training or fitting, fitting)
 
     def task_count(self, trials: int) -> int:
@@ -188,10 +194,9 @@ class _Study:
         return tallies
 
     def settings(self) -> dict[str, Any]:
-        assert isinstance(self.conditions.channel, Channel)
         return {
             **vars(self.conditions),
-            "channel": self.conditions.channel.name,
+            "channel": self.channel.name,
             "level_dbfs": self.level,
             "range": self.design.estimator_plan.cfo_range,
             "fresh_training": self.fresh_training,
