@@ -26,8 +26,8 @@ WEIGHTS = {
 """LUT4s for each thing that `count` counts."""
 
 _BLOCK_SHAPES = ((16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36))
-_BLOCK_WORTH = 2048
-"""Yosys takes a block RAM in place of so many bits of ROM or of LUT RAM."""
+_BLOCK_SCORE = 128
+"""Yosys weighs a block RAM as this, a slice of LUT RAM as 4, and 16 bits of ROM in logic as 1."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,16 @@ class Cost:
     dsp: int
     bram: int
 
+    @classmethod
+    def of(cls, counts: dict[str, float]) -> "Cost":
+        """Price what `count` found."""
+        lut = sum(weight * counts[name] for name, weight in WEIGHTS.items())
+        return cls(round(lut), *(round(counts[name]) for name in ("ff", "dsp", "bram")))
+
 
 def estimate_cost(component: Any) -> Cost:
     """What synthesis would give for a `wiring.Component`, in about the time of elaborating it."""
-    counts = count(component)
-    lut = sum(weight * counts[name] for name, weight in WEIGHTS.items())
-    return Cost(round(lut), *(round(counts[name]) for name in ("ff", "dsp", "bram")))
+    return Cost.of(count(component))
 
 
 def count(component: Any) -> dict[str, float]:
@@ -158,7 +162,8 @@ class _Census:
         shapes = _BLOCK_SHAPES[:-1] if len(reads) > pairs else _BLOCK_SHAPES
         blocks = pairs * min(math.ceil(memory.depth / d) * math.ceil(width / w) for d, w in shapes)
         banks = math.ceil(memory.depth / 16)
-        if 16 * banks * width * (len(reads) if is_ram else 1) > _BLOCK_WORTH * blocks:
+        score = len(reads) * (banks + (banks - 1) / 2) * width if is_ram else banks * width
+        if score > _BLOCK_SCORE * blocks:
             self.counts["bram"] += blocks
             return
         self.counts["ff"] += width * len(reads)

@@ -34,7 +34,9 @@ class Gates:
 
     def __init__(self, component: Any) -> None:
         ports = {name: (signal, None) for name, signal in port_signals(component).items()}
-        netlist = _ir.build_netlist(Fragment.get(component, None), ports=ports)
+        # Amaranth's `build_netlist` would spend as long again on checks and on each module's ports.
+        self._netlist = netlist = _nir.Netlist()
+        _ir._emit_netlist(netlist, Fragment.get(component, None).prepare(ports=ports))
         self.cells: list[Any] = netlist.cells
         self.gates: dict[int, Gate] = {}
         self.registers: dict[int, int] = {}
@@ -61,6 +63,8 @@ class Gates:
         return tuple([self.bit(net) for net in nets])
 
     def bit(self, net: int) -> int:
+        while net < 0:
+            net = self._netlist.connections[net]
         index = net >> 16
         if not index or not isinstance(self.cells[index], _COMBINATIONAL):
             while net in self._merged:

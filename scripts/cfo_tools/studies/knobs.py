@@ -81,6 +81,12 @@ def turned_if_possible(design: Design, values: Mapping[Knob, int]) -> Design | N
         return None
 
 
+def capped(design: Design, knobs: Iterable[Knob], width: int) -> Design | None:
+    """One width for every node that is wider, or None where the plan refuses."""
+    wider = [knob for knob in knobs if knob.is_node and (knob.value(design) or 0) > width]
+    return turned_if_possible(design, dict.fromkeys(wider, width))
+
+
 def widened(design: Design, knobs: Iterable[Knob], bits: int) -> Design:
     """Up to `bits` more for each knob, in dataflow order, as far as the plan allows."""
     wide = design

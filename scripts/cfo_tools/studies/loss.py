@@ -27,7 +27,7 @@ _DEFAULT_SAMPLES = 1 << 20
 """By default each SNR and level gets about so many samples."""
 _MAX_SAMPLES = 1 << 27
 """The signals stay in memory."""
-_LADDER = (0.0, 0.5, 2.0, 6.0, 18.0)
+_LADDER = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0, 9.0, 18.0)
 """Float's failures are counted so many decibels lower, to turn more failures into a loss."""
 
 Losses = list[dict[str, float]]

@@ -7,12 +7,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cfo_model.iq import Reals
 from cfo_model.spec.design import Design
-from cfo_tools.studies.knobs import Knob, turned_if_possible
+from cfo_tools.studies.knobs import Knob, capped, turned_if_possible
 
 _ROUNDS = 12
 _BEAM = 200
@@ -29,6 +30,19 @@ class Step:
     after: int
     design: Design
 
+    @property
+    def bit(self) -> tuple[Knob, int]:
+        """The bit that it adds or takes away."""
+        return self.knob, max(self.before, self.after)
+
+
+class _Mix(NamedTuple):
+    """Some steps, with the price that they add and the load that results, if effects add."""
+
+    price: float
+    load: Reals
+    values: dict[Knob, int]
+
 
 class Search:
     """`loads` gives a vector for each design, which passes if none of it is above 1."""
@@ -40,6 +54,7 @@ class Search:
         prices: Callable[[Sequence[Design]], list[float]],
     ) -> None:
         self._knobs, self._loads, self._prices = knobs, loads, prices
+        self._bit_prices: dict[tuple[Knob, int], float] = {}
 
     def narrowed(self, start: Design) -> Design:
         """Each knob as narrow as it can be alone, within its share of what `start` leaves."""
@@ -62,11 +77,11 @@ class Search:
 
     def uniform(self, start: Design) -> tuple[int, Design]:
         """The least single width that passes, for every node that `start` has wider than it."""
-        widths = {knob: knob.value(start) or 0 for knob in self._knobs if knob.is_node}
-        low, best = 2, (max(widths.values(), default=2), start)
+        widths = [knob.value(start) or 0 for knob in self._knobs if knob.is_node]
+        low, best = 2, (max(widths, default=2), start)
         while low < best[0]:
             width = (low + best[0]) // 2
-            design = turned_if_possible(start, {k: width for k, w in widths.items() if w > width})
+            design = capped(start, self._knobs, width)
             if design and self._loads([design])[0].max() <= 1:
                 best = width, design
             else:
@@ -76,9 +91,8 @@ class Search:
     def refined(self, design: Design, limit: float = 1.0) -> Design:
         """The cheapest design near this one within `limit`; if none is, the nearest to that."""
         for _ in range(_ROUNDS):
-            steps = self.steps(design)
-            mixes = (turned_if_possible(design, mix) for mix in self._mixes(design, steps, limit))
-            candidates = [design, *filter(None, mixes), *(step.design for step in steps)]
+            mixes = [turned_if_possible(design, mix) for mix in self._mixes(design, limit)]
+            candidates = [design, *filter(None, mixes)]
             loads = [load.max() for load in self._loads(candidates)]
             ranks = [
                 (max(load, limit), price, load)
@@ -101,48 +115,47 @@ class Search:
                     steps.append(Step(knob, before, after, moved))
         return steps
 
-    def _mixes(self, design: Design, steps: list[Step], limit: float) -> Iterable[dict[Knob, int]]:
-        """For each aim, the steps that would be cheapest together if their effects added."""
-        designs = [design, *(step.design for step in steps)]
-        (load, *loads), (price, *prices) = self._loads(designs), self._prices(designs)
-        states: list[tuple[float, Reals, dict[Knob, int]]] = [(price, load, {})]
+    def _mixes(self, design: Design, limit: float) -> Iterable[dict[Knob, int]]:
+        """For each aim, the steps that would be cheapest together; then the best single step."""
+        steps = self.steps(design)
+        here, *loads = self._loads([design, *(step.design for step in steps)])
+        ceiling = max(2 * limit, here.max())
+        useful = [(s, load) for s, load in zip(steps, loads, strict=True) if load.max() <= ceiling]
+        self._price_bits(design, [step for step, _ in useful])
+
+        singles = []
+        for step, load in useful:
+            # A bit fewer never helps, and a bit more never harms: the rest is chance.
+            sign = step.after - step.before
+            load = np.minimum(load, here) if sign > 0 else np.maximum(load, here)
+            singles.append(_Mix(sign * self._bit_prices[step.bit], load, {step.knob: step.after}))
+        mixes = [_Mix(0.0, here, {})]
         for knob in self._knobs:
-            options = [
-                # A bit fewer never helps, and a bit more never harms: the rest is chance.
-                (
-                    step,
-                    new_price - price,
-                    (np.maximum, np.minimum)[step.after > step.before](new - load, 0),
-                )
-                for step, new, new_price in zip(steps, loads, prices, strict=True)
-                if step.knob == knob
+            more = [
+                _Mix(mix.price + one.price, mix.load + one.load - here, mix.values | one.values)
+                for one in singles
+                if knob in one.values
+                for mix in mixes
             ]
-            states += [
-                (total + dearer, sums + heavier, mix | {knob: step.after})
-                for total, sums, mix in states
-                for step, dearer, heavier in options
-            ]
-            states = _front(states)
-        for aim in _AIMS:
-            yield min(states, key=lambda state: (max(state[1].max(), aim * limit), state[0]))[2]
+            mixes = _front(mixes + more)
+        for among, aim in [*((mixes, aim) for aim in _AIMS), (singles or mixes, 1.0)]:
+            yield min(among, key=lambda mix: (max(mix.load.max(), aim * limit), mix.price)).values
+
+    def _price_bits(self, design: Design, steps: list[Step]) -> None:
+        """A bit's price hardly depends on the other knobs, so each is priced once."""
+        new = [step for step in steps if step.bit not in self._bit_prices]
+        here, *prices = self._prices([design, *(step.design for step in new)])
+        for step, price in zip(new, prices, strict=True):
+            self._bit_prices[step.bit] = (price - here) * (step.after - step.before)
 
 
-def _front(
-    states: list[tuple[float, Reals, dict[Knob, int]]],
-) -> list[tuple[float, Reals, dict[Knob, int]]]:
-    """The states that no cheaper one beats in every part of the load, thinned to `_BEAM`."""
-    states = sorted(states, key=lambda state: state[0])
-    loads = np.array([state[1] for state in states])
-    # What is far beyond mending is dropped, unless nothing is better.
-    ceiling = max(4.0, 2 * loads.max(axis=1).min())
+def _front(mixes: list[_Mix]) -> list[_Mix]:
+    """The mixes that no cheaper one matches in every part of the load, thinned to `_BEAM`."""
+    mixes = sorted(mixes, key=lambda mix: mix.price)
+    loads = np.array([mix.load for mix in mixes])
     kept = [
-        state
-        for n, state in enumerate(states)
-        if state[1].max() <= ceiling and not (loads[:n] <= state[1] + 1e-3).all(axis=1).any()
+        mix for n, mix in enumerate(mixes) if not (loads[:n] <= mix.load + 1e-3).all(axis=1).any()
     ]
-    if len(kept) <= _BEAM:
-        return kept
-    # Prefer states that few cheaper ones beat in their greatest part.
-    peaks = np.array([state[1].max() for state in kept])
+    peaks = np.array([mix.load.max() for mix in kept])
     beaten = np.tril(peaks[None, :] < peaks[:, None]).sum(axis=1)
     return [kept[n] for n in np.argsort(beaten, kind="stable")[:_BEAM]]

@@ -1,0 +1,72 @@
+"""The quick cost model: what it counts, and its error against synthesis."""
+
+import pytest
+from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.lib import memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from cfo_model.designs import load_design
+from cfo_rtl.cost import count, estimate_cost
+from cfo_rtl.pipeline import register
+from cfo_rtl.synthesis import synthesize
+from cfo_rtl.top import Top
+
+
+class Circuit(wiring.Component):
+    a: In(signed(18))
+    b: In(signed(18))
+    c: In(1)
+    o: Out(40)
+
+    def __init__(self, function):
+        self._function = function
+        super().__init__()
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += self.o.eq(self._function(m, self.a, self.b, self.c))
+        return m
+
+
+def held(m, a, b, c):
+    kept = Signal(18)
+    with m.If(c):
+        m.d.sync += kept.eq(a)
+    return kept
+
+
+def ram(depth):
+    def function(m, a, b, c):
+        m.submodules.ram = words = memory.Memory(shape=16, depth=depth, init=[])
+        write, read = words.write_port(), words.read_port()
+        m.d.comb += [write.addr.eq(a), write.data.eq(b), write.en.eq(c), read.addr.eq(b)]
+        return read.data
+
+    return function
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda m, a, b, c: a + b, {"carry bits": 19, "carry chains": 1}),
+        (lambda m, a, b, c: register(m, a + b)[:5], {"carry bits": 5, "carry chains": 1, "ff": 5}),
+        (lambda m, a, b, c: register(m, a) ^ register(m, a), {}),
+        (lambda m, a, b, c: register(m, a.shift_left(4), 3), {"ff": 54}),
+        (lambda m, a, b, c: Mux(c, a, ~b), {"small gates": 18}),
+        (lambda m, a, b, c: a * b, {"dsp": 1}),
+        (held, {"ff": 18}),
+        (ram(16), {"ram slices": 4, "ff": 16}),
+        (ram(2048), {"bram": 2}),
+    ],
+)
+def test_only_what_synthesis_keeps_is_counted(function, expected):
+    assert {name: n for name, n in count(Circuit(function)).items() if n} == expected
+
+
+@pytest.mark.slow
+def test_a_core_is_within_15_per_cent_of_synthesis():
+    design = load_design("moose")
+    quick, real = estimate_cost(Top(design)), synthesize(design, route=False)
+    assert quick.lut == pytest.approx(real.lut, rel=0.15)
+    assert quick.ff == pytest.approx(real.ff, rel=0.15)
+    assert (quick.dsp, quick.bram) == (real.dsp, real.bram)
