@@ -76,7 +76,7 @@ def measure(path: Path, expected: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=1000, help="(default: 1000)")
-    parser.add_argument("--format", default="ci16", choices=["ci16", "cf32", "cs8"])
+    parser.add_argument("--format", default="ci16", choices=["ci16", "cf32", "cs8", "txt"])
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     rows = []

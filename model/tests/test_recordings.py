@@ -265,7 +265,7 @@ def test_resampling_removes_what_would_alias(tmp_path):
         path := tmp_path / "a.cf32"
     )
     values = open_recording(path, WIFI, ReadOptions(rate=40e6, resample=True)).values()
-    assert np.abs(values[60:-60]).max() < 0.5 * 10 ** (-78 / 20)
+    assert np.abs(values[60:-60]).max() < 0.5 * 10 ** (-80 / 20)
 
 
 def test_a_rate_in_a_raw_file_s_name_is_not_ignored(tmp_path):

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from cfo_model.recordings.names import iq_pairs
 from cfo_model.recordings.text import cells
@@ -72,9 +73,11 @@ class Head:
 
 def read_head(lines: Sequence[Line]) -> Head:
     """Find the dialect and the first row of data in a file's first lines."""
+    # The last lines with numbers and no words tell the most, unless they are all zeros.
     late = [text for _, text in lines if re.search(r"\d", text) and not _COMMENT.match(text)]
-    late = [_shortened(_COMMENT.sub("", text)) for text in late[-_SAMPLE:]]
-    dialect = _dialect([text for text in late if not re.search(r"[g-wyz]{3}", text, re.I)] or late)
+    late = [text for text in late if not re.search(r"[g-wyz]{3}", text, re.I)] or late
+    late = [text for text in late if re.search("[1-9]", text)] or late
+    dialect = _dialect([_shortened(_COMMENT.sub("", text)) for text in late[-_SAMPLE:]])
     rows = [(number, dialect.split(text)) for number, text in lines]
     shapes = [_shape(row) for _, row in rows[-_SAMPLE:] if _is_data(row)]
     if not shapes:
@@ -143,18 +146,22 @@ def _dialect(lines: list[str]) -> Dialect:
 
     is_complex = some(r"[\d.][ij]\b|[-+]\s*[ij]\*?\d")
     brackets = most(r"^\s*[(\[{].*[,\s].*[)\]}]") or some(r"^\s*[\[{]|[\]}][,;]?$")
-    if most(r";\s*[^\s;]") and not (some(r"\d[ ,] *-\d") and not is_complex):
-        delimiter: str | None = ";"
-    elif most(r"[^\s,]\s*\t\s*[^\s,]") and not most(r",\s*\t"):
-        delimiter = "\t"
-    elif most(r"\|"):
-        delimiter = "|"
-    elif some(r"[-+] ?\d+,\d+(e[-+]?\d+)?[ij]$") or (
-        some(",") and most(rf"^\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*$") and not some(",-")
-    ):
-        return Dialect(None, False, brackets, is_complex)
-    elif most(",") and (some('"') or not most(r"\d[)\]]?;?\s+[(\[]?-?\d[^:]*$|;.*;") or some(":")):
-        delimiter = ","
-    else:
-        return Dialect(None, True, brackets, is_complex)
-    return Dialect(delimiter, False, brackets, is_complex)
+    dialect = partial(Dialect, brackets=brackets, spaced_complex=is_complex)
+
+    # In `1,-2;3,4` semicolons end the rows of a matrix; in `1,2;-3,4` they part decimals.
+    is_matrix = some(r"\d[ ,] *-\d") and not is_complex
+    if most(r";\s*[^\s;]") and not is_matrix:
+        return dialect(";")
+    if most(r"[^\s,]\s*\t\s*[^\s,]") and not most(r",\s*\t"):
+        return dialect("\t")
+    if most(r"\|"):
+        return dialect("|")
+    # Decimal commas with no other delimiter: `0,5-0,25i`, or `0,5 -0,25`.
+    is_spaced = most(rf"^\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*$") and not some(",-")
+    if some(r"[-+] ?\d+,\d+(e[-+]?\d+)?[ij]$") or (is_spaced and some(",")):
+        return dialect(None)
+    # Spaces part numbers too in `1,2 3,4`, though not within quotes or a date and time.
+    is_mixed = most(r"\d[)\]]?;?\s+[(\[]?-?\d|;.*;") and not some('[":]')
+    if most(",") and not is_mixed:
+        return dialect(",")
+    return dialect(None, commas_part=True)
