@@ -43,7 +43,8 @@ def main() -> int:
         failed = make is noise and bursts > 0
         print(
             f"{'FAIL' if failed else 'PASS'}  {manifest.source}: {half:,} samples, "
-            f"{bursts:,} bursts, {half >> 16:,} wraps, {clocks:,} clocks, {time.monotonic() - began:.0f} s",
+            f"{bursts:,} bursts, {half >> 16:,} wraps, {clocks:,} clocks, "
+            f"{time.monotonic() - began:.0f} s",
             flush=True,
         )
     return int(failed)

@@ -10,7 +10,7 @@ from cfo_model.spec.errors import InputError, ToolError, suggest
 VERILOG_SIMULATORS = ("icarus", "verilator")
 SIMULATORS = (*VERILOG_SIMULATORS, "amaranth")
 
-_WORTH_COMPILING = 60_000
+_WORTH_COMPILING = 30_000
 """Icarus takes as long for this many clocks of a core as Verilator takes to build it."""
 
 # The command that prints the version, and the oldest version that cocotb works with.
@@ -28,6 +28,8 @@ def version(sim: str) -> str:
     remedy = f"get it with `micromamba install -c conda-forge '{program}>={oldest}'`"
     if (path := shutil.which(program)) is None:
         raise ToolError(f"{program} is not on PATH; {remedy}")
+    if sim == "verilator" and not shutil.which("make"):
+        raise ToolError("verilator needs make and a C++ compiler, and make is not on PATH")
     if float(found := _ask(path, flag)) < float(oldest):
         raise ToolError(f"{program} is version {found}, which is too old for cocotb; {remedy}")
     return found

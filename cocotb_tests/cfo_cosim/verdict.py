@@ -44,7 +44,7 @@ def judge(
 ) -> list[Difference]:
     """The first difference at the ports and the earliest among the nodes; empty for a pass.
 
-    What comes before a reset or a failure must begin as the model's words do, and may stop anywhere.
+    What comes before a reset or a failure must be the start of what the model gives.
     """
     for record in records:
         whole = record is records[-1] and not record.has_failed(job)

@@ -12,8 +12,8 @@ from cfo_model.core import Core, Output
 from cfo_model.fxp import to_samples
 from cfo_model.iq import IQ, Flags
 from cfo_model.recordings import Recording
+from cfo_model.recordings.framing import check_framing
 from cfo_model.spec.design import Design
-from cfo_model.spec.errors import InputError
 from cfo_model.spec.ports import Bus, Field
 from cfo_model.trace import Trace
 from cfo_vectors.words import buses, pack, unpack
@@ -60,11 +60,7 @@ class Stimulus:
         cls, design: Design, recording: Recording, first: int = 0, end: int | None = None
     ) -> "Stimulus":
         """A recording, or a span of it, with a marker on each of its starts."""
-        if design.framing.mode == "marker" and not len(recording.starts):
-            raise InputError(
-                f"{design.name} does not search for bursts; say where they are with --start N,N "
-                "or --framed"
-            )
+        check_framing(recording, design)
         samples = recording.read(first, end)
         last = first + np.arange(len(samples)) == len(recording) - 1
         stimulus = cls.of(design, samples, recording.markers(first, end), last=last)

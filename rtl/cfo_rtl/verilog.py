@@ -127,7 +127,8 @@ def _write_verilog(netlist: str) -> str:
     done = subprocess.run(command, input=_SCRIPT.format(netlist), capture_output=True, text=True)
     if done.returncode:
         raise ToolError(f"Yosys could not write the Verilog: {' '.join(done.stderr.split())}")
-    return done.stdout.partition("\n")[2]  # The first line holds the path of Yosys's own build.
+    text = done.stdout.partition("\n")[2]  # The first line holds the path of Yosys's own build.
+    return re.sub(r"(?m)^ *wire \[-1:0\] .*\n", "", text)  # Fields of no bits, which nothing uses.
 
 
 def _with_memory_attributes(text: str, modules: dict[str, str]) -> str:

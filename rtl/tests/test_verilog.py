@@ -58,7 +58,6 @@ def test_a_signed_address_reaches_the_upper_half_of_a_memory():
     assert check_block(Lookup(), addresses, 100 + addresses % 16).latency == 1
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_a_name_that_is_no_identifier_is_refused():
     with pytest.raises(InputError, match="cannot name a Verilog module"):
-        export(Lookup(), "my core")
+        export(None, "my core")

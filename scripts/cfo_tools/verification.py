@@ -98,7 +98,9 @@ def verify(
         raise InputError("name a design, or a stored set with --vectors")
     design = load_design(design) if design is not None or not stored else stored[1].design
     source = _source(design, recording, stored, samples, seed)
-    sim = simulators.choose(sim, source.length * (design.plan.input_interval + 2))
+    plan = design.plan
+    pace = max(plan.input_interval + 2, plan.estimator.schedule.interval // plan.framing.gap)
+    sim = simulators.choose(sim, source.length * pace)
     is_long = source.length > LONG
     if sim == "amaranth" and (rtl or is_long):
         job = "--rtl" if rtl else f"a run of more than {LONG} samples"

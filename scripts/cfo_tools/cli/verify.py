@@ -147,6 +147,8 @@ def _subjects(args: Namespace) -> Iterator[_Subject]:
         base = name or read_manifest(folder or "")[1].design
         design = load_design(base, options.settings_of(args))
         design.plan  # noqa: B018  (a float-only design has none)
+        if not args.rtl:
+            design = options.finding_bursts(Namespace(**vars(args), recording=path), design)
         words = [str(word) for word in (name, path, folder and "--vectors", folder) if word]
         yield _Subject(design, words, options.recording_of(args, design, path), folder)
 
