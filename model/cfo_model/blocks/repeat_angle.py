@@ -7,7 +7,7 @@ from cfo_model.blocks.cordic import angle
 from cfo_model.blocks.magnitude import magnitude
 from cfo_model.blocks.normalize import normalize
 from cfo_model.iq import IQ, Flags, Ints
-from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
+from cfo_model.spec.blocks.repeat_angle import TEST_WIDTH, RepeatAnglePlan
 from cfo_model.trace import Trace
 
 
@@ -18,11 +18,14 @@ def repeat_angle(spans: IQ, delay: Ints, plan: RepeatAnglePlan, trace: Trace) ->
     both alike, so the angle has no bias.
     """
     places = delay[:, None, None] + np.arange(plan.center.length)[:, None] + [0, plan.lag]
-    pairs = center(spans[np.arange(len(spans))[:, None, None], places], plan.center, trace)
-    correlation = trace.cast(plan.correlation, (pairs[..., 1] * pairs[..., 0].conj()).sum(axis=1))
-    energy = trace.cast(plan.energy, pairs.power().sum(axis=(1, 2)) >> 1)
+    pairs = spans[np.arange(len(spans))[:, None, None], places]
+    parts = center(np.concatenate([pairs.re, pairs.im], axis=-1), plan.center, trace)
+    early, late = IQ(parts[..., 0], parts[..., 2]), IQ(parts[..., 1], parts[..., 3])
+    correlation = trace.cast(plan.correlation, (late * early.conj()).sum(axis=1))
+    energy = trace.cast(plan.energy, (early.power() + late.power()).sum(axis=1) >> 1)
 
     both = IQ.concatenate([correlation[:, None], IQ(energy, 0 * energy)[:, None]], axis=1)
     scaled, _ = normalize(both, plan.normalize, trace)
-    repeats = magnitude(scaled[:, 0]) >= scaled.re[:, 1] >> 1
+    rough = scaled.map(lambda part: part >> max(plan.normalize.value.format.width - TEST_WIDTH, 0))
+    repeats = magnitude(rough[:, 0]) >= rough.re[:, 1] >> 1
     return angle(scaled[:, 0], plan.cordic, trace), repeats

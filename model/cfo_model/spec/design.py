@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import names, read_table, read_value, write_table
 from cfo_model.spec.kinds import KINDS, float_only, view
 from cfo_model.spec.nodes import Override, Planner
-from cfo_model.spec.overrides import read_overrides, write_overrides
+from cfo_model.spec.overrides import is_override, read_overrides, write_overrides
 from cfo_model.spec.tables import (
     ArithmeticKeys,
     CorrectorKeys,
@@ -120,7 +121,9 @@ class Design:
         planner = Planner(dict(self.nodes), self.arithmetic.rounding, self.arithmetic.overflow)
         core = None if self.float_only else plan_core(self, planner)
         estimator = core.estimator if core else view(self.kind, "spec").plan(self, planner)
-        planner.refuse_unused()
+        for path in sorted(planner.overrides.keys() - planner.nodes.keys()):
+            nodes = [node.path for node in planner.nodes.values() if node.role != "exact"]
+            raise _unknown(self.kind, path, nodes)
         return estimator, core
 
     @property
@@ -171,8 +174,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 def full_name(kind: Any, name: str) -> str:
     """The `table.key` or `nodes.path` that a setting's name stands for."""
-    tables = table_classes(kind)
-    keys = [f"{table}.{key}" for table, cls in tables.items() for key in names(cls)]
+    keys = _keys(kind)
     if name in _HEAD or name in keys or name.startswith("nodes."):
         return name
     homes = [key for key in keys if key.partition(".")[2] == name]
@@ -182,11 +184,6 @@ def full_name(kind: Any, name: str) -> str:
         raise InputError(f"{name} could be {' or '.join(homes)}; say which")
     if homes:
         return homes[0]
-    table, dot, _ = name.partition(".")
-    is_key = table in tables and table not in ("detector", "corrector")
-    if name != "cfo_word" and (is_key or not dot):
-        known = keys if dot else [key.partition(".")[2] for key in keys]
-        raise InputError(f"the design has no key {name}; {suggest(name, known)}")
     return f"nodes.{name}"
 
 
@@ -198,6 +195,8 @@ def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
         if not key:
             result[table] = value
         elif table == "nodes":
+            if name == key and not is_override(key, value):
+                raise _unknown(result["kind"], name, [])
             nodes = read_overrides(result.get("nodes", {}))
             if value is None:
                 nodes.pop(key, None)
@@ -207,3 +206,14 @@ def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
         elif isinstance(old := result.get(table, {}), Mapping):
             result[table] = {k: v for k, v in {**old, key: value}.items() if v is not None}
     return result
+
+
+def _keys(kind: Any) -> list[str]:
+    return [f"{table}.{key}" for table, cls in table_classes(kind).items() for key in names(cls)]
+
+
+def _unknown(kind: str, name: str, nodes: list[str]) -> InputError:
+    keys = _keys(kind)
+    close = get_close_matches(name, [*nodes, *keys, *(key.partition(".")[2] for key in keys)], n=1)
+    hint = f"did you mean {close[0]}?" if close else "docs/designs.md lists the keys"
+    return InputError(f"the design has no key or node {name}; {hint}")

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import MAX_WIDTH, Format, Overflow, Rounding
 
 Role = Literal["word", "angle", "rom", "exact"]
@@ -174,7 +174,12 @@ class Planner:
     def width(self, name: str, default: int) -> int:
         """The width that a node will get, for a block whose insides follow from it."""
         wish = self.overrides.get(self.prefix + name, Override())
-        return wish.width or (wish.format.width if wish.format else default)
+        width = wish.format.width if wish.format and wish.width is None else wish.width
+        if width is not None and not 1 <= width <= MAX_WIDTH:
+            raise InputError(
+                f"node {self.prefix}{name} cannot have {width} bits: the limits are 1 and {MAX_WIDTH}"
+            )
+        return width or default
 
     def require(self, width: int, name: str) -> None:
         """Refuse a plan in which the arithmetic for a node is too wide for the model."""
@@ -184,18 +189,14 @@ class Planner:
                 "narrow it, or a node before it"
             )
 
-    def refuse_unused(self) -> None:
-        """Raise if an override names no node."""
-        adjustable = [path for path, node in self.nodes.items() if node.role != "exact"]
-        for path in self.overrides.keys() - self.nodes.keys():
-            raise InputError(f"the design has no node {path}; {suggest(path, adjustable)}")
-
     def _add(self, node: Node) -> Node:
         assert node.path not in self.nodes, f"{node.path} is planned twice"
+        name = node.path.removeprefix(self.prefix)
         if node.path in self.overrides:
+            self.width(name, node.format.width)
             node = _overridden(node, self.overrides[node.path])
         needed = max(node.format.width, node.source.width - min(node.shift, 0), node.shift + 1)
-        self.require(needed, node.path.removeprefix(self.prefix))
+        self.require(needed, name)
         self.nodes[node.path] = node
         return node
 

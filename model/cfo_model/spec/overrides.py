@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.formats import MAX_WIDTH, Format, Overflow, Rounding
+from cfo_model.spec.formats import Format, Overflow, Rounding
 from cfo_model.spec.keys import read_value, write_table
 from cfo_model.spec.nodes import Override
 
@@ -24,7 +24,7 @@ def read_overrides(table: Any, base: Mapping[str, Override] | None = None) -> di
         path, _, field = name.rpartition(".")
         if field not in _FIELDS:
             path, field = name, "format" if isinstance(value, str) else "width"
-        value = read_value(_FIELDS[field], value, f"node {name}", {"low": 1, "high": MAX_WIDTH})
+        value = read_value(_FIELDS[field], value, f"node {name}")
         change = {field: value}
         if field == "format":
             try:
@@ -33,6 +33,13 @@ def read_overrides(table: Any, base: Mapping[str, Override] | None = None) -> di
                 raise InputError(f"node {path}: {error}") from None
         overrides[path] = replace(overrides.get(path, Override()), **change)
     return overrides
+
+
+def is_override(name: str, value: Any) -> bool:
+    """Whether a setting looks meant for a node, and not like a misspelt key."""
+    if name.rpartition(".")[2] in _FIELDS or isinstance(value, Mapping) or value is None:
+        return True
+    return type(value) is int or str(value).lower().startswith("fxp")
 
 
 def write_overrides(overrides: Mapping[str, Override]) -> dict[str, Any]:

@@ -61,6 +61,7 @@ class Metric:
         sums = np.column_stack([product.re, product.im, new.power() + old.power()])
         for moving_sum in self._sums:
             sums = moving_sum.push(sums)
+        sums = sums >> plan.dropped
         correlation = trace.cast(plan.correlation, IQ(sums[:, 0], sums[:, 1]))
         energy = trace.cast(plan.energy, sums[:, 2])
         level = energy * plan.threshold >> (THRESHOLD_BITS + 1)

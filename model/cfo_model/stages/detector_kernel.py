@@ -42,7 +42,7 @@ class CompiledPeakSearch:
         found = np.empty((count // plan.spacing + 1, _FOUND_FIELDS), np.int64)
         rests = np.zeros(count, bool) if hold is None else hold.copy()
         sizes = repeats.lag, repeats.window, repeats.stride, plan.spacing
-        limits = plan.threshold, min(plan.floor, np.iinfo(np.int64).max)
+        limits = plan.dropped, plan.threshold, min(plan.floor, np.iinfo(np.int64).max)
         total = _search(
             *line, overflows, rests, *sizes, *limits, self._seen, self._comb, self._state, found
         )
@@ -89,6 +89,7 @@ def _search(
     window: int,
     stride: int,
     spacing: int,
+    dropped: int,
     threshold: int,
     floor: int,
     seen: int,
@@ -117,6 +118,7 @@ def _search(
             energy += earlier[5] - row[2]
             row[0], row[1], row[2] = sum_re, sum_im, sum_energy
             row[3], row[4], row[5] = re, im, energy
+        re, im, energy = re >> dropped, im >> dropped, energy >> dropped
         size_re, size_im = re ^ (re >> 63), im ^ (im >> 63)
         high, low = max(size_re, size_im), min(size_re, size_im)
         metric = high + max((low >> 1) - (high >> 3), 0)

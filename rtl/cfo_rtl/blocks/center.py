@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.center import CenterPlan
-from cfo_rtl.counter import counter
-from cfo_rtl.iq import IQ, flow, iq_layout, node_shape
+from cfo_rtl.counter import ticker
+from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
 
@@ -24,7 +24,7 @@ class Center(wiring.Component):
         self._plan = plan
         super().__init__(
             {
-                "i": In(flow(iq_layout(plan.source))),
+                "i": In(flow((iq_layout if plan.centered.complex else shape)(plan.source))),
                 "o": Out(flow(node_shape(plan.centered))),
                 "overflow": Out(1),
             }
@@ -33,26 +33,31 @@ class Center(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan, valid = Module(), self._plan, self.i.valid
         taps, shift = Taps(m), plan.length.bit_length() - 1
-        _, ends = counter(m, plan.length * plan.lanes, valid, name="place")
-        _, final = counter(m, 1 + plan.copies, valid & ends, name="copy")
+        ends = ticker(m, plan.length * plan.lanes, valid, name="place")
+        final = ticker(m, 1 + plan.copies, valid & ends, name="copy")
         giving, spent = Signal(), strobe(m, valid & ends & final, name="spent")
         with m.If(valid & ends):
             m.d.sync += giving.eq(~final)
+        adding, clearing = strobe(m, valid), strobe(m, spent, name="clearing")
 
         def centered(value: Value) -> Value:
             # The sums begin at a half, which rounds the mean, and go round with the lanes.
             width, half = len(value) + shift, plan.length // 2
             sums = [Signal(signed(width), init=half, name="sum") for _ in range(plan.lanes)]
-            is_single = plan.lanes == 1
-            newest = sums[0] + (value if is_single else Mux(giving, 0, value))
-            with m.If(spent):
+            newest = sums[0] + register(m, Mux(giving, 0, value), name="addend")
+            with m.If(clearing):
                 m.d.sync += [total.eq(half) for total in sums]
-            with m.Elif(valid & ~giving if is_single else valid):
+            with m.Elif(adding):
                 m.d.sync += [a.eq(b) for a, b in zip(sums, [*sums[1:], newest], strict=True)]
-            return register(m, value - sums[0][shift:].as_signed(), name="difference")
+            return register(m, register(m, value) - sums[0][shift:].as_signed(), name="difference")
 
-        given, shown = strobe(m, valid & giving), strobe(m, valid & final)
-        result, _ = taps.cast(plan.centered, IQ.of(self.i.payload).map(centered), shown)
-        m.d.comb += [*IQ.of(self.o.payload).eq(result), self.o.valid.eq(strobe(m, given))]
+        given, shown = strobe(m, valid & giving, 2), strobe(m, valid & final, 2)
+        if plan.centered.complex:
+            result = taps.cast(plan.centered, IQ.of(self.i.payload).map(centered), shown)[
+                0
+            ].packed()
+        else:
+            result, _ = taps.cast(plan.centered, centered(self.i.payload), shown)
+        m.d.comb += [self.o.payload.eq(result), self.o.valid.eq(strobe(m, given))]
         m.d.comb += self.overflow.eq(taps.overflow())
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Shape, Signal, Value
+from amaranth.hdl import Module, Shape, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -59,7 +59,10 @@ class DelayLine(wiring.Component):
         m.d.comb += [writer.addr.eq(behind), writer.en.eq(valid), writer.data.eq(word)]
         with m.If(valid):
             m.d.sync += [behind.eq(address), primed.eq(primed | last)]
-        return self._registers(m, Mux(primed, reader.data, 0), 1)
+        word = self._registers(m, reader.data, 1)
+        with m.If(~primed):
+            m.d.sync += word.eq(0)
+        return word
 
 
 def delay(

@@ -7,16 +7,17 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
-from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
+from cfo_model.spec.blocks.repeat_angle import PARTS, TEST_WIDTH, RepeatAnglePlan
 from cfo_rtl.blocks.center import Center
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.blocks.magnitude import magnitude
-from cfo_rtl.blocks.multiply import multiply, power
 from cfo_rtl.blocks.normalize import Normalize
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
+
+_PRODUCT_CLOCKS = 3
 
 
 class RepeatAngle(wiring.Component):
@@ -47,15 +48,16 @@ class RepeatAngle(wiring.Component):
 
         sample, valid = self._replay(m)
         m.d.comb += [center.i.payload.eq(sample), center.i.valid.eq(valid)]
-        correlation, energy, summed = self._sums(m, IQ.of(center.o.payload), center.o.valid)
+        correlation, energy, summed = self._sums(m, center.o.payload, center.o.valid)
         m.d.comb += IQ.of(normalize.i.payload[0]).eq(correlation)
         m.d.comb += [normalize.i.payload[1].re.eq(energy), normalize.i.valid.eq(summed)]
 
         scaled = normalize.o.payload["values"]
         m.d.comb += [cordic.i.payload.eq(scaled[0]), cordic.i.valid.eq(normalize.o.valid)]
+        dropped = max(plan.normalize.value.format.width - TEST_WIDTH, 0)
         with m.If(normalize.o.valid):
-            half = register(m, scaled[1].re.shift_right(1), name="half_energy")
-        size = magnitude(m, IQ.of(scaled[0]))
+            half = register(m, scaled[1].re.shift_right(dropped + 1), name="half_energy")
+        size = magnitude(m, IQ.of(scaled[0]).map(lambda part: part.shift_right(dropped)))
         with m.If(strobe(m, normalize.o.valid, MAGNITUDE_LATENCY)):
             m.d.sync += self.o.payload.repeats.eq(size >= half)
         m.d.comb += [self.o.payload.angle.eq(cordic.o.payload), self.o.valid.eq(cordic.o.valid)]
@@ -63,7 +65,7 @@ class RepeatAngle(wiring.Component):
         return m
 
     def _replay(self, m: Module) -> tuple[Value, Value]:
-        """Both windows in turn, twice: a sample a clock for the means, then at half that rate."""
+        """Both windows twice, a part a clock: early I, late I, early Q, late Q, and so on."""
         plan, bits = self._plan, (self._plan.span - 1).bit_length()
         m.submodules.spans = ram = memory.Memory(
             shape=self.i.payload.shape().size, depth=2 << bits, init=[]
@@ -74,42 +76,61 @@ class RepeatAngle(wiring.Component):
         m.d.comb += [writer.addr.eq(Cat(place, written_bank)), writer.en.eq(self.i.valid)]
         m.d.comb += writer.data.eq(self.i.payload)
 
-        running, read, bank = Signal(), Signal(), Signal(init=1)
-        turn, ends = counter(m, 2 * plan.center.length, read, name="turn")
-        _, slow = counter(m, 2, read & ends, name="copy")
+        reading, bank = Signal(), Signal(init=1)
+        turn, ends = counter(m, PARTS * plan.center.length, reading, name="turn")
+        again = ticker(m, 2, reading & ends, name="copy")
+        m.d.sync += reading.eq(self.delay.valid | reading & ~(ends & again))
         with m.If(self.delay.valid):
             delay = register(m, self.delay.payload, name="delay")
-            m.d.sync += [running.eq(1), bank.eq(~bank)]
-        with m.If(read & ends & slow):
-            m.d.sync += running.eq(0)
-        m.d.sync += read.eq(running & ~(read & (slow | ends)))
+            m.d.sync += bank.eq(~bank)
 
-        opened = register(m, delay + turn[1:], name="opened")
+        opened = register(m, delay + turn[2:], name="opened")
         address = (opened + Mux(register(m, turn[0]), plan.lag, 0))[:bits]
         m.d.comb += reader.addr.eq(Cat(register(m, address, name="address"), bank))
-        m.d.comb += reader.en.eq(strobe(m, read, 2))
-        return register(m, reader.data, name="sample"), strobe(m, reader.en, 2)
+        m.d.comb += reader.en.eq(strobe(m, reading, 2))
+        sample = self.i.payload.shape()(register(m, reader.data, name="sample"))
+        part = register(m, Mux(register(m, turn[1], 4), sample.im, sample.re), name="part")
+        return part, strobe(m, reader.en, 3)
 
-    def _sums(self, m: Module, sample: IQ, valid: Value) -> tuple[IQ, Value, Value]:
-        """r and Φ, on the clock of the strobe."""
+    def _sums(self, m: Module, part: Value, valid: Value) -> tuple[IQ, Value, Value]:
+        """r and Φ, on the clock of the strobe. One multiplier serves each."""
         plan, taps = self._plan, Taps(m)
-        _, late = counter(m, 2, valid, name="late")
-        with m.If(valid):
-            early = register(m, sample, name="early")
-        product, multiplied = multiply(m, plan.multiply, sample, early, valid & late)
-        square, squared = power(m, plan.power, sample, valid)
+        whole = valid & ticker(m, PARTS, valid, name="part")
+        slots = [strobe(m, whole, 1 + slot, name="slot") for slot in range(PARTS)]
+        history = [part]
+        for _ in range(PARTS):
+            history.append(register(m, history[-1], name="earlier"))
+        with m.If(whole):
+            early = register(m, IQ(history[3], history[1]), name="early")
 
-        _, ends = counter(m, plan.center.length, multiplied, name="pair")
-        summed = strobe(m, multiplied & ends, name="summed")
+        # late·conj(early), with real and imaginary terms in turn: I·I, I·-Q, Q·Q, Q·I.
+        negate = slots[1]
+        chosen = Mux(strobe(m, whole | slots[2]), early.re, early.im) ^ negate.replicate(len(part))
+        factor = register(m, chosen[: len(part)].as_signed(), name="chosen") + strobe(m, negate)
+        with m.If(slots[1] | slots[3]):
+            late = register(m, history[PARTS], name="late")
+        product = self._product(m, late, register(m, self._narrow(factor), name="factor"))
+        square = self._product(m, part, part)
+
         format = plan.correlation.format
-        correlation = IQ(Signal(shape(format), name="re"), Signal(shape(format), name="im"))
-        twice = Signal(format.width, name="energy")
-        with m.If(multiplied):
-            m.d.sync += correlation.eq(correlation + product)
+        sums = IQ(Signal(shape(format), name="re"), Signal(shape(format), name="im"))
+        twice, squared = Signal(format.width, name="energy"), strobe(m, valid, _PRODUCT_CLOCKS)
+        adding = strobe(m, squared, PARTS + 2, name="adding")
+        summed = strobe(m, adding & ~strobe(m, squared, PARTS + 1), name="summed")
+        with m.If(adding):
+            m.d.sync += sums.eq(IQ(sums.im, sums.re + product))
         with m.If(squared):
-            m.d.sync += twice.eq(twice + square)
+            m.d.sync += twice.eq(twice + square.as_unsigned())
         with m.If(summed):
-            m.d.sync += [correlation.re.eq(0), correlation.im.eq(0), twice.eq(0)]
-        taps.tap(plan.correlation, correlation, summed)
+            m.d.sync += [sums.re.eq(0), sums.im.eq(0), twice.eq(0)]
+        taps.tap(plan.correlation, sums, summed)
         taps.tap(plan.energy, twice[1:], summed)
-        return correlation, twice[1:], summed
+        return sums, twice[1:], summed
+
+    def _narrow(self, negated: Value) -> Value:
+        """A negated part needs one more bit only if the part can be its format's most negative."""
+        peak = self._plan.center.centered.peak
+        return negated[: peak.bit_length() + 1].as_signed()
+
+    def _product(self, m: Module, a: Value, b: Value) -> Value:
+        return register(m, register(m, a) * register(m, b), _PRODUCT_CLOCKS - 1, name="product")

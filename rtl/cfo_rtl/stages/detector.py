@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.constant import constant_latency
 from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
+from cfo_model.spec.formats import Format
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.blocks.dc_block import DcBlock
 from cfo_rtl.blocks.delay import delay
-from cfo_rtl.blocks.magnitude import magnitude
+from cfo_rtl.blocks.magnitude import magnitude, magnitude_in_turn
 from cfo_rtl.blocks.moving_sum import MovingSum
 from cfo_rtl.blocks.multiply import multiply, power
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
@@ -49,10 +50,8 @@ class Detector(wiring.Component):
         m.submodules.dc_block = dc_block = DcBlock(plan.dc_block, interval=plan.interval)
         m.d.comb += [dc_block.i.payload.eq(probe.sample), dc_block.i.valid.eq(self.i.valid)]
         terms, valid = self._terms(m, IQ.of(dc_block.o.payload), dc_block.o.valid)
-        (re, im, energy), valid = (self._sums if plan.interval == 1 else self._shared)(
-            m, terms, valid
-        )
-        correlation, energy = IQ(re, im), energy[: plan.energy.format.width]
+        add_up = self._sums if plan.interval == 1 else self._shared
+        correlation, size, energy, valid = add_up(m, terms, valid)
         taps.tap(plan.correlation, correlation, valid)
         taps.tap(plan.energy, energy, valid)
 
@@ -63,9 +62,7 @@ class Detector(wiring.Component):
         level = times(m, energy, plan.threshold)[THRESHOLD_BITS + 1 :]
         level = beside_metric(level, constant_latency(plan.threshold))
         loud = register(m, energy >= plan.floor, MAGNITUDE_LATENCY + 1) if plan.floor else Const(1)
-        metric, scored = taps.cast(
-            plan.metric, magnitude(m, correlation) - level, strobe(m, valid, MAGNITUDE_LATENCY)
-        )
+        metric, scored = taps.cast(plan.metric, size - level, strobe(m, valid, MAGNITUDE_LATENCY))
         hold = register(m, probe.hold, to_metric, name="hold")
         settled, pending, best, valid = self._peak(
             m, metric, loud & ~hold, beside_metric(correlation, spare=2), scored
@@ -103,18 +100,21 @@ class Detector(wiring.Component):
         both = register(m, both, clocks - plan.power.latency - 1)
         return [product.re, product.im, both], strobe(m, valid, clocks)
 
-    def _sums(self, m: Module, terms: list[Value], valid: Value) -> tuple[list[Value], Value]:
-        """A moving sum for each term."""
+    def _sums(self, m: Module, terms: list[Value], valid: Value) -> tuple[IQ, Value, Value, Value]:
+        """P, |P| some clocks later, the energy, and the strobe: from a moving sum for each term."""
         plan, sums = self._plan, []
         nodes = {"re": plan.correlation, "im": plan.correlation, "energy": plan.energy}
         for term, (name, node) in zip(terms, nodes.items(), strict=True):
             shallow = node is plan.energy and plan.repeats.window <= _LONGEST_IN_LOGIC
-            total, done = self._sum(m, term, valid, shape(node.format), 1, name, shallow)
+            total, done = self._sum(m, term, valid, node.format, 1, name, shallow)
             sums.append(total)
-        return sums, done
+        correlation = IQ(*sums[:2])
+        return correlation, magnitude(m, correlation), sums[2], done
 
-    def _shared(self, m: Module, terms: list[Value], valid: Value) -> tuple[list[Value], Value]:
-        """One moving sum, which the three terms take in turn."""
+    def _shared(
+        self, m: Module, terms: list[Value], valid: Value
+    ) -> tuple[IQ, Value, Value, Value]:
+        """The same from one moving sum, which the three terms take in turn."""
         plan, word, turns = self._plan, Const(0), [valid]
         for turn, term in enumerate(terms):
             alone = Signal(shape(plan.term), name="alone", reset_less=True)
@@ -122,17 +122,28 @@ class Detector(wiring.Component):
             word |= register(m, alone, turn, name="alone")
             turns.append(strobe(m, turns[-1]))
         word, slot = register(m, word, name="term"), strobe(m, Cat(turns[1:]).any())
-        total, _ = self._sum(m, word, slot, shape(plan.metric.format), len(terms), "sums", False)
-        narrow = total[: plan.correlation.format.width].as_signed()
-        clocks = 2 + 2 * (plan.repeats.symbols > 1)
-        im = register(m, narrow, name="im")
-        return [register(m, im, name="re"), im, total], strobe(m, turns[-1], 1 + clocks)
+        total, _ = self._sum(m, word, slot, plan.metric.format, len(terms), "sums", False)
+        first = strobe(m, turns[-1], 2 + 2 * (plan.repeats.symbols > 1))
+        part = register(m, total[: plan.correlation.format.width].as_signed(), name="part")
+        correlation, energy = (
+            IQ(register(m, part, name="re"), part),
+            total[: plan.energy.format.width],
+        )
+        return correlation, magnitude_in_turn(m, part, first), energy, strobe(m, first)
 
     def _sum(
-        self, m: Module, word: Value, valid: Value, total: Any, lanes: int, name: str, shallow: bool
+        self,
+        m: Module,
+        word: Value,
+        valid: Value,
+        format: Format,
+        lanes: int,
+        name: str,
+        shallow: bool,
     ) -> tuple[Value, Value]:
         """Over the window, and then over the symbols."""
-        repeats = self._plan.repeats
+        repeats, dropped = self._plan.repeats, self._plan.dropped
+        total = Shape(format.width + dropped, format.signed)
         blocks = {name: MovingSum(word.shape(), total, repeats.window, lanes, shallow=shallow)}
         if repeats.symbols > 1:
             stride = repeats.stride * lanes
@@ -141,26 +152,30 @@ class Detector(wiring.Component):
             m.submodules[label] = block
             m.d.comb += [block.i.payload.eq(word), block.i.valid.eq(valid)]
             word, valid = block.o.payload, block.o.valid
-        return word, valid
+        return word.shift_right(dropped), valid
 
     def _peak(
         self, m: Module, metric: Value, allowed: Value, correlation: IQ, valid: Value
     ) -> tuple[Value, Value, IQ, Value]:
-        """Two clocks on: whether the sample settled a peak or left one pending, and P at the peak."""
-        plan, size = self._plan, metric[:-1]
-        best, previous = Signal(len(size), reset_less=True), register(m, size, name="previous")
-        eligible = strobe(m, valid & allowed & ~metric[-1] & size.any(), name="eligible")
-        valid, pending, takes = strobe(m, valid), Signal(), Signal()
+        """Two clocks on: whether a peak has settled or is pending, P at the peak, and the strobe."""
+        plan, best = self._plan, Signal(len(metric) - 1, name="best")
+        eligible = strobe(m, valid & allowed & ~metric[-1], name="eligible")
+        size, valid, pending, takes = metric[:-1], strobe(m, valid), Signal(), Signal()
+        previous = register(m, size, name="previous")
         better = register(m, size > best, name="better")
-        if plan.interval == 1:  # `best` is a clock stale just after it took the sample before.
+        if plan.interval == 1:  # `best` is stale for a clock after it changes.
             better = Mux(strobe(m, takes), register(m, size > previous, name="rising"), better)
-        m.d.comb += takes.eq(eligible & (better | ~pending))
+            better = Mux(pending, better, register(m, size.any(), name="positive"))
+        m.d.comb += takes.eq(eligible & better)
 
         left = Signal(range(-1, plan.spacing), reset_less=True)
-        settles = valid & pending & ~takes & left[-1]
+        settled = strobe(m, valid & pending & ~takes & left[-1], name="settled")
         with m.If(takes):
             peak = register(m, correlation, name="peak")
             m.d.sync += [best.eq(previous), left.eq(plan.spacing - 3), pending.eq(1)]
         with m.Elif(valid & pending):
             m.d.sync += [left.eq(left - 1), pending.eq(~left[-1])]
-        return strobe(m, settles, name="settled"), pending, peak, strobe(m, valid)
+        if plan.interval > 1:
+            with m.If(settled):
+                m.d.sync += best.eq(0)
+        return settled, pending, peak, strobe(m, valid)

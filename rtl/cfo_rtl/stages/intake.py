@@ -7,7 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.plan import Plan
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import ticker
 from cfo_rtl.iq import flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.stages.candidates import probe_layout
@@ -56,7 +56,7 @@ class Intake(wiring.Component):
 
         last = word.last
         if plan.framing.flush:
-            _, last = counter(m, plan.framing.flush, zero, name="flushed")
+            last = ticker(m, plan.framing.flush, zero, name="flushed")
             goes_on = (flushing | taken & word.last) & ~(zero & last)
             m.d.sync += [flushing.eq(goes_on), zero.eq(goes_on & rested)]
             last = last & closed

@@ -8,7 +8,7 @@ from cfo_model.spec.nodes import Node, Planner
 
 @dataclass(frozen=True, kw_only=True)
 class CenterPlan:
-    """`lanes` interleaved windows of `length` complex samples, which is a power of two.
+    """`lanes` interleaved windows of `length` words, which is a power of two.
 
     The hardware reads them once for the means, and then `copies` times to give the result.
     """
@@ -18,11 +18,17 @@ class CenterPlan:
     lanes: int
     copies: int
     centered: Node
-    latency: int = 2
+    latency: int = 3
 
 
 def plan_center(
-    planner: Planner, source: Format, length: int, *, lanes: int = 1, copies: int = 1
+    planner: Planner,
+    source: Format,
+    length: int,
+    *,
+    lanes: int = 1,
+    copies: int = 1,
+    complex: bool = True,
 ) -> CenterPlan:
     """The mean stays within the input's range, so the difference needs one more bit."""
     swing = source.max - source.min
@@ -30,7 +36,7 @@ def plan_center(
         "centered",
         Format.holding(-swing, swing, source.fraction),
         reach=(-swing, swing),
-        complex=True,
+        complex=complex,
         doc="The samples less their window's mean.",
     )
     return CenterPlan(source=source, length=length, lanes=lanes, copies=copies, centered=centered)

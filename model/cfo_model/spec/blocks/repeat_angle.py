@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from cfo_model.spec.blocks.center import CenterPlan, plan_center
 from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
 from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
-from cfo_model.spec.blocks.multiply import MultiplyPlan, ProductPlan, plan_multiply, plan_power
 from cfo_model.spec.blocks.normalize import NormalizePlan, plan_normalize
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner
 
-PAIR_CLOCKS = 4
-"""Clocks for a pair of samples: one multiplier makes their product, and one their powers."""
+PARTS = 4
+"""Two samples a lag apart have four parts, which take the datapath one a clock."""
+
+TEST_WIDTH = 7
+"""|r| ≥ Φ/2 is judged on this many bits."""
 
 _AT_LEISURE = 1 << 16
 
@@ -23,8 +25,6 @@ class RepeatAnglePlan:
     lag: int
     delays: int
     center: CenterPlan
-    multiply: MultiplyPlan
-    power: ProductPlan
     correlation: Node
     energy: Node
     normalize: NormalizePlan
@@ -38,8 +38,8 @@ class RepeatAnglePlan:
     @property
     def latency(self) -> int:
         """Clocks from the choice of the delay to the result, at most."""
-        sums = (2 + PAIR_CLOCKS) * self.center.length + self.center.latency + self.multiply.latency
-        return sums + self.normalize.latency + max(self.cordic.latency, MAGNITUDE_LATENCY + 1) + 6
+        sums = 2 * PARTS * self.center.length + self.center.latency + 14
+        return sums + self.normalize.latency + max(self.cordic.latency, MAGNITUDE_LATENCY + 1)
 
 
 def plan_repeat_angle(
@@ -53,10 +53,9 @@ def plan_repeat_angle(
     width: int,
 ) -> RepeatAnglePlan:
     """An angle of `width` bits from sums cut to `input_width`. `window` is a power of two."""
-    center = plan_center(planner, source, window, lanes=2)
-    multiply = plan_multiply(center.centered, center.centered, conjugate=True, clocks=PAIR_CLOCKS)
-    most = window * multiply.reach[1]
-    format = Format.holding(-most, most, multiply.format.fraction)
+    center = plan_center(planner, source, window, lanes=PARTS, complex=False)
+    most = 2 * window * max(center.centered.peak, 1) ** 2
+    format = Format.holding(-most, most, 2 * center.centered.format.fraction)
     correlation = planner.exact(
         "correlation", format, reach=(-most, most), complex=True, doc="r: the lagged products' sum."
     )
@@ -67,8 +66,6 @@ def plan_repeat_angle(
         lag=lag,
         delays=delays,
         center=center,
-        multiply=multiply,
-        power=plan_power(center.centered, clocks=PAIR_CLOCKS // 2),
         correlation=correlation,
         energy=energy,
         normalize=normalize,

@@ -110,25 +110,25 @@ def plan(design: "Design", planner: Planner) -> PreamblePlan:
             lag=keys.period,
             window=window,
             delays=1,
-            input_width=10,
-            width=10,
+            input_width=9,
+            width=7,
         )
         spans.append((keys.repeats_length - own_coarse.span, own_coarse.span))
         coarse_source = coarse.with_width(own_coarse.cordic.angle.format.width)
     coarse_word = planner.angle(
-        "coarse_word", coarse_source, coarse.with_width(10), doc="The coarse offset a sample."
+        "coarse_word", coarse_source, coarse.with_width(7), doc="The coarse offset a sample."
     )
 
     scope = planner.scope("search")
     center = plan_center(scope, sample, size, copies=2)
-    scale = plan_frame_scale(scope, center.centered.format, size, 8)
+    scale = plan_frame_scale(scope, center.centered.format, size, 6)
     scaled = scale.scaled.format
     power = plan_power(scale.scaled)
     energy = scope.exact("energy", power.format.sum(size), doc="Σ|y|² of the scaled window.")
     nco = plan_nco(scope, coarse_word.format)
     rotated = Format(scaled.width, scaled.fraction - 1)
     rotator = plan_mixer(
-        scope, scaled, nco.phase.format, table_bits=6, table_width=8, output=rotated
+        scope, scaled, nco.phase.format, table_bits=6, table_width=6, output=rotated
     )
     symbol = preamble[keys.symbol_at :][:size]
     search = plan_ambiguity(

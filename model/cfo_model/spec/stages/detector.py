@@ -38,6 +38,8 @@ class DetectorPlan:
     power: ProductPlan
     term: Format
     """Holds either part of a product, or the power of both its samples."""
+    dropped: int
+    """Low bits that the sums lose as they leave: at most a quarter of an LSB for each term."""
     correlation: Node
     energy: Node
     metric: Node
@@ -58,7 +60,7 @@ class DetectorPlan:
 def plan_detector(
     design: "Design", planner: Planner, estimator: HardwarePlan, spacing: int
 ) -> DetectorPlan:
-    """Everything after the DC block is exact, so the sums return to zero in silence.
+    """The products and the moving sums are exact, so they return to zero in silence.
 
     `spacing` serves if the design gives none, unless the repeats themselves are longer.
     """
@@ -71,7 +73,10 @@ def plan_detector(
     multiply = plan_multiply(dc_block.output, dc_block.output, conjugate=True, clocks=interval)
     power = plan_power(dc_block.output, clocks=interval)
     count, fraction = repeats.window * repeats.symbols, multiply.format.fraction
-    most = count * multiply.reach[1]
+    term = Format.holding(multiply.reach[0], 2 * power.reach[1], fraction)
+    planner.require(term.sum(count).width, "energy")
+    dropped = max(count.bit_length() - 3, 0)
+    most, fraction = (count * multiply.reach[1] >> dropped) + 1, fraction - dropped
 
     def exact(name: str, low: int, high: int, doc: str, complex: bool = False) -> Node:
         format = Format.holding(low, high, fraction)
@@ -86,8 +91,8 @@ def plan_detector(
         coarse = plan_cordic(
             planner.scope("coarse"),
             correlation.format,
-            input_width=9,
-            width=10,
+            input_width=7,
+            width=7,
             clocks=spacing * interval,
         )
         if coarse.angle.format.width > estimator.coarse.width:
@@ -101,7 +106,8 @@ def plan_detector(
         dc_block=dc_block,
         multiply=multiply,
         power=power,
-        term=Format.holding(multiply.reach[0], 2 * power.reach[1], fraction),
+        term=term,
+        dropped=dropped,
         correlation=correlation,
         energy=energy,
         metric=metric,
