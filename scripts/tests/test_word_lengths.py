@@ -49,14 +49,12 @@ def test_a_coarse_oscillator_shows_in_the_corrected_samples_alone():
 
 
 def test_failures_count_as_the_snr_that_they_cost():
-    """A 4-bit converter at -24 dBFS adds uniform noise of 1/8 a step."""
-    coarse = loss(
-        "periodogram", {"sample_width": 4}, -8, -24, base=BARE | {"weighting": "conjugate"}
-    )
-    assert coarse["failure_db"] == pytest.approx(
-        10 * np.log10(1 + 2 / 64 / 12 / 10**-2.46), abs=0.3
-    )
-    assert loss("periodogram", {}, -8, base=BARE | {"weighting": "conjugate"})["loss_db"] < 0.1
+    """A 4-bit converter adds uniform noise, with a step of 1/8 in each part."""
+    base, noise = BARE | {"weighting": "conjugate"}, 10**-2 / (1 + 10**-0.8)
+    coarse = loss("periodogram", {"sample_width": 4}, -8, -20, base=base)
+    expected = 10 * np.log10(1 + 2 / 64 / 12 / noise)
+    assert coarse["failure_db"] == pytest.approx(expected, abs=0.2)
+    assert loss("periodogram", {}, -8, base=base)["loss_db"] < 0.1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -117,7 +115,7 @@ def test_optimize_writes_a_design_that_verifies_and_resumes(capsys, tmp_path):
     assert not any(path.startswith("corrector") for path, _ in design.nodes)
     for row in report["widths"]:
         assert row["chosen"] == design.plan.nodes[row["name"]].format.width
-        assert row["down"]["loss_db"] > row["up"]["loss_db"]
+        assert row["down"]["mse_db"] > row["up"]["mse_db"]
     kept = (tmp_path / "kept.jsonl").read_text()
     assert run(capsys, line)["widths"] == report["widths"]
     assert (tmp_path / "kept.jsonl").read_text() == kept

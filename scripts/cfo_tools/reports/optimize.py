@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from cfo_tools.reports.figures import COLORS, new_figure, plain
 from cfo_tools.reports.page import Page, Section, decimals, experiment_line
-from cfo_tools.reports.sweep import COSTS, LOSS_NOTE, LOSSES, loss_axis
+from cfo_tools.reports.sweep import COSTS, LOSS_NOTE, LOSSES
 from cfo_tools.reports.table import csv_table
+from cfo_tools.studies.loss import PARTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ def optimize_page(report: Mapping[str, Any]) -> Page:
         f"The search took {report['search_seconds']:.0f} s. Its answer was measured again on "
         f"{experiment['fresh_trials']:,} fresh trials.",
     ]
-    keys = ["loss_db", "met", *COSTS]
+    keys = [*LOSSES, "met", *COSTS]
     header = ["name", "start", "chosen", *(f"{side}_{key}" for side in _SIDES for key in keys)]
     rows = (
         [row["name"], row["start"], row["chosen"]]
@@ -40,7 +41,7 @@ def optimize_page(report: Mapping[str, Any]) -> Page:
 def _verdict(report: Mapping[str, Any]) -> str:
     chosen, price, budget = report["designs"]["chosen"], report["price"], report["max_loss_db"]
     if not report["met"]:
-        part = max(list(LOSSES)[1:], key=chosen.__getitem__)
+        part = max(PARTS, key=chosen.__getitem__)
         return (
             f"No design is within {budget:g} dB. The nearest loses {chosen['loss_db']:.3f} dB "
             f"({LOSSES[part]}); wider nodes do not mend that, so look at the ADC, the levels, "
@@ -82,44 +83,47 @@ def _designs(report: Mapping[str, Any]) -> Section:
 def _widths(report: Mapping[str, Any]) -> Section:
     price = report["price"]
 
-    def step(row: Mapping[str, Any], side: str) -> list[Any]:
-        if row[side] is None:
-            return [None, None]
-        change = row[side]["estimate"][price] - row["here"]["estimate"][price]
-        return [
-            f"{decimals(row[side]['loss_db'])}{' ' if row[side]['met'] else '!'}",
-            f"{change:+}",
+    def cells(row: Mapping[str, Any]) -> list[Any]:
+        part, here = _part(row), row["here"]["estimate"][price]
+        losses = [
+            row[side] and f"{'' if row[side]['met'] else '! '}{decimals(row[side][part])}"
+            for side in _SIDES
         ]
+        prices = [row[x] and f"{row[x]['estimate'][price] - here:+}" for x in ("down", "up")]
+        return [row["name"], row["start"], row["chosen"], LOSSES[part], *losses, *prices]
 
-    rows = [
-        [row["name"], row["start"], row["chosen"], *step(row, "down"), *step(row, "up")]
-        for row in report["widths"]
-    ]
-    sides = [f"{side}: {what}" for side in ("-1 bit", "+1 bit") for what in ("dB", COSTS[price])]
+    header = ["node or key", "start", "chosen", "moves", "dB at -1", "dB", "dB at +1"]
+    header += [f"{COSTS[price]} at {side}" for side in ("-1", "+1")]
     note = (
-        "Each word length one down and one up, on the search's trials and by the quick model. "
-        "! marks a step beyond the budget, or one that moves the quality or the timing too far. "
-        "A dash marks one that the plan refuses, or that would only append zeros."
+        "Each word length one bit down and one bit up, on the search's trials: the part of the "
+        "loss that it moves most, and its price by the quick model. ! marks a step that the search "
+        "refuses, for its loss or because it moves the quality or the timing too far. A dash "
+        "marks one that the plan refuses, or that would only append zeros."
     )
-    figure = (lambda: _figure(report)) if rows else None
-    return Section("Word lengths", note, ["node or key", "start", "chosen", *sides], rows, figure)
+    rows = [cells(row) for row in report["widths"]]
+    return Section("Word lengths", note, header, rows, (lambda: _figure(report)) if rows else None)
+
+
+def _part(row: Mapping[str, Any]) -> str:
+    """The part of the loss that a word length moves most."""
+    down, up = row["down"] or row["here"], row["up"] or row["here"]
+    return max(PARTS, key=lambda part: down[part] - up[part])
 
 
 def _figure(report: Mapping[str, Any]) -> "Figure":
-    rows = report["widths"]
+    rows, budget = report["widths"], report["max_loss_db"]
     figure = new_figure(10, 1.3 + 0.24 * len(rows))
     bits, losses = figure.subplots(1, 2, sharey=True)
     places = range(len(rows))
-    for key, color in (("start", "#cfcfcf"), ("chosen", COLORS[0])):
-        height = 0.8 if key == "start" else 0.45
+    for key, height, color in (("start", 0.8, "#cfcfcf"), ("chosen", 0.45, COLORS[0])):
         bits.barh(places, [row[key] or 0 for row in rows], height, color=color, label=key)
     bits.set_yticks(places, [plain(row["name"]) for row in rows])
     bits.set(xlabel="bits", ylim=(len(rows) - 0.5, -0.5))
-    for side, style in (("down", "vC1"), ("up", "^C2")):
-        values = [row[side]["loss_db"] if row[side] else float("nan") for row in rows]
-        losses.plot(values, places, style, label=f"one bit {side}")
-    losses.axvline(rows[0]["here"]["loss_db"], color=COLORS[0], lw=1)
-    losses.axvline(report["max_loss_db"], color="black", ls="--", lw=1, label="budget")
-    loss_axis(losses, "x")
+    edge = 3 * max(budget, rows[0]["here"]["loss_db"])
+    for side, style in zip(_SIDES, ("vC1", "oC0", "^C2"), strict=True):
+        values = [min(row[side][_part(row)], edge) if row[side] else None for row in rows]
+        losses.plot(values, places, style, label=None if side == "here" else f"one bit {side}")
+    losses.axvline(budget, color="black", ls="--", lw=1, label="budget")
+    losses.set_xlabel(f"loss (dB), shown up to {edge:.2g}")
     figure.legend(loc="outside upper center", ncols=5)
     return figure

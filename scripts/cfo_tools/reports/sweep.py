@@ -20,9 +20,9 @@ LOSSES = {
 }
 COSTS = {"lut": "LUT4", "ff": "FF", "dsp": "multipliers", "bram": "block RAMs"}
 LOSS_NOTE = (
-    "The loss is the greatest of four, in dB against float on the unquantised input: of the MSE, "
-    "of the SNR at which float fails as often, of that at which it misses as many bursts, and of "
-    "the corrected samples' SNR."
+    "The loss is the greatest of four parts, each in dB against float on the unquantised input: "
+    "the rise in MSE; the fall in SNR that would make float fail as often, or miss as many "
+    "bursts; and the fall in the corrected samples' SNR."
 )
 
 
@@ -52,11 +52,14 @@ def sweep_page(report: Mapping[str, Any]) -> Page:
     return Page(f"Sweep of {report['design']}", lines, [table], csv_table([*names, *keys], full))
 
 
-def loss_axis(axes: Any, name: str = "y") -> None:
+def loss_axis(axes: Any) -> None:
     """Logarithmic, but linear near zero, where a measured loss can be negative."""
-    getattr(axes, f"set_{name}scale")("symlog", linthresh=0.01, linscale=0.5)
-    getattr(axes, f"{name}axis").set_major_formatter("{x:g}")
-    getattr(axes, f"set_{name}label")("loss (dB)")
+    from matplotlib.ticker import SymmetricalLogLocator
+
+    axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+    axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=0.01, subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylabel("loss (dB)")
 
 
 def _figure(points: list[dict[str, Any]]) -> "Figure":
