@@ -40,6 +40,7 @@ _DESIGN = Design.from_dict(
         "hardware": {"user_width": 2, "index_width": 16, "clocks_per_sample": 64},
     }
 )
+assert _DESIGN.plan.corrector
 
 
 @dataclass(frozen=True)

@@ -53,11 +53,14 @@ def run(args: Namespace) -> int:
     design = options.design_of(args)
     recording = options.recording_of(args, design)
     from cfo_tools.folder.write import generate
+    from cfo_tools.training import training
 
     made = generate(
         design, recording, out=args.out, seed=args.seed, nodes=args.nodes, force=args.force
     )
     options.print_notes(recording.notes if recording is not None else [])
+    if ghost := training(design).warning:
+        options.print_notes([ghost])
     if not made.results:
         options.print_notes(["the vectors hold no burst, so the testbench checks no result"])
     if args.json:

@@ -12,7 +12,7 @@ from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import Field, flush_clocks, ports
 from cfo_model.spec.registers import registers
 from cfo_rtl.top import latency
-from cfo_tools.folder.texts import buses
+from cfo_tools.folder.texts import port_fields
 from cfo_tools.folder.timing import Timing
 
 NAME = "core.json"
@@ -79,7 +79,7 @@ def _interface(design: Design) -> dict[str, str]:
     }
     for port in ports(design):
         table[port.name] = f"{'input' if port.is_input else 'output'} [{port.width - 1}:0]"
-    for name, bus in buses(design).items():
+    for name, bus in port_fields(design).items():
         table |= {f"{name}.{field.name}": _place(field) for field in bus.fields}
     for register in registers(design) if design.hardware.axi_lite else ():
         for field in register.fields:

@@ -12,7 +12,7 @@ from cfo_tools.folder.timing import Timing
 from cfo_vectors.testbench import templates
 
 # Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
-WAIVERS = ("WIDTH", "CASEOVERLAP", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME")
+WAIVERS = ("WIDTH", "CASEOVERLAP", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME", "VARHIDDEN")
 
 _PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 
@@ -51,7 +51,7 @@ def texts(design: Design, verilog: str, timing: Timing) -> dict[str, str]:
         "module": module,
         "ports": ports(design),
         "streams": streams(design),
-        "buses": buses(design),
+        "buses": port_fields(design),
         "pins": _pins(design),
         "registers": registers(design) if hardware.axi_lite else (),
         "has_ready": hardware.ports == "axis",
@@ -69,7 +69,7 @@ def texts(design: Design, verilog: str, timing: Timing) -> dict[str, str]:
     return {path: found.get_template(f"{name}.j2").render(facts) for path, name in files.items()}
 
 
-def buses(design: Design) -> dict[str, Bus]:
+def port_fields(design: Design) -> dict[str, Bus]:
     """The ports that are made of fields, by name."""
     return {
         f"{stream.prefix}_{name}": bus
@@ -80,7 +80,7 @@ def buses(design: Design) -> dict[str, Bus]:
 
 
 def _pins(design: Design) -> list[_Pin]:
-    pins, split = [], buses(design)
+    pins, split = [], port_fields(design)
     for port in ports(design):
         if port.name not in split:
             pins.append(_Pin(port.name, port.is_input, port.width, port.doc))

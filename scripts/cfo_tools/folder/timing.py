@@ -29,6 +29,8 @@ class Timing:
 
     cfo: float
     cfo_word: int
+    interval: int
+    """Clocks from one sample to the next."""
     rows: list[Row]
     events: dict[int, str]
     latencies: dict[str, int]
@@ -73,7 +75,10 @@ def simulate_burst(design: Design) -> Timing:
         events[clock] = f"{events.get(clock, '')} {text}".strip()
     words = run.vectors.column("results", "cfo_word").tolist()
     ideal = round(cfo / estimator.fft_size / estimator.cfo_word.format.lsb)
-    return Timing(cfo, words[0] if words else ideal, _rows(run, clocks), events, latencies)
+    interval = int(np.median(np.diff(clocks["input"])))
+    return Timing(
+        cfo, words[0] if words else ideal, interval, _rows(run, clocks), events, latencies
+    )
 
 
 def _events(run: CoreRun) -> list[tuple[str, str, int, str]]:

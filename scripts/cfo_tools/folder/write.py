@@ -62,8 +62,7 @@ def generate(
         chunks, inputs = recording_chunks(design, recording), [*inputs, *recording.files]
     with new_folder(out, force=force, inputs=inputs) as folder:
         summary = fill(folder, design, chunks, nodes=nodes)
-        counts = _counts(folder)
-    return Generated(module, list(summary.sha256), **counts, latency=summary.latency)
+        return Generated(module, list(summary.sha256), *_counts(folder), summary.latency)
 
 
 def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: bool) -> Summary:
@@ -74,9 +73,9 @@ def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: boo
         make_vectors(design, Stimulus.join(list(chunks)), nodes=True).write(vectors)
     else:
         stream_vectors(design, chunks, vectors)
-    timing = simulate_burst(design)
-    files = texts(design, core_verilog(design).text, timing) | {
-        f"{module_name(design)}_tb.v": testbench(design, **_counts(folder)),
+    timing, (samples, results) = simulate_burst(design), _counts(folder)
+    files = texts(design, core_verilog(design, None).text, timing) | {
+        f"{module_name(design)}_tb.v": testbench(design, samples=samples, results=results),
         DESIGN_FILE: design.to_toml(),
         "training.csv": _training(design),
     }
@@ -88,9 +87,9 @@ def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: boo
     return summary
 
 
-def _counts(folder: Path) -> dict[str, int]:
+def _counts(folder: Path) -> tuple[int, int]:
     files = read_manifest(folder)[1].files
-    return {"samples": files["input"].count, "results": files["results"].count}
+    return files["input"].count, files["results"].count
 
 
 def _training(design: Design) -> str:
