@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from cfo_model.core import Core
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.estimate import FloatEstimate
-from cfo_model.iq import Complexes, Ints, Reals
-from cfo_model.output import PAST_THE_END, Burst
+from cfo_model.iq import Ints, Reals
+from cfo_model.output import PAST_THE_END, Burst, Output
 from cfo_model.recordings import (
     Annotation,
     ReadOptions,
@@ -66,6 +66,8 @@ class Estimates:
     reasons: list[str]
     rejections: Counter[str]
     """How many candidates each test rejected."""
+    notes: list[str]
+    """What was assumed, scaled or clipped."""
 
 
 def estimate(
@@ -94,115 +96,105 @@ def estimate(
     if corrected is not None and not design.corrector.enabled:
         raise InputError("the design gives no samples; add --set corrector.enabled=true")
 
-    reasons: list[str] = [""]
-    rejections: Counter[str] = Counter()
     kept = [np.zeros(0, ROW)]
+    rejections: Counter[str] = Counter()
     with ExitStack() as stack:
         writer = None if corrected is None else _writer(stack, corrected, design, recording, force)
         advance = stack.enter_context(
             progress("estimating", recording.length, unit="samples", show=show_progress)
         )
-        run = _run_float if design.float_only else _run_core
-        for rows in run(design, recording, reasons, writer, advance, explain):
-            rejections.update(reasons[index] for index in rows["reason"].tolist() if index)
+        run = _Run(design, recording, writer, advance)
+        for rows in run.float_only() if design.float_only else run.core(explain):
+            rejections.update(run.reasons[index] for index in rows["reason"].tolist() if index)
             kept.append(rows if explain else rows[rows["reason"] == 0])
         rows = np.concatenate(kept)
         bursts = rows[rows["reason"] == 0].view(np.recarray)
         if writer:
             writer.annotations = _annotations(design, bursts)
+    clipping = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     return Estimates(
         design=design,
         recording=recording,
         bursts=bursts,
         rejected=rows[rows["reason"] != 0].view(np.recarray),
-        reasons=reasons,
+        reasons=run.reasons,
         rejections=rejections,
+        notes=recording.notes + clipping,
     )
 
 
-def _run_core(
-    design: Design,
-    recording: Recording,
-    reasons: list[str],
-    writer: RecordingWriter | None,
-    advance: Callable[[int], object],
-    explain: bool,
-) -> Iterator[np.ndarray]:
-    core = Core(design, correct=writer is not None)
-    for first in range(0, recording.length + _CHUNK, _CHUNK):
-        if first < recording.length:
+@dataclass
+class _Run:
+    """One pass over a recording, which gives rows a batch at a time."""
+
+    design: Design
+    recording: Recording
+    writer: RecordingWriter | None
+    advance: Callable[[int], object]
+    reasons: list[str] = field(default_factory=lambda: ["", PAST_THE_END, FLOAT_REJECTS])
+    saturated: int = 0
+
+    def core(self, explain: bool) -> Iterator[np.ndarray]:
+        for output in self._outputs():
+            if self.writer:
+                self.writer.write(output.samples.to_complex(self.design.sample))
+                self.saturated += int(output.overflow_marks.sum())
+            found = [*output.bursts, *output.rejected]
+            rows = np.array([self._row(burst) for burst in found], ROW)
+            if wanted := found if explain else output.bursts:
+                firsts = np.array([burst.first for burst in wanted])
+                coarse = None if wanted[0].coarse is None else np.array([b.coarse for b in wanted])
+                floats = [each.cfo for _, each in self._floats(firsts, coarse)]
+                rows["float_cfo"][: len(wanted)] = np.concatenate(floats)
+            yield rows
+
+    def float_only(self) -> Iterator[np.ndarray]:
+        design, recording, frame = self.design, self.recording, self.design.estimator_plan.frame
+        if self.writer and getattr(design.estimator_plan, "users", 1) > 1:
+            raise InputError(f"{design.name} reads several users, so no one offset corrects them")
+        firsts, bursts = recording.starts + frame.offset, []
+        if design.framing.mode == "framed":
+            firsts = np.arange(0, recording.length, frame.length)
+        for opens, each in self._floats(firsts, None):
+            # A row for each user, where the estimator reads several.
+            rows = np.zeros(each.cfo.reshape(len(opens), -1).shape, ROW).T
+            rows["cfo"] = rows["float_cfo"] = each.cfo.T
+            rows["start"] = opens + each.start
+            rows["quality"] = np.nan if each.quality is None else each.quality
+            ends = np.minimum(rows["start"] + frame.extent, opens + frame.length)
+            is_poor = rows["quality"] < design.framing.min_quality
+            is_poor |= False if each.valid is None else ~each.valid
+            rows["reason"] = np.select([ends > recording.length, is_poor], [1, 2])
+            if self.writer:
+                bursts += rows[rows["reason"] == 0][["start", "cfo"]].tolist()
+            self.advance(recording.length * len(opens) // len(firsts))
+            yield rows.T.ravel()
+        if self.writer:
+            self.writer.write(correct(design, recording.values(), [FloatBurst(*b) for b in bursts]))
+
+    def _outputs(self) -> Iterator[Output]:
+        core, recording = Core(self.design, correct=self.writer is not None), self.recording
+        for first in range(0, recording.length, _CHUNK):
             samples = recording.read(first, first + _CHUNK)
-            output = core.push(samples, recording.markers(first, first + _CHUNK))
-            advance(len(samples))
-        else:
-            output = core.finish()
-        if writer:
-            writer.write(output.samples.to_complex(design.sample))
-        found = [*output.bursts, *output.rejected]
-        rows = np.array([_row(burst, reasons) for burst in found], ROW)
-        if wanted := found if explain else output.bursts:
-            firsts = np.array([burst.first for burst in wanted])
-            coarse = None if wanted[0].coarse is None else np.array([b.coarse for b in wanted])
-            floats = [each.cfo for _, each in _float_estimates(design, recording, firsts, coarse)]
-            rows["float_cfo"][: len(wanted)] = np.concatenate(floats)
-        yield rows
+            yield core.push(samples, recording.markers(first, first + _CHUNK))
+            self.advance(len(samples))
+        yield core.finish()
 
+    def _row(self, burst: Burst) -> tuple[Any, ...]:
+        if burst.reason and burst.reason not in self.reasons:
+            self.reasons.append(burst.reason)
+        quality, reason = burst.quality * QUALITY.lsb, self.reasons.index(burst.reason or "")
+        return burst.start, burst.cfo_word, burst.cfo, np.nan, quality, burst.overflow, reason
 
-def _row(burst: Burst, reasons: list[str]) -> tuple[Any, ...]:
-    if burst.reason and burst.reason not in reasons:
-        reasons.append(burst.reason)
-    quality, reason = burst.quality * QUALITY.lsb, reasons.index(burst.reason or "")
-    return burst.start, burst.cfo_word, burst.cfo, np.nan, quality, burst.overflow, reason
-
-
-def _run_float(
-    design: Design,
-    recording: Recording,
-    reasons: list[str],
-    writer: RecordingWriter | None,
-    advance: Callable[[int], object],
-    explain: bool,
-) -> Iterator[np.ndarray]:
-    frame, bursts = design.estimator_plan.frame, []
-    if writer and getattr(design.estimator_plan, "users", 1) > 1:
-        raise InputError(f"{design.name} reads several users, so no one offset corrects them")
-    firsts = recording.starts + frame.offset
-    if design.framing.mode == "framed":
-        firsts = np.arange(0, recording.length, frame.length)
-    reasons += [PAST_THE_END, FLOAT_REJECTS]
-    for opens, each in _float_estimates(design, recording, firsts, None):
-        # A row for each user, where the estimator reads several.
-        rows = np.zeros(each.cfo.reshape(len(opens), -1).shape, ROW).T
-        rows["cfo"] = rows["float_cfo"] = each.cfo.T
-        rows["start"] = opens + each.start
-        rows["quality"] = np.nan if each.quality is None else each.quality
-        is_late = np.minimum(rows["start"] + frame.extent, opens + frame.length) > recording.length
-        is_valid = True if each.valid is None else each.valid
-        is_poor = ~(is_valid & ~(rows["quality"] < design.framing.min_quality))
-        rows["reason"] = np.select([is_late, is_poor], [1, 2])
-        if writer:
-            bursts += [
-                FloatBurst(*row) for row in rows[rows["reason"] == 0][["start", "cfo"]].tolist()
-            ]
-        advance(recording.length * len(opens) // len(firsts))
-        yield rows.T.ravel()
-    if writer:
-        writer.write(correct(design, recording.values(), bursts))
-
-
-def _float_estimates(
-    design: Design, recording: Recording, firsts: Ints, coarse: Reals | None
-) -> Iterator[tuple[Ints, FloatEstimate]]:
-    plan = design.estimator_plan
-    step = max(_FLOAT_SAMPLES // plan.frame.length, 1)
-    for at in range(0, len(firsts), step):
-        batch = slice(at, at + step)
-        frames: Complexes = recording.frames(firsts[batch], plan.frame.length)
-        with np.errstate(all="ignore"):  # Silence has no angle; it comes out as 0 or NaN.
-            result = view(design.kind, "reference").estimate(
-                frames, plan, None if coarse is None else coarse[batch]
-            )
-        yield firsts[batch], result
+    def _floats(self, firsts: Ints, coarse: Reals | None) -> Iterator[tuple[Ints, FloatEstimate]]:
+        plan, reference = self.design.estimator_plan, view(self.design.kind, "reference")
+        step = max(_FLOAT_SAMPLES // plan.frame.length, 1)
+        for at in range(0, len(firsts), step):
+            batch = slice(at, at + step)
+            frames = self.recording.frames(firsts[batch], plan.frame.length)
+            with np.errstate(all="ignore"):  # Silence has no angle; it comes out as 0 or NaN.
+                result = reference.estimate(frames, plan, None if coarse is None else coarse[batch])
+            yield firsts[batch], result
 
 
 def _writer(

@@ -109,6 +109,12 @@ def test_corrected_sigmf_has_no_offset_left_and_marks_the_bursts(command):
     assert main(["estimate", "wifi", "a.sigmf-meta", "--corrected", "a.sigmf-data", "--force"]) == 2
 
 
+def test_saturation_of_the_corrected_samples_is_noted(command):
+    write_recording("a.ci16", tone(128, 0.003, 6), rate=20e6)
+    report = command("estimate", "moose", "a.ci16", "--framed", "--corrected", "b.ci16")
+    assert "corrected samples saturated" in report["notes"][0]
+
+
 def test_a_recording_at_40_ms_s_gives_the_same_offsets(command):
     from scipy.signal import resample_poly
 

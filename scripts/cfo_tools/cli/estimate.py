@@ -62,7 +62,7 @@ def run(args: Namespace) -> int:
     if args.plot:
         with files.new_file(args.plot, **guards) as made:
             save_figure(estimate_figure(estimates, show_progress=True), made)
-    options.print_notes(estimates.recording.notes)
+    options.print_notes(estimates.notes)
     for line in (json_lines if args.json else text_lines)(estimates, args.explain):
         print(line)
     return 0

@@ -49,7 +49,7 @@ def json_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
         "samples": recording.length,
         "sample_rate": design.signal.sample_rate,
         "subcarrier_spacing": design.subcarrier_spacing,
-        "notes": recording.notes,
+        "notes": estimates.notes,
         "rejections": estimates.rejections,
     }
     yield "{"
