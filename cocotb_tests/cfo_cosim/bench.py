@@ -35,7 +35,7 @@ class _Stream:
         wires = Wires.find(prefix, partial(hasattr, dut))
         self.prefix, self.seen = prefix, Transfers()
         self._valid = getattr(dut, wires.valid)
-        self._ready = getattr(dut, wires.ready) if wires.ready else None
+        self._ready: Any = getattr(dut, wires.ready) if wires.ready else None
         self._data = [(getattr(dut, name), len(getattr(dut, name))) for name in wires.data]
         self._edge = RisingEdge(clock.signal)
         self._period = int(convert(clock.period, clock.unit, to="step"))

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfo_cosim import amaranth_bench, pace
-from cfo_cosim.check import Simulate, check, expected_nodes, target_of
-from cfo_cosim.job import Job, Traffic
-from cfo_cosim.runner import simulate
+from cfo_cosim.check import check, expected_nodes, target_of
+from cfo_cosim.job import Job, Record, Traffic
+from cfo_cosim.runner import Target, builds, simulate
 from cfo_cosim.sources import core_sources, core_verilog
 from cfo_cosim.verdict import Expected
 from cfo_cosim.wrapper import Probe
@@ -102,22 +102,24 @@ def replay(
 
 def _simulation(
     design: Design, trace: Trace, sim: str, rtl: Sequence[Any], top: str | None
-) -> tuple[Simulate, dict[str, Expected]]:
+) -> tuple[Callable[..., list[Record]], dict[str, Expected]]:
     """How to simulate the core, and what must be seen inside it."""
     if sim == "amaranth":
         return partial(amaranth_bench.simulate, design), {}
     _, sources = core_sources(design, rtl, top)
     verilog = core_verilog(design, top)
-    # An edited copy of the generated text still has its taps; Verilog of another make has none.
-    whole = b"".join(sources.values())
-    has_taps = all(f"{wire}_valid".encode() in whole for wire in verilog.taps)
     driven = [name for name, port in verilog.ports.items() if not port.is_input]
-    target = replace(target_of(verilog, driven, taps=has_taps), sources=sources)
-    nodes = expected_nodes(trace, verilog.taps) if has_taps else {}
-    if "overrun" in verilog.ports:
-        target.probes["overrun"] = Probe("overrun")
-        nodes["overrun"] = Expected("overrun: high clock", Bus(1, ()), [])
-    return partial(simulate, target, sim), nodes
+    flags = {name: Probe(name) for name in driven if name == "overrun"}
+    low = {name: Expected(f"{name}: high clock", Bus(1, ()), []) for name in flags}
+
+    def target(*, taps: bool) -> Target:
+        generated = target_of(verilog, driven, taps=taps)
+        return replace(generated, sources=sources, probes=generated.probes | flags)
+
+    # An edited copy of the generated text still has its taps; Verilog of another make has none.
+    if rtl and not builds(target(taps=True), sim):
+        return partial(simulate, target(taps=False), sim), low
+    return partial(simulate, target(taps=True), sim), expected_nodes(trace, verilog.taps) | low
 
 
 def _mid_burst(rng: np.random.Generator, vectors: VectorSet) -> int:

@@ -71,11 +71,12 @@ class Mutants:
         source = TIMESCALE + text + _selector(design)
         self._command = plain.build(design, "faulty", {"faulty.v": source.encode()}, sim)
 
-    def catches(self, vectors: Path, fault: Fault | None, **options: int) -> bool:
+    def catches(self, vectors: Path, fault: Fault | None) -> bool:
         """Whether the testbench fails on a stored set with this fault, or with none."""
         number = self.faults.index(fault) + 1 if fault else 0
+        folder, manifest = read_manifest(vectors)
         try:
-            plain.play(self._command, *read_manifest(vectors), fault=number, **options)
+            plain.play(self._command, folder, manifest, fault=number)
         except Mismatch:
             return True
         return False

@@ -54,7 +54,7 @@ def simulate(
     `advance` is told, now and then, how many more words have been sent.
     """
     build = _build(target, sim, waves=waves_from is not None)
-    for name, text in target.sources.items() if waves_from is not None else ():
+    for name, text in target.sources.items():
         (folder / name).write_bytes(text)
     job = replace(job, steady=_tied_off(target.ports, job) | job.steady)
     (folder / JOB_FILE).write_bytes(pickle.dumps(job))
@@ -82,6 +82,14 @@ def simulate(
     records: list[Record] = pickle.loads((folder / RECORD_FILE).read_bytes())
     read_log(folder, list(target.probes), records)
     return records
+
+
+def builds(target: Target, sim: str) -> bool:
+    """Whether the simulator accepts a target, with all its probes."""
+    try:
+        return bool(_build(target, sim, waves=False))
+    except ToolError:
+        return False
 
 
 def cause(log: Path) -> str:

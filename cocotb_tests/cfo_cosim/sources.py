@@ -11,7 +11,7 @@ from cfo_model.spec.errors import InputError, suggest
 from cfo_model.spec.naming import module_name
 from cfo_rtl.verilog import Verilog, export
 
-_HEADERS = (".vh", ".svh", ".h", ".inc")
+_READ_BY_NAME = (".vh", ".svh", ".mem", ".hex")
 
 
 @lru_cache(maxsize=4)
@@ -35,15 +35,17 @@ def core_sources(
 def _own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str, bytes]:
     """The content of a user's files, under names that are safe in a makefile.
 
-    A header keeps its name, so that `` `include `` finds it.
+    A header or a memory file keeps its name, so that the Verilog finds it.
     """
     sources: dict[str, bytes] = {}
     for path in map(Path, paths):
         suffix = path.suffix.lower()
-        if suffix not in (".v", ".sv", *_HEADERS):
-            raise InputError(f"{path} is not Verilog: its name must end in .v, .sv, .vh or .svh")
+        if suffix not in (".v", ".sv", *_READ_BY_NAME):
+            raise InputError(f"{path} is not Verilog: give .v, .sv, .vh, .svh, .mem or .hex files")
         name = (
-            path.name if suffix in _HEADERS else re.sub(r"[^A-Za-z0-9_]", "_", path.stem) + suffix
+            path.name
+            if suffix in _READ_BY_NAME
+            else re.sub(r"[^A-Za-z0-9_]", "_", path.stem) + suffix
         )
         while name in sources:
             name = f"_{name}"

@@ -85,7 +85,7 @@ def _ports(lines: list[str], sinks: tuple[Stream, ...]) -> dict[str, Seen] | Non
     def column(port: str) -> list[Word] | None:
         pattern = rf"(.*[/|.:_])?{port}(_\d+)?(\[.*)?"
         k = next((k for k, name in enumerate(header) if re.fullmatch(pattern, name.strip())), None)
-        if k is not None and any(len(row) <= k for row in (*rows, radixes)):
+        if k is not None and k >= min([len(radixes), *map(len, rows)]):
             raise InputError(f"a row ends before the column {header[k]}")
         return None if k is None else [_number(row[k], radixes[k]) for row in rows]
 

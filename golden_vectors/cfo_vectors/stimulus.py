@@ -77,7 +77,7 @@ class Stimulus:
     @classmethod
     def join(cls, parts: Sequence["Stimulus"]) -> "Stimulus":
         """One after the other."""
-        bits = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BITS}
+        bits: Any = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _BITS}
         return replace(parts[0], samples=IQ.concatenate([part.samples for part in parts]), **bits)
 
     def __len__(self) -> int:

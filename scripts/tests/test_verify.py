@@ -49,6 +49,16 @@ def edited(pattern, replacement):
     return "--vectors", "set", "--rtl", "core's é.v"
 
 
+def own_module(body):
+    ports = core_verilog(DESIGN).ports
+    head = (
+        f"{'input' if p.is_input else 'output'} [{p.width - 1}:0] {n}" for n, p in ports.items()
+    )
+    Path("own.v").write_text(f"module own({', '.join(head)});\n{body}\nendmodule\n")
+    return "own.v"
+
+
+@pytest.mark.slow
 def test_several_seeds_pass_and_are_reported(verify):
     status, text = verify("my design.toml", "--seed=1,2", "--json", "--junit=j.xml", "--out=kept")
     report, suite = json.loads(text), ElementTree.parse("j.xml").find("testsuite")
@@ -65,7 +75,7 @@ def test_several_seeds_pass_and_are_reported(verify):
 
 def test_a_recording_with_no_burst_passes(verify):
     write_recording("quiet.ci16", np.zeros(300, complex), rate=20e6)
-    status, text = verify("wifi", "quiet.ci16")
+    status, text = verify("my design.toml", "quiet.ci16", "--set", "framing.mode=detector")
     assert status == 0 and "300 samples, 0 results" in text
 
 
@@ -103,14 +113,19 @@ def test_an_x_fails(verify):
     assert status == 1 and "port m_axis_tlast has an X or Z bit" in text
 
 
+@pytest.mark.slow
+def test_a_wrapper_round_the_core_is_checked_at_its_ports(verify):
+    ports = ", ".join(f".{name}({name})" for name in core_verilog(DESIGN).ports)
+    Path("inside.vh").write_text(f"cfo_schmidl_cox core({ports});")
+    words = edited("^module", "module")
+    status, text = verify(*words, own_module('`include "inside.vh"'), "inside.vh", "--top=own")
+    assert status == 0 and "2 results equal" in text
+
+
 def test_a_hang_fails(verify):
-    ports = core_verilog(DESIGN).ports
-    body = [
-        f"{'input' if p.is_input else 'output'} [{p.width - 1}:0] {n};" for n, p in ports.items()
-    ]
-    body += [f"assign {name} = 0;" for name, port in ports.items() if not port.is_input]
-    Path("dead.v").write_text(f"module dead({', '.join(ports)});\n{' '.join(body)}\nendmodule\n")
-    status, text = verify("--vectors", "set", "--rtl", "dead.v", "--top", "dead")
+    outputs = [name for name, port in core_verilog(DESIGN).ports.items() if not port.is_input]
+    dead = own_module(" ".join(f"assign {name} = 0;" for name in outputs))
+    status, text = verify("--vectors", "set", "--rtl", dead, "--top", "own")
     assert status == 1 and "hang: s_axis took 0 of" in text
 
 
@@ -125,6 +140,7 @@ def test_a_stale_build_cannot_pass_for_an_edit(verify, sim):
     assert status == 1 and "node cfo_word, value 0 differs" in text
 
 
+@pytest.mark.slow
 def test_a_long_run_streams_through_the_plain_testbench(verify, monkeypatch):
     monkeypatch.setattr(verification, "LONG", 10)
     status, text = verify("my design.toml", "--samples", "500", "--json")
@@ -136,6 +152,7 @@ def test_a_long_run_streams_through_the_plain_testbench(verify, monkeypatch):
     assert status == 1 and "corrected sample 7 differs: q is" in text
 
 
+@pytest.mark.slow
 def test_with_no_verilog_simulator_amaranth_stands_in_and_says_so(verify, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)
     status, text = verify("--vectors", "set")

@@ -22,7 +22,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cfo_cosim.simulators import SIMULATORS
 from cfo_model.designs import load_design, presets
@@ -143,8 +143,9 @@ def _subjects(args: Namespace) -> Iterator[_Subject]:
         names = [name for name in presets() if not load_design(name).float_only]
     if not (names or args.vectors):
         raise InputError("name a design, such as `verify wifi`, or a stored set with --vectors")
-    for name, path, folder in product(names or [None], paths or [None], args.vectors or [None]):
-        base = name or read_manifest(folder or "")[1].design
+    choices: list[list[Any]] = [names, paths, args.vectors]
+    for name, path, folder in product(*(given or [None] for given in choices)):
+        base = name or read_manifest(folder)[1].design
         design = load_design(base, options.settings_of(args))
         design.plan  # noqa: B018  (a float-only design has none)
         if not args.rtl:
