@@ -148,7 +148,7 @@ def test_fusesoc_runs_the_core_file(made, tmp_path):
 
 
 def test_its_design_file_gives_the_same_bytes_even_with_no_simulator(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(timing, "is_installed", lambda sim: False)
+    monkeypatch.setattr(timing, "choose", lambda sim, clocks: "amaranth")
     generate(made / "full/design.toml", out=tmp_path)
     assert contents(tmp_path) == contents(made / "full")
 

@@ -111,14 +111,16 @@ def streams(design: "Design") -> tuple[Stream, ...]:
 
 
 def flush_clocks(design: "Design") -> int:
-    """The most clocks from `tlast` until the core takes samples again, if no sink stalls.
+    """The most clocks from `tlast` until the core takes samples again, if it was keeping up.
 
-    It also bounds the time that the core can work without a transfer.
+    At any rate, it also bounds the time that the core can work without a transfer.
     """
     plan, framing = design.plan, design.plan.framing
-    clocks = (framing.flush + JITTER) * plan.input_interval
-    clocks += (framing.queue_level + 1) * frame_clocks(plan.estimator) + framing.latency
-    return clocks + (framing.buffer_depth + plan.corrector.latency if plan.corrector else 0)
+    clocks = (framing.flush + JITTER) * plan.input_interval + framing.latency
+    if plan.corrector is None:  # A whole queue of candidates can be rejected in silence.
+        return clocks + (framing.queue_level + 1) * frame_clocks(plan.estimator)
+    clocks += (framing.flush // framing.gap + 1) * frame_clocks(plan.estimator)
+    return clocks + framing.buffer_depth + plan.corrector.latency
 
 
 def safe_interval(design: "Design") -> int:

@@ -13,6 +13,7 @@ examples:
 
 import json
 import shlex
+import sys
 import textwrap
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
@@ -55,6 +56,8 @@ def run(args: Namespace) -> int:
     from cfo_tools.folder.write import generate
     from cfo_tools.training import training
 
+    if sys.stderr.isatty():
+        print("writing the Verilog, and simulating a burst for the datasheet", file=sys.stderr)
     made = generate(
         design, recording, out=args.out, seed=args.seed, nodes=args.nodes, force=args.force
     )

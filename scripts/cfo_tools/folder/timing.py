@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfo_cosim.cores import CoreRun, check_core
-from cfo_cosim.simulators import is_installed
+from cfo_cosim.simulators import choose
 from cfo_model.signals import make_recording
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import streams
+from cfo_model.spec.ports import flush_clocks, streams
 
 _BEFORE, _AFTER = 1, 4
 """A panel shows this many clocks before an event, and from it on."""
@@ -48,7 +48,7 @@ class Timing:
 def simulate_burst(design: Design) -> Timing:
     """Hold the core to the model on a clean burst, and note when everything happened.
 
-    Icarus and Amaranth's own simulator give the same clocks, so either will do.
+    Every simulator gives the same clocks, Amaranth's own too, so the quickest one is used.
     """
     plan, estimator = design.plan, design.plan.estimator
     cfo = float(np.floor(estimator.cfo_range / 4) + 0.25 * min(estimator.cfo_range, 1))
@@ -65,7 +65,7 @@ def simulate_burst(design: Design) -> Timing:
         design,
         np.pad(stream.samples, [(0, padding), (0, 0)]),
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
-        sim="icarus" if is_installed("icarus") else "amaranth",
+        sim=choose(None, 2 * plan.latency + flush_clocks(design)),
         steady=True,
     )
     clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
