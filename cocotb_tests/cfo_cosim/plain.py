@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from cfo_cosim.runner import cause
-from cfo_cosim.simulators import version
+from cfo_cosim.simulators import compiler_cache, version
 from cfo_cosim.verdict import Mismatch
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import ToolError
@@ -38,7 +38,7 @@ def build(design: Design, module: str, sources: Mapping[str, bytes], sim: str) -
         with tempfile.TemporaryDirectory() as scratch, Path(scratch, "log").open("w") as log:
             for name, text in texts.items():
                 Path(scratch, name).write_bytes(text)
-            environment = {"OBJCACHE": "ccache" if shutil.which("ccache") else "", **os.environ}
+            environment = os.environ | compiler_cache()
             if subprocess.call(command, cwd=scratch, env=environment, stdout=log, stderr=log):
                 raise ToolError(f"{sim} could not build {module}: {cause(Path(log.name))}")
             shutil.move(Path(scratch, "bench"), folder)

@@ -7,17 +7,18 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import cocotb
 import cocotb_tools.config
 from cocotb_tools.runner import get_runner
 
 from cfo_cosim.job import JOB_FILE, PROGRESS_FILE, RECORD_FILE, Job, Record, Wires, clock_and_reset
-from cfo_cosim.simulators import version
+from cfo_cosim.simulators import compiler_cache, version
 from cfo_cosim.wrapper import TOP, Probe, read_log, wrapper_text
 from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
@@ -63,7 +64,7 @@ def simulate(
     # cocotb's runner may exit on a failure and return on another: only the record counts.
     with (
         suppress(SystemExit, RuntimeError),
-        _environment(COCOTB_REWRITE_ASSERTION_FILES=""),
+        _environment(),
         _following(folder / PROGRESS_FILE, advance if waves_from is None else None),
     ):
         _runner(sim).test(
@@ -73,6 +74,7 @@ def simulate(
             build_dir=build,
             test_dir=folder,
             results_xml=str(folder / "results.xml"),
+            test_args=["-n"] * (sim == "icarus"),  # $stop must not wait at a prompt.
             plusargs=[f"+waves_from={waves_from or 0}"],
             waves=waves_from is not None and sim == "icarus",
             log_file=log,
@@ -111,7 +113,7 @@ def _build(target: Target, sim: str, *, waves: bool) -> Path:
                 Path(scratch, name).write_bytes(text)
             log = Path(scratch, "build.log")
             try:
-                with _environment(OBJCACHE="ccache" if shutil.which("ccache") else ""):
+                with _environment():
                     _runner(sim).build(
                         sources=[Path(scratch, n) for n in sources if n.endswith((".v", ".sv"))],
                         hdl_toplevel=TOP,
@@ -166,13 +168,9 @@ def _runner(sim: str) -> Any:
     return runner
 
 
-@contextmanager
-def _environment(**defaults: str) -> Iterator[None]:
-    """cocotb's runner takes these from our own environment only."""
-    added = defaults.keys() - os.environ.keys()
-    os.environ.update({name: defaults[name] for name in added})
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
+def _environment() -> AbstractContextManager[Any]:
+    """cocotb's runner reads our environment, where a user's own settings must not steer it."""
+    unset = dict.fromkeys(
+        ["WAVES", "GUI", "COCOTB_TEST_FILTER", "COCOTB_REWRITE_ASSERTION_FILES"], ""
+    )
+    return patch.dict(os.environ, unset | compiler_cache())

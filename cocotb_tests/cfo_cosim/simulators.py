@@ -43,6 +43,11 @@ def is_installed(sim: str) -> bool:
         return False
 
 
+def compiler_cache() -> dict[str, str]:
+    """The variable that lets Verilator's builds share their C++ objects, if ccache is there."""
+    return {"OBJCACHE": "ccache"} if shutil.which("ccache") else {}
+
+
 @cache
 def _ask(path: str, flag: str) -> str:
     banner = subprocess.run([path, flag], capture_output=True, text=True, errors="replace").stdout
