@@ -14,6 +14,7 @@ from cfo_model.spec.lag_weights import WEIGHTS
 from cfo_model.spec.nodes import Planner
 from cfo_model.trace import Trace
 from cfo_rtl.blocks.correlate import Correlate
+from cfo_rtl.verilog import to_rtlil
 
 
 def hard_frames(design, seed=0):
@@ -129,4 +130,4 @@ def test_the_correlator_takes_frames_back_to_back(antennas, clocks, multipliers)
     timing = check_block(Correlate(plan), frames, expected, trace=trace, interval=plan.interval)
     assert set(timing.outputs - timing.inputs[23::24]) == {plan.latency}
     assert plan.interval <= clocks
-    assert plan.multipliers == multipliers
+    assert to_rtlil(Correlate(plan), "correlate").count("cell $mul ") == multipliers

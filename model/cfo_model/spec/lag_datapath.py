@@ -114,9 +114,12 @@ def angle_width(design: "Design", pattern: Pattern) -> int:
 def allowance(design: "Design", pattern: Pattern) -> int:
     """The clocks that a back end should stay within. The more it has, the smaller it is built.
 
-    That is the time from one burst to the next if the design says what it is, else a few frames.
+    That is the time from one burst to the next where the design fixes it. Markers and, at one
+    clock a sample, a detector leave it open: bursts then count as a few frames apart.
     """
-    mode = design.framing.mode
-    spacing = design.detector.spacing if mode == "detector" else None
-    frames = {"framed": 1, "detector": 2, "marker": 4}[mode]
-    return (spacing or frames * pattern.frame.length) * design.hardware.clocks_per_sample
+    length, clocks = pattern.frame.length, design.hardware.clocks_per_sample
+    return {
+        "framed": length * clocks,
+        "marker": 4 * length * clocks,
+        "detector": (design.detector.spacing or 0) * clocks or length * max(clocks, 2),
+    }[design.framing.mode]

@@ -16,7 +16,7 @@ from cfo_rtl.turns import one_by_one
 class Estimator(Datapath):
     """The likeliest of the K offsets that explain the angles at the first and last lag."""
 
-    def back_end(self, m: Module, sums: Any) -> tuple[Any, Value]:
+    def back_end(self, m: Module, sums: Any) -> tuple[Value, Value, Value]:
         plan = self.plan.back_end
         m.submodules.cordic = cordic = Cordic(plan.cordic)
         m.submodules.search = search = Search(plan.search)
@@ -36,4 +36,4 @@ class Estimator(Datapath):
         with m.If(valid):
             m.d.sync += origin.eq(root.shift_left(len(origin) - len(root)))
         m.d.comb += [search.i.p.eq(sums.p), search.i.valid.eq(valid), search.origin.eq(origin)]
-        return search.o, cordic.overflow | search.overflow
+        return search.o.p, search.o.valid, cordic.overflow | search.overflow

@@ -23,8 +23,8 @@ class Datapath(EstimatorPorts):
         self.plan = plan
         super().__init__(plan)
 
-    def back_end(self, m: Module, sums: Any) -> tuple[Any, Value]:
-        """Add what takes the correlator's stream. Return the stream of θ, and the overflows."""
+    def back_end(self, m: Module, sums: Any) -> tuple[Value, Value, Value]:
+        """Add what takes the correlator's stream. Return θ, its strobe, and the overflows."""
         raise NotImplementedError
 
     def elaborate(self, platform: Any) -> Module:
@@ -38,8 +38,8 @@ class Datapath(EstimatorPorts):
             quality.i.p.energy.eq(correlate.o.p.energy),
             quality.i.valid.eq(correlate.o.valid),
         ]
-        theta, overflow = self.back_end(m, correlate.o)
-        word, divided = divide(m, plan.divide, theta.p, theta.valid)
+        theta, found, overflow = self.back_end(m, correlate.o)
+        word, divided = divide(m, plan.divide, theta, found)
 
         result, one_is_in = Signal(self.o.p.shape(), reset_less=True), Signal()
         with m.If(divided):

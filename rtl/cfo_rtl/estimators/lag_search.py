@@ -12,8 +12,8 @@ from cfo_rtl.estimators.lag_datapath import Datapath
 class Estimator(Datapath):
     """The offset at which the likelihood peaks."""
 
-    def back_end(self, m: Module, sums: Any) -> tuple[Any, Value]:
+    def back_end(self, m: Module, sums: Any) -> tuple[Value, Value, Value]:
         m.submodules.search = search = Search(self.plan.back_end)
         wiring.connect(m, sums, search.i)
         m.d.comb += search.origin.eq(0)
-        return search.o, search.overflow
+        return search.o.p, search.o.valid, search.overflow

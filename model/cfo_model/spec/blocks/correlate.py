@@ -11,8 +11,8 @@ from cfo_model.spec.nodes import Node, Planner
 class Geometry:
     """A frame of `symbols` runs of `span` samples. A product joins two samples of one run.
 
-    `lags` are in samples, ascending, and less than `span`. If they and `span` are multiples of
-    the first, no part of any sum exceeds the energy.
+    `lags` are in samples, ascending, from 2 to `span - 1`. If they and `span` are multiples of the
+    first, no part of any sum exceeds the energy.
     """
 
     span: int
@@ -63,13 +63,6 @@ class CorrelatePlan:
         last_turn = self.interval - self.product.passes
         ahead = 3 if self.antenna_turns > 1 else 1
         return ahead + 6 + last_turn + self.product.latency + self.adder_levels
-
-    @property
-    def multipliers(self) -> int:
-        """Real multipliers."""
-        lanes = -(-len(self.geometry.lags) // self.lag_turns)
-        each = lanes * self.product.multipliers + self.power.multipliers
-        return each * self.antennas // self.antenna_turns
 
 
 def plan_correlate(

@@ -22,7 +22,7 @@ class QualityPlan:
         return MAGNITUDE_LATENCY + self.ratio.latency
 
 
-def plan_quality(planner: Planner, source: Format, clocks: int = 0) -> QualityPlan:
+def plan_quality(planner: Planner, source: Format) -> QualityPlan:
     """It has no word length to choose, so that no design can make it meaningless."""
     magnitude = replace(source, signed=False)
     return QualityPlan(source, plan_ratio(planner, magnitude, source, QUALITY.width, fixed=True))
