@@ -76,7 +76,14 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
             16,
             False,
             {},
-            {"delays": 4, "window": 4, "step": 2, "first": True, "widths": Widths(replica=7)},
+            {
+                "delays": 4,
+                "window": 4,
+                "step": 2,
+                "first": True,
+                "slack": 0,
+                "widths": Widths(replica=7),
+            },
         ),
         (16, True, {}, {"delays": 1, "window": 1, "first": True, "widths": Widths(replica=2)}),
         (

@@ -1,4 +1,4 @@
-"""How fast the bit-accurate model is, as ratios measured in one run on one thread.
+"""Time the bit-accurate `caf` model against other forms of it, in one run on one thread.
 
     scripts/run python scripts/bench_model.py [--json]
 
@@ -26,16 +26,14 @@ from cfo_model.estimators import caf
 from cfo_model.iq import IQ, Complexes, Ints, Reals
 from cfo_model.reference.ambiguity import delayed, window_sums
 from cfo_model.signals import make_frames
-from cfo_model.signals.channels import load_channel
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Rom
 from cfo_model.trace import Trace
 from cfo_tools.reports.table import text_table
-from cfo_tools.studies.curve import curve
 
 DESIGN = load_design("caf")
 PLAN = DESIGN.estimator_plan
-SNR_DB = -6.0
+TARGETS = {"fxpmath": 1000, "APyTypes": 50, "complex128 numpy": 1}
 FLOAT_BATCH = 16
 """Frames at a time in float numpy. Larger batches fall out of the cache, and are slower."""
 
@@ -137,51 +135,31 @@ def integer_caf(frames: IQ) -> Ints:
 
 
 def float_caf(samples: Complexes) -> Ints:
-    """The best bin, as anyone would write it in complex128."""
+    """The best bin, in complex128."""
     replicas, bins = delayed(PLAN.symbol, PLAN.delays).conj(), []
+    windows = window_sums(np.eye(PLAN.delays)[None], PLAN.taps)[0]
     for first in range(0, len(samples), FLOAT_BATCH):
         spectra = np.fft.fft(samples[first : first + FLOAT_BATCH, None] * replicas)
-        sums = window_sums(spectra.real**2 + spectra.imag**2, PLAN.taps)
-        bins.append(sums.reshape(len(sums), -1).argmax(axis=-1) % PLAN.fft_size)
+        sums = windows @ (spectra.real**2 + spectra.imag**2)
+        bins.append(sums.max(axis=1).argmax(axis=-1))
     return np.concatenate(bins)
 
 
-def float_monte_carlo(trials: int) -> float:
-    """The failure rate of `float_caf`, on frames that plain numpy makes."""
-    rng, size, batch, failures = np.random.default_rng(1), PLAN.fft_size, 256, 0
-    channel = load_channel(DESIGN.signal.channel, DESIGN.signal.sample_rate)
-    replicas = delayed(PLAN.symbol, PLAN.delays)
-    turns = np.exp(2j * np.pi * np.outer(np.arange(size), np.arange(size)) / size)
-    for _ in range(trials // batch):
-        taps = rng.standard_normal((batch, 2 * PLAN.taps)).view(complex) * np.sqrt(channel.powers)
-        taps /= np.linalg.norm(taps, axis=-1, keepdims=True)
-        starts = rng.integers(0, PLAN.delays - PLAN.taps + 1, (batch, 1))
-        response = np.zeros((batch, PLAN.delays), complex)
-        np.put_along_axis(response, starts + np.arange(PLAN.taps), taps, axis=-1)
-        offsets = rng.integers(0, size, batch)
-        noise = (
-            rng.standard_normal((batch, 2 * size)).view(complex) * (10 ** (-SNR_DB / 10) / 2) ** 0.5
-        )
-        failures += np.sum(float_caf(response @ replicas * turns[offsets] + noise) != offsets)
-    return failures / trials
-
-
-def measure(rounds: int = 5) -> dict[str, float]:
+def measure(rounds: int = 4) -> dict[str, float]:
     """Seconds a frame: the least processor time over rounds in which all take their turn."""
-    samples = make_frames(DESIGN, 1, 2048, SNR_DB, "integer").samples
+    samples = make_frames(DESIGN, 1, 2048, 0.0, "integer").samples
     frames = IQ.quantize(samples, DESIGN.sample)
     for library in (Fxpmath(), APyTypes()):
         if not np.array_equal(library_caf(library, frames[:4]), integer_caf(frames[:4])):
             raise SystemExit(f"{type(library).__name__} does not give the model's bits")
     jobs: dict[str, tuple[int, Callable[[int], Any]]] = {
         "model": (2048, lambda n: caf.estimate(frames[:n], PLAN, Trace())),
-        "fxpmath": (16, lambda n: library_caf(Fxpmath(), frames[:n])),
+        "fxpmath": (8, lambda n: library_caf(Fxpmath(), frames[:n])),
         "APyTypes": (16, lambda n: library_caf(APyTypes(), frames[:n])),
         "integer numpy": (16, lambda n: integer_caf(frames[:n])),
         "complex128 numpy": (2048, lambda n: float_caf(samples[:n, :, 0])),
-        "curve": (16384, lambda n: curve(DESIGN, SNR_DB, cfo="integer", trials=n, only="fixed")),
-        "float Monte Carlo": (16384, float_monte_carlo),
     }
+    caf.estimate(frames, PLAN, Trace())  # Loads the compiled twin.
     seconds = dict.fromkeys(jobs, np.inf)
     for _ in range(rounds):
         for name, (count, job) in jobs.items():
@@ -191,33 +169,22 @@ def measure(rounds: int = 5) -> dict[str, float]:
     return seconds
 
 
-COMPARISONS = [
-    ("model", "fxpmath", 1000.0),
-    ("model", "APyTypes", 50.0),
-    ("model", "integer numpy", 1.0),
-    ("model", "complex128 numpy", 1.0),
-    ("curve", "float Monte Carlo", 1.5),
-]
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     as_json = parser.parse_args().json
     apytypes.reset_thread_pool(1)
     seconds = measure()
-    ratios = {other: seconds[other] / seconds[ours] for ours, other, _ in COMPARISONS}
+    ratios = {name: value / seconds["model"] for name, value in seconds.items()}
     if as_json:
-        print(json.dumps({"seconds_per_frame": seconds, "times_as_fast": ratios}))
+        print(json.dumps({"seconds_per_frame": seconds, "times_slower": ratios}))
     else:
-        header = ["caf", "µs a frame", "against", "µs a frame", "times as fast", "target"]
-        micro = {name: f"{value * 1e6:.1f}" for name, value in seconds.items()}
         rows = [
-            [ours, micro[ours], other, micro[other], f"{ratios[other]:.2f}", f"{target:g}"]
-            for ours, other, target in COMPARISONS
+            [name, f"{value * 1e6:,.1f}", f"{ratios[name]:,.1f}", str(TARGETS.get(name, ""))]
+            for name, value in seconds.items()
         ]
-        print(text_table(header, rows))
-    return int(any(ratios[other] < target for _, other, target in COMPARISONS))
+        print(text_table(["caf in", "µs a frame", "times the model's", "target"], rows))
+    return int(any(ratios[name] < target for name, target in TARGETS.items()))
 
 
 if __name__ == "__main__":

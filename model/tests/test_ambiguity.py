@@ -128,6 +128,7 @@ def random_plan(rng):
     options = {name: int(value) for name, value in shape.items()} | {
         "delays": delays,
         "window": int(rng.integers(1, delays + 1)),
+        "slack": int(rng.integers(2)),
         "search": [None, 3][rng.integers(2)],
         "widths": Widths(replica=int(rng.integers(2, 11)), fft=int(rng.integers(6, 20))),
     }

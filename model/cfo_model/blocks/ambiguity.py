@@ -52,7 +52,7 @@ def numpy_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
     if plan.first:
         delays = found.row[:, None] + np.arange(plan.sums.window)
         paths = searched[np.arange(len(delays))[:, None], delays, found.index[:, None]]
-        strong = paths >= (paths.max(axis=-1, keepdims=True) + 1) >> 1
+        strong = paths >= -(-paths.max(axis=-1, keepdims=True) >> plan.slack)
         first = trace.cast(plan.first, found.row + strong.argmax(axis=-1))
     return Peak(
         bin=best_bin,

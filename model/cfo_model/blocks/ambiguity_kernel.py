@@ -48,7 +48,7 @@ def search(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> dict[str, Ints]:
     groups = -(-count // LANES)
     found = np.empty((len(FIELDS), groups * LANES), np.int64)
     overflows = np.zeros((groups, len(nodes), LANES), np.int64)
-    re, im = (np.require(part, np.int64, "CW") for part in (samples.re, samples.im))
+    re, im = (np.require(part, np.int64, ["C", "W"]) for part in (samples.re, samples.im))
     _search(re, im, *_constants(plan), found, overflows)
     for node, counts in zip(nodes, overflows.swapaxes(0, 1), strict=True):
         if node.can_overflow and (counts := counts.ravel()[:count]).any():
@@ -66,7 +66,7 @@ def _constants(plan: AmbiguityPlan) -> tuple[Words, Words, Ints, Ints, tuple[int
         table[: len(rom.re)] = np.stack([rom.re, rom.im], axis=1)
     replica = np.stack([despread.replica.re, despread.replica.im], axis=1).astype(np.int32)
     rules = np.array([_rule(node) for node in _nodes(plan)])
-    sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows
+    sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows, plan.slack
     return replica, twiddles, rules, plan.places, sizes
 
 
@@ -79,12 +79,15 @@ def _nodes(plan: AmbiguityPlan) -> list[Node]:
 
 
 def _rule(node: Node) -> tuple[int, ...]:
-    """What `_round` needs to know of a node, and then what `_limit` does."""
+    """What `_round` needs to know of a node, and then what `_limit` does.
+
+    To round a tie to even, the bias is one short of a half, and the lowest kept bit makes it up.
+    """
     right, left = max(node.shift, 0), max(-node.shift, 0)
     even = int(right > 0 and node.rounding == "half-even")
     bias = 0 if node.rounding == "floor" else (1 << right >> 1) - even
     limits = node.format.min, node.format.max, int(node.overflow == "wrap")
-    return right, bias, even, int(node.can_overflow or left > 0), left, *limits
+    return right, bias, even << right, int(node.can_overflow or left > 0), left, *limits
 
 
 @_kernel
@@ -99,7 +102,7 @@ def _search(
     found: Ints,
     overflows: Ints,
 ) -> None:
-    (count, length), (size, delays, window, energy_rows) = re.shape, sizes
+    (count, length), (size, delays, window, energy_rows, slack) = re.shape, sizes
     samples = np.zeros(length * WORD, np.int32)
     words, spare = np.empty(size * WORD, np.int32), np.empty(size * WORD, np.int32)
     powers = np.empty((delays, size * LANES), np.int64)
@@ -132,19 +135,19 @@ def _search(
             _slide(powers, delay, window, sums, best)
 
         for lane in range(LANES):
-            _choose(powers, places, window, best, lane, found[:, first + lane])
+            _choose(powers, places, window, slack, best, lane, found[:, first + lane])
             found[-1, first + lane] = energy[lane]
 
 
 @_inline
 def _round(value: int, right: int, bias: int, even: int) -> int:
-    return (value + bias + (value >> right & even)) >> right
+    return (value + bias + (value & even != 0)) >> right
 
 
 @_inline
 def _round32(value: int, right: int, bias: int, even: int) -> Any:
     """`_round`, spelled so that the compiler keeps it in 32 bits."""
-    odd = np.int32(value) >> (right & 31) & even
+    odd = np.int32(value & even) != 0
     return np.int32(np.int32(value + bias + odd) >> (right & 31))
 
 
@@ -253,7 +256,9 @@ def _slide(powers: Ints, delay: int, window: int, sums: Ints, best: Ints) -> Non
 
 
 @_kernel
-def _choose(powers: Ints, places: Ints, window: int, best: Ints, lane: int, found: Ints) -> None:
+def _choose(
+    powers: Ints, places: Ints, window: int, slack: int, best: Ints, lane: int, found: Ints
+) -> None:
     place, winner, second = 0, -1, 0
     for other in places:
         ranked = best[uint64(other * LANES + lane)]
@@ -261,7 +266,7 @@ def _choose(powers: Ints, places: Ints, window: int, best: Ints, lane: int, foun
         winner, second = max(winner, ranked), max(second, min(winner, ranked))
     row, metric, rival = ~winner & _ROW_MASK, winner >> _ROW_BITS, second >> _ROW_BITS
     paths = powers[row : row + window, place * LANES + lane]
-    first, half = 0, (paths.max() + 1) >> 1
-    while paths[first] < half:
+    first, least = 0, -(-paths.max() >> slack)
+    while paths[first] < least:
         first += 1
     found[0], found[1], found[2], found[3], found[4] = place, row, metric, rival, row + first

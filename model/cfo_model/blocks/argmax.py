@@ -21,12 +21,15 @@ class Maximum:
 
 def argmax(values: Ints, plan: ArgmaxPlan, trace: Trace) -> Maximum:
     """Search the last axis, which holds the plan's rows end to end. The earliest wins a tie."""
+    table = values.reshape(*values.shape[:-1], plan.rows, plan.count)
+    if trace.recording:
+        trace.search(plan.best, table)
     row, index = np.divmod(values.argmax(axis=-1), plan.count)
     best, index = trace.cast(plan.best, values.max(axis=-1)), trace.cast(plan.index, index)
     if plan.row:
         row = trace.cast(plan.row, row)
     if not plan.rival:
         return Maximum(best, index, row)
-    columns = values.reshape(*values.shape[:-1], plan.rows, plan.count).max(axis=-2)
+    columns = table.max(axis=-2)
     others = np.where(np.arange(plan.count) == index[..., None], plan.rival.format.min, columns)
     return Maximum(best, index, row, trace.cast(plan.rival, others.max(axis=-1)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfo_model.blocks.argmax import argmax
-from cfo_model.blocks.despread import despread
+from cfo_model.blocks.despread import weighted_sums
 from cfo_model.blocks.mixer import mix
 from cfo_model.blocks.nco import ramp
 from cfo_model.blocks.ratio import ratio
@@ -28,9 +28,10 @@ def refine(frames: IQ, rough: Ints, plan: RefinePlan, trace: Trace) -> tuple[Int
 def _step(frames: IQ, word: Ints, plan: RefinePlan, trace: Trace) -> tuple[Ints, Ints]:
     size = plan.despread.length
     turned = mix(frames[..., None], ramp(word, size, plan.nco, trace), plan.mixer, trace)
-    rows = despread(turned[..., 0], plan.despread, trace)
-    mean = trace.cast(plan.mean, rows.sum(axis=-1))
-    moment = trace.cast(plan.moment, rows.map(lambda part: part @ (np.arange(size) - size // 2)))
+    weights = np.stack([np.ones(size, np.int64), np.arange(size) - size // 2], axis=-1)
+    sums = weighted_sums(turned[..., 0], weights, plan.despread, trace)
+    mean = trace.cast(plan.mean, sums[..., 0])
+    moment = trace.cast(plan.moment, sums[..., 1])
 
     power = trace.cast(plan.power, mean.power())
     slope = trace.cast(plan.slope, (moment * mean.conj()).im)
@@ -40,5 +41,5 @@ def _step(frames: IQ, word: Ints, plan: RefinePlan, trace: Trace) -> tuple[Ints,
 
     steepness = np.take_along_axis(slopes, window.index[..., None], axis=-1)[..., 0]
     step = drop_bits(ratio(abs(steepness), window.best, plan.step, trace), plan.step_shift, "floor")
-    moved = wrap(word + np.sign(steepness) * step, plan.word.format)
+    moved = wrap(np.where(steepness < 0, word - step, word + step), plan.word.format)
     return trace.cast(plan.word, moved), window.index

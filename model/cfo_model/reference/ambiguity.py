@@ -17,7 +17,7 @@ class FloatPeak:
     rival: Reals
     """The best metric at any other searched offset."""
     first: Ints
-    """The window's earliest delay with at least half the power of its strongest."""
+    """The window's earliest delay within `slack` times 3 dB of its strongest."""
     energy: Reals
     """The total power in whole bins at one delay, averaged over the delays."""
     beside: Reals
@@ -45,7 +45,8 @@ def surface(
     """|A(τ, k)|² of shape (..., delays, bins), and each bin's offset, in the FFT's usual order."""
     size = len(replica) * pad
     spectra = np.fft.fft(samples[..., None, :] * delayed(replica, delays).conj(), size)[..., ::step]
-    return spectra.real**2 + spectra.imag**2, np.fft.fftfreq(size, 1 / len(replica))[::step]
+    offsets = ((np.arange(0, size, step) + size // 2) % size - size // 2) / pad
+    return spectra.real**2 + spectra.imag**2, offsets
 
 
 def window_sums(values: Reals, window: int) -> Reals:
@@ -65,6 +66,7 @@ def search(
     step: int = 1,
     pad: int = 1,
     within: float | None = None,
+    slack: int = 1,
 ) -> FloatPeak:
     """Maximise M(k, v) for samples of shape (count, N), over offsets up to ±`within`."""
     power, offsets = surface(samples, replica, delays, step=step, pad=pad)
@@ -81,7 +83,7 @@ def search(
         window=windows,
         metric=metrics[each, windows, bins],
         rival=by_bin.max(axis=-1),
-        first=windows + (2 * paths >= paths.max(axis=-1, keepdims=True)).argmax(axis=-1),
+        first=windows + (2**slack * paths >= paths.max(axis=-1, keepdims=True)).argmax(axis=-1),
         energy=power.sum(axis=(1, 2)) / (delays * pad),
         beside=metrics[each[:, None], windows[:, None], (bins[:, None] + [-1, 1]) % len(offsets)],
     )

@@ -2,14 +2,25 @@
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
-from cfo_model.reference.ambiguity import search
+from cfo_model.reference.ambiguity import FloatPeak, search
 from cfo_model.spec.kinds.caf import CafPlan
 
 
 def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> FloatEstimate:
     """The integer offset and the timing offset that put the most power into L delays."""
-    peak = search(
-        frames[..., 0], plan.symbol, delays=plan.delays, window=plan.taps, within=plan.cfo_range
-    )
+    peak = best_window(frames[..., 0], plan)
     start = peak.first if plan.search.first else peak.window
     return FloatEstimate(cfo=peak.offset, start=start, quality=peak.quality)
+
+
+def best_window(samples: Complexes, plan: CafPlan, *, pad: int = 1) -> FloatPeak:
+    """The search that the design describes, with `pad` bins a subcarrier."""
+    return search(
+        samples,
+        plan.symbol,
+        delays=plan.delays,
+        window=plan.taps,
+        pad=pad,
+        within=plan.cfo_range,
+        slack=plan.search.slack,
+    )

@@ -4,7 +4,8 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Ints, Reals
-from cfo_model.reference.ambiguity import FloatPeak, delayed, search, window_sums
+from cfo_model.reference.ambiguity import FloatPeak, delayed, window_sums
+from cfo_model.reference.caf import best_window
 from cfo_model.spec.kinds.caf_full_range import FullRangePlan
 
 STEPS = 2
@@ -38,9 +39,7 @@ def bound(plan: FullRangePlan, snr: float, received: Complexes | None = None) ->
 
 def _climb(samples: Complexes, plan: FullRangePlan) -> tuple[Reals, Ints, FloatPeak]:
     size, each = plan.fft_size, np.arange(len(samples))
-    peak = search(
-        samples, plan.symbol, delays=plan.delays, window=plan.taps, pad=2, within=plan.cfo_range
-    )
+    peak = best_window(samples, plan, pad=2)
     below, above = peak.beside.T
     vertex = _over(above - below, 2 * (2 * peak.metric - above - below))
     cfo = peak.offset + np.clip(vertex, -1, 1) / 2

@@ -92,8 +92,7 @@ class Ambiguity(wiring.Component):
         return m
 
     def _first(self, m: Module, sums: WindowSum, found: Any, start: Value) -> tuple[Value, Value]:
-        """Read the best window's powers, latest first. The answer is the last of them that has
-        at least half the greatest so far."""
+        """Read the best window backwards. The last power near the greatest so far is the one."""
         plan, scanning, place = self.plan.sums, Signal(), sums.recall.p
         _, last = counter(m, plan.window, scanning, name="step")
         m.d.sync += scanning.eq(start | (scanning & ~last))
@@ -108,7 +107,7 @@ class Ambiguity(wiring.Component):
             m.d.sync += strongest.eq(path)
         step, _ = counter(m, plan.window, comparing, name="compared")
         back = Signal.like(step, name="back", reset_less=True)
-        with m.If(comparing & ~exceeds(strongest, path << 1)):
+        with m.If(comparing & ~exceeds(strongest, path << self.plan.slack)):
             m.d.sync += back.eq(step)
         first = register(m, found.row + (plan.window - 1 - back), name="first")
         return first, strobe(m, scanning & last, READ_CLOCKS + 2)

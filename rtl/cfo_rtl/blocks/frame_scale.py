@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -29,7 +29,7 @@ class FrameScale(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan, sample, valid = Module(), self.plan, IQ.of(self.i.p), self.i.valid
         taps, most = Taps(m), plan.source.width - 1
-        _, last = counter(m, plan.length, valid, name="place")
+        last = ticker(m, plan.length, valid, name="place")
         _, applying = counter(m, 2, valid & last, name="copy")
 
         # The bits in which any part so far differs from its sign.

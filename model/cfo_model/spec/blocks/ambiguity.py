@@ -29,6 +29,8 @@ class AmbiguityPlan:
     argmax: ArgmaxPlan
     bin: Node
     first: Node | None
+    slack: int
+    """`first` has at least 2^-slack of the power of the window's strongest delay."""
 
     @property
     def places(self) -> NDArray[np.int64]:
@@ -75,12 +77,13 @@ def plan_ambiguity(
     search: float | None = None,
     rival: bool = False,
     first: bool = False,
+    slack: int = 1,
     energy: bool = False,
 ) -> AmbiguityPlan:
     """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
 
     Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first`
-    adds the earliest delay of the best window that has at least half the power of its strongest.
+    adds the earliest delay of the best window that is within `slack` times 3 dB of its strongest.
     `energy` adds the surface's.
     """
     if not 1 <= window <= delays:
@@ -106,8 +109,14 @@ def plan_ambiguity(
     )
     earliest = None
     if first:
-        doc = "The best window's earliest delay within 3 dB of its strongest."
+        doc = f"The best window's earliest delay within {3 * slack} dB of its strongest."
         earliest = planner.exact("first", Format.holding(0, delays - 1), doc=doc)
     return AmbiguityPlan(
-        surface=surface, limits=(low, high), sums=sums, argmax=argmax, bin=best_bin, first=earliest
+        surface=surface,
+        limits=(low, high),
+        sums=sums,
+        argmax=argmax,
+        bin=best_bin,
+        first=earliest,
+        slack=slack,
     )

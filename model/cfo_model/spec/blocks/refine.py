@@ -18,7 +18,7 @@ from cfo_model.spec.blocks.multiply import (
 from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.window_sum import WindowSumPlan, plan_window_sum
-from cfo_model.spec.formats import Format
+from cfo_model.spec.formats import MAX_WIDTH, Format
 from cfo_model.spec.nodes import Node, Planner
 
 STEP_WIDTH = 14
@@ -85,7 +85,7 @@ def plan_refine(
     nco = plan_nco(planner, word)
     mixer = plan_mixer(planner, source, nco.phase.format)
     despread = plan_despread(
-        planner, mixer.output.format, replica, delays, replica_width=10, width=MULTIPLIER_WIDTH
+        planner, mixer.output.format, replica, delays, replica_width=10, width=MAX_WIDTH
     )
 
     def cut(name: str, peak: int, fraction: int, doc: str) -> Node:

@@ -24,9 +24,10 @@ class Keys(SpectrumKeys):
     taps: int = key(6, "L: the channel's length, over which power is summed.", low=1, high=1024)
     delays: int | None = key(None, "Delays to search; by default the prefix.", low=1, high=1024)
     advance: int = key(0, "Open the frame this many samples before a marker.", low=0, high=1023)
-    timing: Literal["window", "first-path"] = key(
+    timing: Literal["window", "first-path", "strongest"] = key(
         "window",
-        "The start is the best window's first delay, or its first within 3 dB of the strongest.",
+        "The start is the best window's first delay, its first within 3 dB of the strongest, "
+        "or its strongest.",
     )
 
 
@@ -75,7 +76,8 @@ def plan_search(
         widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
         search=keys.search,
-        first=keys.timing == "first-path",
+        first=keys.timing != "window",
+        slack=int(keys.timing == "first-path"),
         energy=True,
     )
 
