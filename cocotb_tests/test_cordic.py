@@ -64,13 +64,19 @@ def test_normalize(source, lanes, is_complex, clocks, nodes):
     [
         (16, {"input_width": 16}, {}, "icarus"),
         (42, {"clocks": 100}, {}, "icarus"),
+        (6, {"clocks": 99, "width": 6, "normalized": True}, {}, "icarus"),
         (63, {"clocks": 20, "width": 7}, {"normalized.rounding": "half-up"}, "icarus"),
         *(
             pytest.param(*case, marks=slow)
             for case in [
                 (5, {"clocks": 8, "width": 20}, {"angle.rounding": "floor"}, "icarus"),
                 (12, {"clocks": 99, "steps": 1}, {"arctangents": 3}, "icarus"),
-                (24, {"steps": 16}, {"normalized": "fxp-s9/10", "angle": 11}, "icarus"),
+                (
+                    24,
+                    {"steps": 16},
+                    {"normalized": "fxp-s9/10", "angle.rounding": "half-even"},
+                    "icarus",
+                ),
                 (24, {"clocks": 99, "steps": 16}, {"normalized": 2, "angle": 2}, "icarus"),
                 (42, {"clocks": 100}, {}, "verilator"),
             ]

@@ -34,7 +34,7 @@ def test_nco(word):
     ("width", "sizes", "nodes", "sim"),
     [
         (16, {"output": Format(16, 15), "lanes": 2}, {}, "icarus"),
-        (8, {"table_bits": 6, "table_width": 8, "clocks": 4}, {}, "icarus"),
+        (8, {"table_bits": 6, "table_width": 8, "clocks": 4, "floor": True}, {}, "icarus"),
         pytest.param(24, {"table_width": 18}, {"table_index": 2}, "icarus", marks=slow),
         pytest.param(
             5,

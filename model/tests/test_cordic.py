@@ -64,6 +64,13 @@ def test_zero_and_the_axes_are_exact(size):
     assert angle(words, plan_of(42), Trace()).tolist() == [0, 0, 16384, -32768, -16384]
 
 
+def test_a_word_that_is_at_scale_needs_no_normaliser():
+    plan = plan_of(12, width=13, normalized=True)
+    words = IQ.quantize(1024 * np.exp(1j * np.arange(5000)), plan.source)
+    assert plan.normalize is None
+    assert np.abs(errors(words, plan)).max() <= plan.error_bound < 2 * plan.angle.format.lsb
+
+
 def test_the_steps_follow_the_width_that_a_design_chooses():
     plan = plan_of(30, {"angle": Override(width=9)})
     assert plan.steps == 10

@@ -18,7 +18,9 @@ def angle(values: IQ, plan: CordicPlan, trace: Trace) -> Ints:
     remembers which way that is for the original. The imaginary part is doubled at every step, so
     it needs no shifter. A mirror inverts the bits, which is one LSB short of negating them.
     """
-    vector = normalize(values[..., None], plan.normalize, trace)[0][..., 0]
+    vector = values
+    if plan.normalize:
+        vector = normalize(values[..., None], plan.normalize, trace)[0][..., 0]
     x, y = vector.re << plan.guard, vector.im << plan.guard
 
     mirrored = x >> 63  # 0 or -1

@@ -7,6 +7,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.normalize import NormalizePlan
+from cfo_rtl.counter import increment, ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -82,13 +83,14 @@ class Normalize(wiring.Component):
         limit = self._plan.limit
         words = [Signal(len(word), name="word", reset_less=True) for word in inputs]
         shift = Signal(range(limit + 1), reset_less=True)
-        left = Signal(range(limit + 1))
+        busy = Signal()
+        done = busy & ticker(m, limit, busy)
 
         with m.If(self.i.valid):
             m.d.sync += [word.eq(new) for word, new in zip(words, inputs, strict=True)]
             m.d.sync += shift.eq(0)
         with m.Elif(self._spare(words, 1)):
             m.d.sync += [word.eq(word.shift_left(1)) for word in words]
-            m.d.sync += shift.eq(shift + 1)
-        m.d.sync += left.eq(Mux(self.i.valid, limit, left - left.any()))
-        return list(words), shift, strobe(m, left == 1)
+            m.d.sync += shift.eq(increment(shift))
+        m.d.sync += busy.eq(self.i.valid | busy & ~done)
+        return list(words), shift, strobe(m, done)

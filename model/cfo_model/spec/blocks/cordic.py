@@ -15,7 +15,9 @@ from cfo_model.spec.nodes import Node, Override, Planner, Rom
 class CordicPlan:
     """A complex word of `source` in; its angle in turns, as `angle`, out."""
 
-    normalize: NormalizePlan
+    source: Format
+    normalize: NormalizePlan | None
+    """None if the word is already at scale."""
     guard: int
     """Zeros appended to the normalised word."""
     rotations: int
@@ -27,8 +29,9 @@ class CordicPlan:
     """One stage takes every step, in place of a stage for each."""
 
     @property
-    def source(self) -> Format:
-        return self.normalize.source
+    def vector(self) -> Format:
+        """The format of the word that the steps start from."""
+        return self.normalize.value.format if self.normalize else self.source
 
     @property
     def steps(self) -> int:
@@ -37,24 +40,25 @@ class CordicPlan:
     @property
     def width(self) -> int:
         """Bits of the real part, which is never negative and grows 2.33 times at most."""
-        return self.normalize.value.format.width + self.guard + 1
+        return self.vector.width + self.guard + 1
 
     @property
     def interval(self) -> int:
         """The least number of clocks from one input to the next."""
-        return max(self.normalize.interval, _iterated_interval(self.steps) if self.iterated else 1)
+        steps = _iterated_interval(self.steps) if self.iterated else 1
+        return max(self.normalize.interval, steps) if self.normalize else steps
 
     @property
     def latency(self) -> int:
-        return self.normalize.latency + 2 * self.steps + 2
+        return (self.normalize.latency if self.normalize else 0) + 2 * self.steps + 2
 
     @property
     def error_bound(self) -> float:
-        """The greatest error in turns, on any input, unless the normalised word overflows."""
-        value = self.normalize.value
-        unit = 2 * value.format.lsb  # A normalised vector is at least 1/2 long.
+        """The greatest error in turns, if the vector is half of full scale long or more."""
+        value = self.normalize.value if self.normalize else None
+        unit = 2 * (value.format.lsb if value else 2.0 ** (1 - self.source.width))
         radians = (
-            (math.sqrt(2) * unit if value.shift > 0 else 0)
+            (math.sqrt(2) * unit if value and value.shift > 0 else 0)
             + 3 * unit / 2**self.guard
             + 8.0 ** (1 - self.rotations) / 3
             + 2.0 ** (1 - self.steps)
@@ -72,16 +76,19 @@ def plan_cordic(
     input_width: int = 14,
     width: int = 16,
     steps: int | None = None,
+    normalized: bool = False,
     clocks: int = 1,
 ) -> CordicPlan:
     """An angle of `width` bits from the top `input_width` bits of a signed complex word.
 
     Words come at most once in `clocks`. The steps, the table and the guard bits follow the width
-    that the design gives the angle, unless they are set.
+    that the design gives the angle, unless they are set. A word that is `normalized` already
+    goes straight to the steps.
     """
-    normalize = plan_normalize(planner, source, input_width, clocks=clocks)
-    if normalize.value.format.width > MAX_WIDTH - 5:
-        raise InputError(f"node {normalize.value.path} can have {MAX_WIDTH - 5} bits at most")
+    normalize = None if normalized else plan_normalize(planner, source, input_width, clocks=clocks)
+    vector = normalize.value.format if normalize else source
+    if vector.width > MAX_WIDTH - 5:
+        raise InputError(f"node {planner.prefix}normalized can have {MAX_WIDTH - 5} bits at most")
     width = chosen_width(planner, "angle", width)
     steps = steps or width + 1
     rotations = min(steps // 3 + 1, steps)
@@ -92,11 +99,12 @@ def plan_cordic(
         doc="The angle of each step, in turns.",
     )
     # Three bits below the angle's last are enough, and so are three below a word that was cut.
-    guard = max(width + 3 - normalize.value.format.width, 0)
+    guard = max(width + 3 - vector.width, 0)
     total = Format.turns(max(table.node.format.fraction, 2))
     return CordicPlan(
+        source=source,
         normalize=normalize,
-        guard=min(guard, 3) if normalize.value.shift > 0 else guard,
+        guard=guard if normalize and normalize.value.shift <= 0 else min(guard, 3),
         rotations=rotations,
         table=table,
         angle=planner.angle("angle", total, Format.turns(width), doc="The angle, in turns."),

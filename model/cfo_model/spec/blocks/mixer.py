@@ -55,6 +55,7 @@ def plan_mixer(
     table_bits: int = 10,
     table_width: int = 14,
     output: Format | None = None,
+    floor: bool = False,
     lanes: int = 1,
     clocks: int = 1,
 ) -> MixerPlan:
@@ -62,9 +63,14 @@ def plan_mixer(
 
     `phase` is a `Format.turns`. By default the output has the sample's LSB and one more bit, so
     that it cannot overflow; in the sample's own format the corners of the square saturate.
+    `floor` saves the adders that round, for half an LSB of DC and half a table step of phase.
     """
     index = planner.angle(
-        "table_index", phase, Format.turns(table_bits), doc="The phase, as the table's address."
+        "table_index",
+        phase,
+        Format.turns(table_bits),
+        rounding="floor" if floor else "half-up",
+        doc="The phase, as the table's address.",
     )
     if index.format.width > MAX_TABLE_BITS:
         raise InputError(f"node {index.path} is an address of at most {MAX_TABLE_BITS} bits")
@@ -82,7 +88,7 @@ def plan_mixer(
         output or Format(sample.width + 1, sample.fraction),
         reach=(gain * sample.min, -gain * sample.min),
         complex=True,
-        rounding="half-even",
+        rounding="floor" if floor else "half-even",
         doc="The samples, turned back by the phase.",
     )
     return MixerPlan(
