@@ -23,6 +23,8 @@ PARTS = ("mse_db", "failure_db", "missed_db", "corrected_db")
 """The loss is the greatest of these."""
 
 _BATCH_SAMPLES = 1 << 16
+_STREAM_SAMPLES = 1 << 18
+"""A stream this long gets the compiled detector."""
 _DEFAULT_SAMPLES = 1 << 20
 """By default each SNR and level gets about so many samples."""
 _MAX_SAMPLES = 1 << 27
@@ -140,7 +142,9 @@ class _Point:
     def __init__(self, experiment: Experiment, snr_db: float, level: float) -> None:
         self._experiment, self._snr_db, self._level = experiment, snr_db, level
         base, count, conditions = experiment.base, experiment.trials, experiment.conditions
-        size = max(_BATCH_SAMPLES // trial_samples(base), 1)
+        size = max(
+            (_STREAM_SAMPLES if base.plan.detector else _BATCH_SAMPLES) // trial_samples(base), 1
+        )
         self._batches = [
             draw_trials(base, min(size, count - first), snr_db, level, conditions, first // size)
             for first in range(0, count, size)
