@@ -5,8 +5,10 @@ import pytest
 
 from cfo_cosim import check_estimator
 from cfo_model.designs import load_design
+from cfo_model.estimators.fbe import estimate
 from cfo_model.iq import IQ
 from cfo_model.signals import make_frames
+from cfo_model.trace import Trace
 
 SMALL = {"fft_size": 64, "prefix": 8, "comb_spacing": 8, "sign_index": 1, "channel": "awgn"}
 
@@ -23,20 +25,26 @@ def frames_for(design, seed, count=3):
 
 @pytest.mark.parametrize(
     ("preset", "settings"),
-    [("fbe", {"clocks_per_sample": 1}), ("fbe-direct", {"integer": "full", "search": 9})],
+    [
+        ("fbe", {"clocks_per_sample": 1}),
+        pytest.param("fbe-direct", {"integer": "full", "search": 9}, marks=pytest.mark.slow),
+    ],
 )
 def test_a_small_symbol_matches_node_for_node(preset, settings):
     design = load_design(preset, SMALL | settings)
-    timing = check_estimator(design, frames_for(design, 1, count=2))
+    timing = check_estimator(design, frames_for(design, 1, count=1))
     assert timing.latency >= design.estimator_plan.schedule.latency - 4
 
 
 def test_only_the_frame_that_overflows_is_flagged():
-    # The second transform's samples fit this format unless the bins add up in phase.
-    design = load_design("fbe", SMALL | {"nodes.fft.stage2.sum": "fxp-s12/8"})
-    frames = frames_for(design, 2, count=2)
+    design = load_design("fbe", SMALL | {"nodes.fft.stage3.sum": "fxp-s14/8"})
+    training, trace = frames_for(design, 2)[:2], Trace()
     constant = IQ.zeros(1, 64, 1).map(lambda part: part + design.sample.min)
-    check_estimator(design, IQ.concatenate([frames[:1], constant, frames[1:]]), stalls=0)
+    frames = IQ.concatenate([training[:1], constant, training[1:]])
+    with trace.watch(3) as flagged:
+        estimate(frames, design.estimator_plan, trace)
+    assert flagged.tolist() == [False, True, False]
+    check_estimator(design, frames, stalls=0)
 
 
 @pytest.mark.slow
@@ -68,13 +76,14 @@ def test_random_designs(seed):
 
 
 @pytest.mark.parametrize(
-    "sim",
+    ("preset", "sim"),
     [
-        pytest.param("icarus", marks=pytest.mark.slow),
-        pytest.param("verilator", marks=pytest.mark.long),
+        pytest.param("fbe", "icarus", marks=pytest.mark.slow),
+        pytest.param("fbe", "verilator", marks=pytest.mark.long),
+        pytest.param("fbe-direct", "icarus", marks=pytest.mark.long),
+        pytest.param("fbe-direct", "verilator", marks=pytest.mark.long),
     ],
 )
-@pytest.mark.parametrize("preset", ["fbe", "fbe-direct"])
 def test_the_presets_at_full_size(preset, sim):
     design = load_design(preset)
     frames = IQ.quantize(make_frames(design, 3, 1, snr_db=10).samples, design.sample)

@@ -52,12 +52,16 @@ def test_a_product_is_exact(widths, conjugate, clocks, multipliers):
     assert max(expected.re.max(), expected.im.max()) == plan.reach[1]
 
 
-@pytest.mark.parametrize("clocks", [pytest.param(1, marks=slow), 2])
-def test_a_power_is_exact(clocks):
-    format = Format(17, 15)
+@pytest.mark.parametrize(
+    ("width", "clocks", "multipliers"),
+    [(17, 2, 1), (6, 1, 0), pytest.param(17, 1, 2, marks=slow), pytest.param(3, 2, 0, marks=slow)],
+)
+def test_a_power_is_exact(width, clocks, multipliers):
+    format = Format(width, 0)
     plan = plan_power(format, clocks=clocks)
+    assert plan.multipliers == multipliers
     extremes = IQ(*np.array(list(itertools.product(corners(format), repeat=2))).T)
-    a = IQ.concatenate([extremes, words(np.random.default_rng(2), format, 50)])
+    a = IQ.concatenate([extremes, words(np.random.default_rng(2), format, 300)])
     timing = check_block(Power(plan), a, a.power(), gaps=0.3, interval=plan.passes)
     assert set(timing.latencies) == {plan.latency}
 

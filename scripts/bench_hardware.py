@@ -70,7 +70,7 @@ def main() -> int:
         rows = [
             [
                 f"`{name}`",
-                *(int(figures[key]) for key in COLUMNS),
+                *(figures[key] for key in COLUMNS),
                 ", ".join(
                     note.format(figures[key]) for key, note in NOTES.items() if key in figures
                 ),

@@ -115,7 +115,7 @@ def _netlist(mapped: Path) -> bytes:
 
 def _map(core: Any, family: Family, announce: Announce) -> Path:
     # One name for all: names steer the placer, and so would move the clock rate.
-    verilog = export(Top(core.plan.design) if isinstance(core, Design) else core, "top")
+    verilog = export(Top(core) if isinstance(core, Design) else core, "top")
     script = f"read_verilog core.v; {FAMILIES[family]} -top {verilog.name}; write_json netlist.json"
 
     def build(folder: Path) -> None:

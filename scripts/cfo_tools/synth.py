@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from cfo_model.designs import DesignLike, load_design
+from cfo_model.spec.kinds import float_only
 
 if TYPE_CHECKING:
     from cfo_rtl.synthesis import Family, Synthesis
@@ -25,4 +26,7 @@ def synth(
     """
     from cfo_rtl.synthesis import synthesize
 
-    return synthesize(load_design(design), family=family, route=route, seed=seed, announce=announce)
+    design = load_design(design)
+    if design.float_only:
+        raise float_only(design.kind)
+    return synthesize(design, family=family, route=route, seed=seed, announce=announce)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -86,7 +86,8 @@ def _products(
 
     def product(x: Value, y: Value) -> Value:
         x, y = register(m, x, plan.registers, name="x"), register(m, y, plan.registers, name="y")
-        return register(m, x * y, plan.registers, name="product")
+        exact = x * y if plan.multipliers else _square(x)
+        return register(m, exact, plan.registers, name="product")
 
     if passes == 1:
         return [product(x, y) for x, y in pairs]
@@ -110,3 +111,11 @@ def _products(
             history.insert(0, register(m, history[0], name="earlier"))
         products += history
     return products
+
+
+def _square(x: Value) -> Value:
+    """x² from a truth table for each bit."""
+    squares = [Const(raw, x.shape()).value ** 2 for raw in range(1 << len(x))]
+    bits = range(max(squares).bit_length())
+    tables = (Cat(Const(square >> bit & 1, 1) for square in squares) for bit in bits)
+    return Cat(Const.cast(table).bit_select(x.as_unsigned(), 1) for table in tables)

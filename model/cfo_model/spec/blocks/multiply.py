@@ -11,6 +11,9 @@ from cfo_model.spec.nodes import Node
 MULTIPLIER_WIDTH = 18
 """A signed product of two words this wide takes one multiplier in ECP5 and in Xilinx 7."""
 
+TABLE_WIDTH = 6
+"""A word this narrow is squared by a table in logic."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class ProductPlan:
@@ -74,11 +77,12 @@ def plan_multiply(
 
 
 def plan_power(a: Format | Node, *, clocks: int = 1) -> ProductPlan:
-    """Plan |a|², which is unsigned: two multipliers, or one from 2 clocks up."""
+    """Plan |a|², which is unsigned: two multipliers, one from 2 clocks up, none if narrow."""
     a, peak = _operand(a)
     passes, reach = min(clocks, 2), (0, 2 * peak**2)
     format = Format.holding(*reach, 2 * a.fraction)
-    return ProductPlan(a=a, format=format, reach=reach, multipliers=2 // passes, passes=passes)
+    multipliers = 2 // passes if a.width > TABLE_WIDTH else 0
+    return ProductPlan(a=a, format=format, reach=reach, multipliers=multipliers, passes=passes)
 
 
 def _operand(source: Format | Node) -> tuple[Format, int]:
