@@ -107,7 +107,9 @@ class _Census:
 
     def _register_inputs(self, register: int) -> list[int]:
         """Its data, its reset and its enable: a flip-flop has the last two for nothing."""
-        net, data, resets, enables = self._net, self._net.registers[register], [], []
+        net, data = self._net, self._net.registers[register]
+        resets: list[int] = []
+        enables: list[int] = []
 
         def arms(bit: int) -> Bits:
             return net.gates[bit].inputs if bit < 0 and net.gates[bit].kind == "mux" else ()

@@ -114,7 +114,7 @@ def _csv(report: Mapping[str, Any], sources: list[dict[str, Any]]) -> str:
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in row.items():
         inner = value if isinstance(value, Mapping) else {"": value}
         flat |= {f"{name}_{key}".rstrip("_"): each for key, each in inner.items()}

@@ -83,8 +83,8 @@ def _figure(points: list[dict[str, Any]]) -> "Figure":
     axes["b"].set_ylabel("LUT4")
 
     front = sorted((point for point in points if point["pareto"]), key=lambda point: point["lut"])
-    for some, style in ((points, {"color": "#aaaaaa", "ls": ""}), (front, {"ds": "steps-post"})):
-        axes["c"].plot([p["lut"] for p in some], [p["loss_db"] for p in some], marker="o", **style)
+    axes["c"].plot([p["lut"] for p in points], [p["loss_db"] for p in points], "o", c="#aaaaaa")
+    axes["c"].step([p["lut"] for p in front], [p["loss_db"] for p in front], "o-", where="post")
     for point in front[:: -(-len(front) // 16)]:
         text = plain(", ".join(map(str, point["values"].values())))
         place = point["lut"], point["loss_db"]

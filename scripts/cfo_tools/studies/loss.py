@@ -160,6 +160,7 @@ class _Point:
         good = ~(fixed.failed | base.failed | reference.failed)
         noise, moved = _square(reference.error, good), _square(fixed.error - base.error, good)
         added = 10 * math.log10(1 + moved / noise) if noise else 0.0
+        assert fixed.quality is not None and base.quality is not None
         return {
             "snr_db": self._snr_db,
             "level_dbfs": self._level,
@@ -169,7 +170,7 @@ class _Point:
             "corrected_db": float(corrected),
             # The MSE's loss again, without its product with the noise, whose mean is zero.
             "added_db": mse_loss(base, reference) + added,
-            "quality_drift": math.sqrt(_square(np.subtract(fixed.quality, base.quality), good)),
+            "quality_drift": math.sqrt(_square(fixed.quality - base.quality, good)),
             "timing_drift": _timing(fixed, good) - _timing(base, good),
         }
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,7 @@ def ranges(
     the others have 8 more bits. Only simulated bursts have a known offset, and so a loss in dB.
     """
     design = load_design(design)
+    about: dict[str, Any]
     if recording is None:
         design = with_gaps(design)
         usual = int(np.clip((1 << 17) // trial_samples(design), 100, 1000))
@@ -61,7 +62,7 @@ def ranges(
 
     census = Census()
     bursts = signal.fixed(design, census)
-    steps = len(knobs_of(design)) + len(LEVELS)
+    steps = sum(knob.is_node for knob in knobs_of(design)) + len(LEVELS)
     with progress("ranges", steps, unit="runs", show=show_progress) as advance:
         shares = _shares(design, signal, advance)
         levels = []
@@ -135,7 +136,9 @@ def _recorded(design: Design, recording: Recording) -> _Signal:
     return _Signal(samples, markers, round(10 * math.log10(loudest), 1))
 
 
-def _shares(design: Design, signal: _Signal, advance: Any) -> dict[str, dict[str, Any]]:
+def _shares(
+    design: Design, signal: _Signal, advance: Callable[[int], object]
+) -> dict[str, dict[str, Any]]:
     """By path; a space marks the two sources that are no node."""
     knobs = [knob for knob in knobs_of(design) if knob.is_node]
     wide = widened(design, knobs, _MORE_BITS)
