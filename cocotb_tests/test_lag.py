@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from cfo_cosim import check_block, check_estimator
+from cfo_cosim import check_block, check_core, check_estimator
 from cfo_model.blocks.correlate import correlate
 from cfo_model.designs import load_design, presets
 from cfo_model.iq import IQ
-from cfo_model.signals import make_frames
+from cfo_model.signals import make_frames, make_recording
 from cfo_model.spec.blocks.correlate import Geometry, plan_correlate
 from cfo_model.spec.formats import Format
 from cfo_model.spec.lag_weights import WEIGHTS
@@ -84,7 +84,25 @@ def lag_presets():
 @pytest.mark.parametrize("name", ["schmidl-cox", "morelli-mengali", "yu-su-a", "yu-su-b"])
 def test_a_preset_of_each_back_end(name):
     design = load_design(name)
-    check_estimator(design, hard_frames(design), stalls=0)
+    timing = check_estimator(design, hard_frames(design), stalls=0)
+    within_frames = np.diff(timing.inputs.reshape(-1, design.estimator_plan.frame.length))
+    assert (within_frames == 1).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("schmidl-cox", {}),
+        ("cyclic-prefix", {"symbols": 2, "clocks_per_sample": 2}),
+        ("patel-song", {"period": 12, "blocks": 6, "antennas": 2}),
+    ],
+)
+def test_a_core_finds_and_corrects_bursts_with_its_own_timing(name, settings):
+    design = load_design(name, {"mode": "detector"} | settings)
+    stream = make_recording(design, 1, 2, snr_db=20, symbols=0)
+    run = check_core(design, IQ.quantize(stream.samples, design.sample))
+    assert run.vectors.column("results", "start") == pytest.approx(stream.starts, abs=1)
 
 
 @pytest.mark.long
@@ -121,9 +139,9 @@ def test_training_on_odd_subcarriers():
     [(1, 1, 11), pytest.param(2, 5, 7, marks=pytest.mark.slow), (3, 36, 2)],
 )
 def test_the_correlator_takes_frames_back_to_back(antennas, clocks, multipliers):
-    sample, geometry = Format(6, 5), Geometry(span=12, lags=(3, 6, 9), symbols=2)
+    sample, geometry = Format(8, 7), Geometry(span=12, lags=(3, 6, 9), symbols=2)
     plan = plan_correlate(Planner(), sample, geometry, antennas=antennas, clocks=clocks)
-    frames = IQ(*np.random.default_rng(clocks).integers(-32, 32, (2, 3, 24, antennas)))
+    frames = IQ(*np.random.default_rng(clocks).integers(-128, 128, (2, 3, 24, antennas)))
     trace = Trace(record=True)
     sums, energy = correlate(frames, plan, trace)
     expected = {"sums": sums, "energy": energy}

@@ -54,9 +54,10 @@ def _morelli_mengali(r: Complexes) -> Reals:
 
 
 def _mtb(r: Complexes) -> Reals:
-    angles, weights = np.angle(r), mtb(r.shape[1] + 1)
-    residuals = wrap(angles[:, 1:] - angles[:, :1] * list(weights))
-    return angles[:, 0] + residuals @ np.array(list(weights.values()))
+    """Each φ_m - m·φ_1 is unwrapped against the one before, so that many blocks work too."""
+    angles, blocks = np.angle(r), r.shape[1] + 1
+    residuals = np.unwrap(angles - angles[:, :1] * np.arange(1, blocks))
+    return angles[:, 0] + residuals[:, 1:] @ np.array(list(mtb(blocks).values()))
 
 
 RULES: dict[str, Callable[[Complexes], Reals]] = {

@@ -68,7 +68,7 @@ def slope_roots(r: Complexes) -> Complexes:
     lead = np.where(np.abs(powers[:, 0]) < least, least, powers[:, 0])
     companion = np.zeros((len(r), 2 * lags, 2 * lags), complex) + np.eye(2 * lags, k=-1)
     companion[:, 0] = -powers[:, 1:] / lead[:, None]
-    return np.linalg.eigvals(companion)
+    return np.asarray(np.linalg.eigvals(companion), complex)
 
 
 def peak(r: Complexes) -> Reals:

@@ -61,30 +61,18 @@ class Correlate(wiring.Component):
 
         # What is known at a turn waits until its product has been added over the antennas.
         wait = _READ + plan.product.latency + plan.adder_levels
-        adding, closing = strobe(m, valid, wait + 1), strobe(m, valid & frame_ends, wait + 1)
-        done = strobe(m, beat_ends & frame_ends, wait + 1)
+        adding, closing = strobe(m, valid, wait), strobe(m, valid & frame_ends, wait)
+        done = strobe(m, beat_ends & frame_ends, wait)
 
         sums: list[IQ] = []
-        for lane, products in enumerate(self._products(m, beat, valid, turn, beat_ends)):
-            flags = [*has_earlier[lane * plan.lag_turns :], *[0] * plan.lag_turns]
-            counts = register(m, pick(turn, flags[: plan.lag_turns]), wait, name="counts")
-            terms = [
-                register(m, Mux(counts, x, 0), name="term") for x in (products.re, products.im)
-            ]
-            parts = (self._accumulate(m, x, adding, closing, plan.lag_turns) for x in terms)
-            sums += map(IQ, *parts)
+        for term in self._products(m, beat, valid, turn, beat_ends, has_earlier):
+            re = self._accumulate(m, term.re, adding, closing, plan.lag_turns)
+            im = self._accumulate(m, term.im, adding, closing, plan.lag_turns)
+            sums += map(IQ, re, im)
         sums = sums[: len(self._lags)]
 
-        powers = [
-            power(m, plan.power, sample, beat_ends, name=f"power{antenna}")[0]
-            for antenna, sample in enumerate(self._beat(beat))
-        ]
-        pad = _READ + plan.product.latency - plan.power.latency
-        total = register(m, _added(m, powers), pad, name="power")
-        twice = register(m, has_earlier[0] & has_later, wait, name="twice")
-        counts = register(m, has_earlier[0] | has_later, wait, name="counts")
-        term = register(m, Mux(counts, Mux(twice, total << 1, total), 0), name="term")
-        (energy,) = self._accumulate(m, term, strobe(m, beat_ends, wait + 1), done, 1, extra=1)
+        term = self._power(m, beat, beat_ends, (has_earlier[0], has_later), wait)
+        (energy,) = self._accumulate(m, term, strobe(m, beat_ends, wait), done, 1, extra=1)
 
         m.d.comb += [
             self.o.p.sums.eq(Cat(x.packed() for x in sums)),
@@ -122,27 +110,31 @@ class Correlate(wiring.Component):
         return has_earlier, ~from_place(span - self._lags[0]), run_ends & last_run
 
     def _products(
-        self, m: Module, beat: Value, valid: Value, turn: Value, beat_ends: Value
+        self,
+        m: Module,
+        beat: Value,
+        valid: Value,
+        turn: Value,
+        beat_ends: Value,
+        has_earlier: list[Value],
     ) -> list[IQ]:
         """Each lane's product on each turn. A lane's RAM takes what leaves the one before it."""
-        plan, lags = self._plan, self._lags
-        lanes = [lags[n : n + plan.lag_turns] for n in range(0, len(lags), plan.lag_turns)]
-        bases = [0, *(lane[-1] for lane in lanes)]
-        bits = [
-            (lane[-1] - base - 1).bit_length() for lane, base in zip(lanes, bases, strict=False)
-        ]
+        plan, each = self._plan, self._plan.lag_turns
+        lanes = [self._lags[n : n + each] for n in range(0, len(self._lags), each)]
+        bases = [0, *(lane[-1] for lane in lanes[:-1])]
+        bits = [(lane[-1] - base - 1).bit_length() for lane, base in zip(lanes, bases, strict=True)]
         pointer, _ = counter(m, 1 << max(bits), beat_ends, name="pointer")
 
         # Two beats on, a lag of 2 reads this beat's address, so the write cannot wait that long.
-        early = lags[0] == 2
+        early = self._lags[0] == 2
         writing = strobe(m, beat_ends, _READ - early, name="writing")
         written = register(m, pointer, _READ - early, name="pointer")
-        entering = register(m, beat, _READ - early, name="beat")
-        later = register(m, entering, early, name="beat")
+        beat = register(m, beat, _READ - 1, name="beat")
+        entering = beat if early else register(m, beat, name="beat")
         reading, ready = strobe(m, valid), strobe(m, valid, _READ)
 
         products = []
-        for n, (lane, base, width) in enumerate(zip(lanes, bases, bits, strict=False)):
+        for n, (lane, base, width) in enumerate(zip(lanes, bases, bits, strict=True)):
             ram = memory.Memory(shape=len(beat), depth=1 << width, init=[])
             m.submodules[f"history{n}"] = ram
             write, read = ram.write_port(), ram.read_port()
@@ -152,6 +144,11 @@ class Correlate(wiring.Component):
             m.d.comb += read.en.eq(reading)
             earlier = register(m, read.data, name="earlier")
             entering = read.data if early else earlier
+
+            # A beat with no partner is cleared. That also gives each lane a register of its own.
+            counts = pick(turn, has_earlier[n * each : (n + 1) * each])
+            counts = register(m, counts, _READ - 1, name="counts")
+            later = register(m, Mux(counts, beat, 0), name="later")
             pairs = enumerate(zip(self._beat(later), self._beat(earlier), strict=True))
             terms = [
                 multiply(m, plan.product, a, b, ready, name=f"multiply{n}_{antenna}")[0]
@@ -159,6 +156,21 @@ class Correlate(wiring.Component):
             ]
             products.append(_added(m, terms))
         return products
+
+    def _power(
+        self, m: Module, beat: Value, valid: Value, windows: tuple[Value, Value], wait: int
+    ) -> Value:
+        """A beat's power once for each of the `windows` that it lies in, `wait` clocks later."""
+        plan = self._plan
+        powers = [
+            power(m, plan.power, sample, valid, name=f"power{antenna}")[0]
+            for antenna, sample in enumerate(self._beat(beat))
+        ]
+        spare = wait - 1 - plan.power.latency - plan.adder_levels
+        total = register(m, _added(m, powers), spare, name="power")
+        both = register(m, Cat(windows).all(), wait - 1, name="both")
+        either = register(m, Cat(windows).any(), wait - 1, name="either")
+        return register(m, Mux(either, Mux(both, total << 1, total), 0), name="term")
 
     def _accumulate(
         self, m: Module, term: Value, valid: Value, closing: Value, count: int, extra: int = 0

@@ -62,7 +62,7 @@ class CorrelatePlan:
         """Clocks from a frame's last sample to its sums."""
         last_turn = self.interval - self.product.passes
         ahead = 3 if self.antenna_turns > 1 else 1
-        return ahead + 6 + last_turn + self.product.latency + self.adder_levels
+        return ahead + 5 + last_turn + self.product.latency + self.adder_levels
 
 
 def plan_correlate(
