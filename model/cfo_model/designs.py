@@ -1,12 +1,13 @@
 """Finding and reading design files and presets."""
 
-import codecs
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cfo_model.recordings import read_complex
+from cfo_model.recordings.text.lines import encoding_of
 from cfo_model.spec.design import Design, apply_settings
 from cfo_model.spec.errors import InputError, suggest
 
@@ -68,18 +69,10 @@ def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
 
 def _text(content: bytes) -> str:
     """Undo what editors do: byte-order marks, UTF-16, Windows' code page, line ends, spaces."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252")
+    text = content.decode(encoding_of(content) or "utf-8").removeprefix("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
 def _training_settings(path: Path) -> dict[str, Any]:
-    from cfo_model.recordings import read_complex
-
     samples = [[float(value.real), float(value.imag)] for value in read_complex(path).ravel()]
     return {"training.source": "samples", "training.samples": samples}

@@ -53,7 +53,7 @@ def _reaches(count: Value, target: int) -> Value:
 
 @cache
 def _shift_register(modulus: int) -> tuple[int, int, int]:
-    """The shortest register with one tap that has `modulus` states from zero on, and its last but one."""
+    """The width and tap that give `modulus` states from zero on, and the last state but one."""
     width = modulus.bit_length()
     while True:
         for tap in range(width - 1):

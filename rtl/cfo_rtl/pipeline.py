@@ -28,7 +28,7 @@ def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> 
 
 
 def carry(m: Module, value: Any, valid: Value, clocks: int, interval: int, *, name: str) -> Any:
-    """As `register`, for values whose strobes are `interval` clocks apart: so in fewer registers."""
+    """As `register`, in fewer registers, for values whose strobes are `interval` clocks apart."""
     if interval == 1:
         return register(m, value, clocks, name=name)
     for elapsed in range(0, clocks, interval):

@@ -39,6 +39,11 @@ def names(keys: Any) -> list[str]:
     return [entry.name for entry in fields(keys)]
 
 
+def docs(keys: Any) -> dict[str, str]:
+    """What each key of a table's class means."""
+    return {entry.name: entry.metadata["doc"] for entry in fields(keys)}
+
+
 def read_table(keys: type[T], table: Any, where: str) -> T:
     """Check the TOML table called `where`, and return it as a `keys`."""
     if not isinstance(table, Mapping):

@@ -177,7 +177,7 @@ class Planner:
         width = wish.format.width if wish.format and wish.width is None else wish.width
         if width is not None and not 1 <= width <= MAX_WIDTH:
             raise InputError(
-                f"node {self.prefix}{name} cannot have {width} bits: the limits are 1 and {MAX_WIDTH}"
+                f"node {self.prefix}{name} must have 1 to {MAX_WIDTH} bits, not {width}"
             )
         return width or default
 

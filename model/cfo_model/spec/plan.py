@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.kinds import view
 from cfo_model.spec.nodes import Node, Planner, Rom
@@ -15,6 +16,8 @@ from cfo_model.spec.tables import HardwareKeys
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
+
+MAX_WORD_WIDTH = 32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +61,8 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
     """Plan the estimator, and then the stages round it."""
     samples = planner.exact("input", design.sample, complex=True, doc="The samples as they arrive.")
     estimator = view(design.kind, "spec").plan(design, planner)
+    if estimator.cfo_word.format.width > MAX_WORD_WIDTH:
+        raise InputError(f"node cfo_word can have at most {MAX_WORD_WIDTH} bits, as its field has")
     detector = corrector = None
     if design.framing.mode == "detector":
         spacing = design.detector.spacing or _safe_spacing(design, planner)

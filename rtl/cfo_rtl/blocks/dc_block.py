@@ -15,7 +15,7 @@ from cfo_rtl.taps import Taps
 class DcBlock(wiring.Component):
     """Each sample leaves `plan.latency` clocks later, with `overflow` beside it.
 
-    Samples come at least `interval` clocks apart. From 2 up, the loop's two adders get a clock each.
+    Samples come at least `interval` clocks apart. From 2 up, each adder gets its own clock.
     """
 
     def __init__(self, plan: DcBlockPlan, *, interval: int = 1) -> None:

@@ -88,7 +88,7 @@ class Framer(wiring.Component):
         return m
 
     def _offsets(self, m: Module, complete: Value, advance: Value) -> tuple[Value, Value, Value]:
-        """Step through the reads: whether one is on, its place in the frame, and if it is the last."""
+        """Step through the reads: whether one is on, its place, and whether it is the last."""
         (first, count), most = self.reads[0], max(count for _, count in self.reads)
         reading, claimed = Signal(name="reading"), Signal(name="claimed")
         offset = Signal(range(self.length), init=first)

@@ -224,7 +224,7 @@ def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int)
 
 
 def crowding(symbol: NDArray[np.complex128]) -> float:
-    """The power in all delays over that in the right one: 64/52 if 52 of 64 subcarriers are used."""
+    """The power in all delays over that in the right one: 64/52 with 52 of 64 subcarriers."""
     power = np.abs(np.fft.fft(symbol)) ** 2
     return float((power**2).mean() / power.mean() ** 2)
 
