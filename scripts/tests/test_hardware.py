@@ -8,7 +8,7 @@ from cfo_rtl.synthesis import synthesize
 from cfo_tools.cli.main import main
 from cfo_tools.studies.hardware import BENCHMARKS, Benchmark
 
-SMALL = ["repetitive", "--set", "corrector.enabled=false", "--set", "clocks_per_sample=16"]
+SMALL = ["repetitive", "--set=sample_width=4", "--set=enabled=false", "--set=clocks_per_sample=16"]
 
 
 def test_the_benchmarks_are_as_accurate_as_their_targets_ask():
