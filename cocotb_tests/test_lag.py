@@ -65,6 +65,8 @@ def random_design(seed):
         settings["weights"] = any_of(*WEIGHTS)
     if preset == "yu-su-a":
         settings["steps"] = any_of(None, 0, 1, 5)
+    else:
+        settings["cordic_steps"] = any_of(None, None, 1, 6, 25)
     design = load_design(preset, settings | {"corrector.enabled": False})
 
     for path, node in design.plan.nodes.items():

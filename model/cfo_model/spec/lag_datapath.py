@@ -10,8 +10,9 @@ from cfo_model.spec.blocks.divide import DividePlan, plan_divide
 from cfo_model.spec.blocks.quality import QualityPlan, plan_quality
 from cfo_model.spec.estimator import HardwarePlan, Schedule
 from cfo_model.spec.formats import Format
+from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Node, Planner
-from cfo_model.spec.repeats import Pattern
+from cfo_model.spec.repeats import Pattern, RepeatKeys
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -43,6 +44,20 @@ class LagPlan(HardwarePlan, Generic[B]):
     quality: QualityPlan
     back_end: B
     divide: DividePlan
+
+    @property
+    def steps(self) -> int | None:
+        """The planned value of the key `steps`, if the kind has it."""
+        return getattr(self.back_end, "steps", None)
+
+
+@dataclass(frozen=True)
+class CordicKeys(RepeatKeys):
+    """The `[estimator]` keys of a kind that takes angles."""
+
+    cordic_steps: int | None = key(
+        None, "By default one more than the angle has bits.", low=1, high=32, sweep=True
+    )
 
 
 def plan_datapath(

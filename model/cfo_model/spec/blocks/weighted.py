@@ -36,16 +36,22 @@ def multiples(weights: Weights) -> tuple[int, ...]:
 
 
 def plan_weighted(
-    planner: Planner, source: Format, weights: Weights, *, width: int, clocks: int = 1
+    planner: Planner,
+    source: Format,
+    weights: Weights,
+    *,
+    width: int,
+    steps: int | None = None,
+    clocks: int = 1,
 ) -> WeightedPlan:
-    """Plan angles of `width` bits. `clocks` is the time that each of them may take.
+    """Plan angles of `width` bits, each from `steps` CORDIC steps and within `clocks` clocks.
 
     The residual of a lag is its step from the lag before, less the step that φ_1 predicts. Such
     a step stays small where φ_m - m·φ_1 would wrap, and takes the weights of all later lags.
     """
     lags = multiples(weights)
     cordic = plan_cordic(
-        planner.scope("cordic"), source, input_width=width, width=width, clocks=clocks
+        planner.scope("cordic"), source, input_width=width, width=width, steps=steps, clocks=clocks
     )
     if not weights:
         return WeightedPlan(multiples=lags, cordic=cordic, theta=cordic.angle)

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Literal
 from cfo_model.spec.blocks.weighted import WeightedPlan, multiples, plan_weighted
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
-from cfo_model.spec.lag_datapath import LagPlan, allowance, angle_width, plan_datapath
+from cfo_model.spec.lag_datapath import CordicKeys, LagPlan, allowance, angle_width, plan_datapath
 from cfo_model.spec.lag_weights import WEIGHTS
 from cfo_model.spec.nodes import Planner
-from cfo_model.spec.repeats import RepeatKeys, cyclic_prefixes, repeated_training
+from cfo_model.spec.repeats import cyclic_prefixes, repeated_training
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
 
 @dataclass(frozen=True)
-class Keys(RepeatKeys):
+class Keys(CordicKeys):
     """`[estimator]`: what repeats, and how the lags are weighed."""
 
     weights: Literal["first-lag", "patel-song", "morelli-mengali", "mtb", "yu-su-a-prime"] = key(
@@ -37,6 +37,7 @@ def plan(design: "Design", planner: Planner) -> LagPlan[WeightedPlan]:
     def back_end(sums: Format) -> WeightedPlan:
         clocks = allowance(design, pattern) // (len(lags) + 2)
         width = angle_width(design, pattern)
-        return plan_weighted(planner.scope("weighted"), sums, weights, width=width, clocks=clocks)
+        scope, steps = planner.scope("weighted"), keys.cordic_steps
+        return plan_weighted(scope, sums, weights, width=width, steps=steps, clocks=clocks)
 
     return plan_datapath(design, planner, pattern, lags, back_end, method=keys.weights)

@@ -7,17 +7,17 @@ from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
 from cfo_model.spec.blocks.divide import DividePlan, plan_divide
 from cfo_model.spec.blocks.search import SearchPlan, plan_search
 from cfo_model.spec.formats import Format
-from cfo_model.spec.lag_datapath import LagPlan, allowance, angle_width, plan_datapath
+from cfo_model.spec.lag_datapath import CordicKeys, LagPlan, allowance, angle_width, plan_datapath
 from cfo_model.spec.nodes import Node, Planner
-from cfo_model.spec.repeats import RepeatKeys, repeated_training
+from cfo_model.spec.repeats import repeated_training
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
 
 @dataclass(frozen=True)
-class Keys(RepeatKeys):
-    """`[estimator]`: what repeats."""
+class Keys(CordicKeys):
+    """`[estimator]`: what repeats, and the CORDIC's steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +42,13 @@ def plan(design: "Design", planner: Planner) -> LagPlan[CandidatesPlan]:
     """Plan the correlator at every lag, and the choice among the roots."""
     pattern, scope = repeated_training(design), planner.scope("candidates")
     blocks, width = pattern.blocks, angle_width(design, pattern)
-    bits = (blocks - 1).bit_length()
+    bits, steps = (blocks - 1).bit_length(), design.estimator.cordic_steps
 
     def back_end(sums: Format) -> CandidatesPlan:
         clocks = (allowance(design, pattern) - blocks**2) // (blocks + 3)
         fine = width - bits + 1  # Dividing by K gains the other bits.
         cordic = plan_cordic(
-            scope.scope("cordic"), sums, input_width=fine, width=fine, clocks=clocks
+            scope.scope("cordic"), sums, input_width=fine, width=fine, steps=steps, clocks=clocks
         )
         root = plan_divide(
             scope, "root", cordic.angle.format, blocks, width=width, doc="The first candidate."
