@@ -88,6 +88,13 @@ def test_a_coarse_converter_loses_what_its_noise_predicts():
     assert corrected_loss(design, 20) == pytest.approx(10 * np.log10(1 + 2 * added), abs=0.3)
 
 
+def test_whole_subcarriers_lose_the_same_in_failures():
+    design = load_design("periodogram", {"sample_width": 4, "weighting": "conjugate"})
+    added = (2 * 2.0**-6 / 12) / (10**-1.5 / 1.1)
+    (point,) = curve(design, -10, trials=30_000)["points"]
+    assert point["failure_loss_db"] == pytest.approx(10 * np.log10(1 + added), abs=0.08)
+
+
 def test_a_detector_misses_bursts_only_in_deep_noise():
     deep, clear = curve("wifi", [-2, 15], trials=60, channel="exp:50ns")["points"]
     for side in ("fixed", "float"):

@@ -67,6 +67,10 @@ def curve_figure(report: Report) -> "Figure":
         legend |= dict(zip(labels, lines, strict=True))
     figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns + 1)
     conditions = dict.fromkeys(_describe(settings) for settings in report["designs"])
+    if len(conditions) > 1:
+        conditions = dict.fromkeys(
+            f"{each['name']}: {_describe(each)}" for each in report["designs"]
+        )
     figure.suptitle(plain("\n".join(conditions)), fontsize=9.5)
     return figure
 
@@ -129,7 +133,8 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
         figures, first = point[side], side == next(name for name in _SIDES if name in point)
         searched, timing = "false" in figures, figures.get("timing_mse")
         inexact = figures if figures.get("mse") else {}  # Whole offsets are right or wrong.
-        loss = point.get("loss_db_ci") if first else None
+        name = "failure_loss_db" if "failure_loss_db" in point else "loss_db"
+        loss = point.get(f"{name}_ci") if first else None
         yield {
             "SNR dB": f"{point['snr_db']:g}",
             "Eb/N0": _number(point.get("ebn0_db"), ".1f"),
@@ -144,7 +149,7 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
             "false": _number(figures.get("false"), ".3g"),
             "timing rms": None if timing is None else f"{timing**0.5:.2f}",
             "SNR loss dB": _number(inexact.get("snr_loss_db"), ".2g"),
-            "fixed loss dB": loss and f"{point['loss_db']:+.3f} ±{(loss[1] - loss[0]) / 2:.3f}",
+            "fixed loss dB": loss and f"{point[name]:+.3f} ±{(loss[1] - loss[0]) / 2:.3f}",
         }
 
 

@@ -33,6 +33,7 @@ Side = Literal["fixed", "float"]
 _BATCH_SAMPLES = 1 << 16
 """A batch is about so many samples, which stay in the processor's cache."""
 _TASK_BATCHES = 8
+_STEP_DB = 0.25
 
 
 def curve(
@@ -216,6 +217,8 @@ class _Study:
         design, snr = trials.design, 10 ** (trials.snr_db / 10)
         if self.link:
             sums = self.link.measure(trials, self.sides)
+        elif design.estimator_plan.resolution and len(self.sides) == 2:
+            sums = _whole_tally(trials)
         else:
             sums = tally(
                 trials.fixed(design) if "fixed" in self.sides else None,
@@ -232,6 +235,14 @@ class _Study:
 def snr_loss(mse: float, snr_db: float) -> float:
     """The decibels that a remaining offset of this mean square costs a receiver, while small."""
     return 10 / (3 * math.log(10)) * math.pi**2 * mse * 10 ** (snr_db / 10)
+
+
+def _whole_tally(trials: Trials) -> Tally:
+    """Whole subcarriers are right or wrong, so the loss is the shift of the failure curve."""
+    fixed, reference = trials.fixed(trials.design), trials.reference
+    noisier = trials.at(trials.snr_db - _STEP_DB, trials.level).reference
+    extra, step = (outcome.failed.astype(float) - reference.failed for outcome in (fixed, noisier))
+    return tally(fixed, reference) | {"failure_loss_db": Ratio.of(extra * _STEP_DB, step)}
 
 
 def _run(task: tuple[_Study, int, int]) -> dict[str, Any]:

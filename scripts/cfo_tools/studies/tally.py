@@ -125,7 +125,7 @@ def _sums(outcome: Outcome) -> Tally:
 
 
 def _statistic(name: str, ratio: Ratio) -> tuple[float | None, list[float] | None]:
-    if not ratio.b:
+    if ratio.b <= 0:
         return None, None
     value, margin = ratio.a / ratio.b, _Z * ratio.deviation
     if name == "loss_db":
