@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cfo_cosim import check_estimator
-from cfo_model.designs import load_design
+from cfo_model.designs import load_design, presets
 from cfo_model.iq import IQ
 from cfo_model.signals import make_frames
 from cfo_model.spec.kinds import HARDWARE, KINDS, view
@@ -43,3 +43,8 @@ def test_its_three_views_agree(design):
     assert ideal == pytest.approx(frames.cfo, abs=0.01)
     assert words * plan.cfo_word.format.lsb * plan.fft_size == pytest.approx(ideal, abs=1e-4)
     check_estimator(design, samples, stalls=0)
+
+
+def test_every_preset_is_on_the_page_for_choosing_one():
+    text = PAGE.with_name("estimators.md").read_text("utf-8")
+    assert [name for name in presets() if f"`{name}`" not in text] == []
