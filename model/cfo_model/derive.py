@@ -172,7 +172,7 @@ def _text(data: dict[str, Any], design: Design) -> str:
     lines = [
         f"# A core for a preamble of {len(plan.burst.samples)} samples. It reads offsets within "
         f"±{plan.cfo_range:g} subcarriers,",
-        f"# searched in steps of {plan.step}, in bursts at least {design.plan.spacing} samples apart.",
+        f"# in steps of {plan.step}, from bursts {design.plan.spacing} or more samples apart.",
         tomli_w.dumps({k: v for k, v in data.items() if k not in tables}),
     ]
     pairs = tables.pop("training")["samples"]

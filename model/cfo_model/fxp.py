@@ -8,24 +8,11 @@ from numpy.typing import ArrayLike
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
-from cfo_model.spec.nodes import Rom
-
-_EXACT_WIDTH = 53
 
 
 def to_fxp(values: Ints | IQ, format: Format) -> Any:
     """Raw integers as an `Fxp` of that format."""
-    from fxpmath import Fxp
-
-    if format.width > _EXACT_WIDTH:
-        raise InputError(f"fxpmath is exact up to {_EXACT_WIDTH} bits, and {format} is wider")
-    real = values.to_complex(format) if isinstance(values, IQ) else values * format.lsb
-    return Fxp(real, signed=format.signed, n_word=format.width, n_frac=format.fraction)
-
-
-def rom_to_fxp(rom: Rom) -> Any:
-    """A ROM's content as an `Fxp`."""
-    return to_fxp(IQ(rom.re, rom.im) if rom.node.complex else rom.re, rom.node.format)
+    return format.fxp(values.re + 1j * values.im if isinstance(values, IQ) else values)
 
 
 def to_samples(samples: IQ | ArrayLike, format: Format, antennas: int) -> IQ:

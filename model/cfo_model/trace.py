@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from cfo_model.blocks.requantize import requantize
+from cfo_model.fxp import to_fxp
 from cfo_model.iq import IQ, Flags, Ints, Words
+from cfo_model.spec.errors import InputError, suggest
 from cfo_model.spec.nodes import Node
 
 
@@ -70,8 +72,9 @@ class Trace:
 
     def fxp(self, path: str) -> Any:
         """All that was recorded for the node at `path`, as an fxpmath `Fxp`."""
-        from cfo_model.fxp import to_fxp
-
+        if path not in self.nodes:
+            hint = suggest(path, self.nodes) if self.nodes else "use Trace(record=True)"
+            raise InputError(f"nothing was recorded for {path}; {hint}")
         return to_fxp(self.values(self.nodes[path]), self.nodes[path].format)
 
     def _cut(self, node: Node, values: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 import pickle
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -127,3 +128,10 @@ def test_the_figures_in_a_refusal_fit():
         load_design("wifi", {"clocks_per_sample": 2})
     spacing = int(str(caught.value).split()[-1])
     assert load_design("wifi", {"clocks_per_sample": 2, "spacing": spacing}).plan.spacing == spacing
+
+
+def test_a_file_of_version_1_opens_whole():
+    path = Path(__file__).parent / "formats" / "design-1.toml"
+    opened = load_design(path).to_dict()
+    for name, stored in tomllib.loads(path.read_text()).items():
+        assert opened[name] == (opened[name] | stored if isinstance(stored, dict) else stored)

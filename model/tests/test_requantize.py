@@ -71,3 +71,10 @@ def test_the_trace_counts_flags_and_reads_back_as_fxp():
     assert flags.tolist() == [False, True, False]
     assert trace.overflows == {"x": 2}
     assert trace.fxp("x").get_val().tolist() == [0.25 - 0.5j, 1.75 - 2j, 0]
+
+
+def test_a_rom_is_quantised_as_fxpmath_does_it():
+    values = np.concatenate([np.exp(0.37j * np.arange(200)), [1, -1j, (0.5 + 1.5j) / 128]])
+    rom = Planner().rom("table", values, Format(8, 7), doc="")
+    expected = Fxp(values, dtype="fxp-s8/7-complex", rounding="around", overflow="saturate")
+    assert rom.fxp().get_val().tolist() == expected.get_val().tolist()

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from cfo_model.spec.errors import InputError
 
@@ -11,6 +11,8 @@ Overflow = Literal["saturate", "wrap"]
 
 MAX_WIDTH = 63
 """The model keeps every word in an int64."""
+
+_FXPMATH_WIDTH = 53
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ class Format:
     def lsb(self) -> float:
         """The value of one raw step."""
         return 2.0**-self.fraction
+
+    def fxp(self, raw: Any) -> Any:
+        """An array of raw values, real or complex, as an fxpmath `Fxp` of this format."""
+        from fxpmath import Fxp
+
+        if self.width > _FXPMATH_WIDTH:
+            raise InputError(f"fxpmath is exact up to {_FXPMATH_WIDTH} bits, and {self} is wider")
+        return Fxp(raw * self.lsb, signed=self.signed, n_word=self.width, n_frac=self.fraction)
 
     def with_width(self, width: int) -> "Format":
         """The same range in `width` bits: the precision changes."""

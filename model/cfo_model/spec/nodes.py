@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -81,6 +81,10 @@ class Rom:
     node: Node
     re: NDArray[np.int64]
     im: NDArray[np.int64]
+
+    def fxp(self) -> Any:
+        """The table as an fxpmath `Fxp`."""
+        return self.node.format.fxp(self.re + 1j * self.im if self.node.complex else self.re)
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ class Detector(wiring.Component):
         return [product.re, product.im, both], strobe(m, valid, clocks)
 
     def _sums(self, m: Module, terms: list[Value], valid: Value) -> tuple[IQ, Value, Value, Value]:
-        """P, |P| some clocks later, the energy, and the strobe: from a moving sum for each term."""
+        """P, |P| some clocks later, the energy and the strobe, from a moving sum a term."""
         plan, sums = self._plan, []
         nodes = {"re": plan.correlation, "im": plan.correlation, "energy": plan.energy}
         for term, (name, node) in zip(terms, nodes.items(), strict=True):
@@ -157,7 +157,7 @@ class Detector(wiring.Component):
     def _peak(
         self, m: Module, metric: Value, allowed: Value, correlation: IQ, valid: Value
     ) -> tuple[Value, Value, IQ, Value]:
-        """Two clocks on: whether a peak has settled or is pending, P at the peak, and the strobe."""
+        """Two clocks on: whether a peak settled or is pending, P at the peak, and the strobe."""
         plan, best = self._plan, Signal(len(metric) - 1, name="best")
         eligible = strobe(m, valid & allowed & ~metric[-1], name="eligible")
         size, valid, pending, takes = metric[:-1], strobe(m, valid), Signal(), Signal()

@@ -72,7 +72,7 @@ def plan_repeat_angle(
         cordic=plan_cordic(
             planner.scope("cordic"),
             narrowed,
-            input_width=narrowed.width,
+            normalized=True,
             width=width,
             clocks=_AT_LEISURE,
         ),

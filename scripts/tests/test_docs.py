@@ -1,0 +1,54 @@
+"""The docs name what exists, and their Python examples run."""
+
+import re
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from cfo_model.spec.design import Design, table_classes
+from cfo_model.spec.keys import names
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("package", ["cfo_model", "cfo_vectors", "cfo_cosim", "cfo_tools.api"])
+def test_every_public_name_is_listed_and_documented(package):
+    module = import_module(package)
+    for name in module.__all__:
+        assert getattr(module, name).__doc__
+        assert re.search(rf"`{name}\b", API), name
+
+
+def test_the_examples_of_the_api_run():
+    assert len(examples := blocks(API, "python")) == 2
+    for example in examples:
+        exec(example, {})
+
+
+def test_the_page_on_designs_lists_every_shared_key():
+    page = (ROOT / "docs" / "designs.md").read_text(encoding="utf-8")
+    assert Design.from_dict(tomllib.loads(blocks(page, "toml")[0])).signal.fft_size == 256
+    for table, keys in table_classes("lag").items():
+        if table not in ("training", "estimator"):
+            section = page.split(f"### `[{table}]`")[1].split("###")[0]
+            assert re.findall(r"^\| `(\w+)`", section, re.MULTILINE) == names(keys)
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", text):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
+                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
