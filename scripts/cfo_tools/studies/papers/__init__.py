@@ -49,10 +49,11 @@ class Result:
         """One measure of `curve`'s reports against SNR, with a titled panel for each report."""
         figure = new_figure(2.5 + 4.5 * len(panels), 5)
         figure.suptitle(title)
-        for place, (name, report) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(1, len(panels), place, title=name)
+        row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+        for axes, (name, report) in zip(row, panels.items(), strict=True):
+            axes.set_title(name)
             draw_curves(axes, report, measure)
-            axes.legend()
+        figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
         records = [
             {"panel": name} | record
             for name, report in panels.items()

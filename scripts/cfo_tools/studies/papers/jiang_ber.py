@@ -6,7 +6,7 @@ from cfo_tools.studies.papers import Lab, Result
 
 
 def bit_errors(lab: Lab) -> Result:
-    """Turbo-coded 16-QAM on both channels, with no tracking of the phase."""
+    """Turbo-coded 16-QAM on both channels, with static paths and no tracking of the phase."""
     panels = {
         f"Channel {channel}, α = {alpha}, offset {cfo}": lab.curve(
             [*(load_design(name, {"alpha": alpha}) for name in ("fbe", "fbe-direct")), "lne"],

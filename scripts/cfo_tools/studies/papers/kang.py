@@ -43,7 +43,7 @@ def metric(number: int, label: str, shifts: tuple[float, ...], lab: Lab) -> Resu
 
 def success(number: int, channel: str, fading: Fading, snr_db: float, lab: Lab) -> Result:
     """Figures 5 and 6: how often the integer is right, against the offset's fraction."""
-    figure, records, fractions = new_figure(), [], np.arange(1, 50, 4) / 50
+    figure, records, fractions = new_figure(), [], np.arange(1, 20, 2) / 20
     axes = figure.subplots()
     run = partial(lab.curve, channel=channel, fading=fading, only="float", fresh_training=32)
     for color, name in enumerate(("half-bin", "ren", "periodogram")):

@@ -41,7 +41,7 @@ def failures(number: int, size: int, channel: str, taps: int, snrs: range, lab: 
     designs = [_design(name, size, taps) for name in ESTIMATORS]
     run = partial(lab.curve, channel=channel, only="float", fresh_training=32)
     panels = {
-        title: run(designs, snrs, (1 << 24) // size**2 * 4, timing_offset=late)
+        title: run(designs, snrs, (1 << 26) // size**2, timing_offset=late)
         for title, late in (("Perfect timing", 0), ("Timing offsets from 0 to prefix - L", None))
     }
     title = f"Li et al., figure {number}: N = {size}, L = {taps}, channel {channel}"
