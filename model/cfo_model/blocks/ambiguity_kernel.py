@@ -66,8 +66,9 @@ def _constants(plan: AmbiguityPlan) -> tuple[Words, Words, Ints, Ints, tuple[int
         table[: len(rom.re)] = np.stack([rom.re, rom.im], axis=1)
     replica = np.stack([despread.replica.re, despread.replica.im], axis=1).astype(np.int32)
     rules = np.array([_rule(node) for node in _nodes(plan)])
-    sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows, plan.slack
-    return replica, twiddles, rules, plan.places, sizes
+    sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows
+    kept = despread.delays if plan.first else plan.sums.window
+    return replica, twiddles, rules, plan.places, (*sizes, plan.slack, kept)
 
 
 def _nodes(plan: AmbiguityPlan) -> list[Node]:
@@ -102,11 +103,12 @@ def _search(
     found: Ints,
     overflows: Ints,
 ) -> None:
-    (count, length), (size, delays, window, energy_rows, slack) = re.shape, sizes
-    samples = np.zeros(length * WORD, np.int32)
-    words, spare = np.empty(size * WORD, np.int32), np.empty(size * WORD, np.int32)
-    powers = np.empty((delays, size * LANES), np.int64)
-    sums, best = np.empty((2, size * LANES), np.int64)
+    (count, length), (size, delays, window, energy_rows, slack, kept) = re.shape, sizes
+    samples = _aligned(length * WORD, np.int32)
+    words, spare = _aligned(size * WORD, np.int32), _aligned(size * WORD, np.int32)
+    powers = _aligned(kept * size * LANES, np.int64).reshape(kept, -1)  # A ring of rows.
+    sums, best = _aligned(size * LANES, np.int64), _aligned(size * LANES, np.int64)
+    samples[:] = 0
     for group in range(len(overflows)):
         first, counts = group * LANES, overflows[group]
         for lane in range(min(LANES, count - first)):
@@ -130,13 +132,20 @@ def _search(
                 if stage < len(twiddles):
                     _rotate(words, twiddles[stage], stage, rules[node + 1])
                     _limit(words, rules[node + 1], counts[node + 1])
-            _square(words, powers[delay], rules[-1], energy, int(delay < energy_rows))
-            _limit(powers[delay], rules[-1], counts[-1])
+            _square(words, powers[delay % kept], rules[-1], energy, int(delay < energy_rows))
+            _limit(powers[delay % kept], rules[-1], counts[-1])
             _slide(powers, delay, window, sums, best)
 
         for lane in range(LANES):
             _choose(powers, places, window, slack, best, lane, found[:, first + lane])
             found[-1, first + lane] = energy[lane]
+
+
+@_inline
+def _aligned(count: int, dtype: Any) -> Words:
+    """An empty buffer that begins on a cache line, so that no vector straddles two."""
+    spare = np.empty(count + 16, dtype)
+    return spare[-np.int64(spare.ctypes.data) % 64 // spare.itemsize :][:count]
 
 
 @_inline
@@ -244,12 +253,12 @@ def _square(words: Words, powers: Ints, rule: Ints, energy: Ints, weight: int) -
 @_kernel
 def _slide(powers: Ints, delay: int, window: int, sums: Ints, best: Ints) -> None:
     """Move each bin's window on to end at `delay`. `best` has a sum above its inverted row."""
-    entering, row = powers[delay], delay - window + 1
+    entering, row = powers[delay % len(powers)], delay - window + 1
     if row < 0:
         for n in range(len(sums)):
             sums[n] += entering[n]
         return
-    leaving, rank = powers[row], ~row & _ROW_MASK
+    leaving, rank = powers[row % len(powers)], ~row & _ROW_MASK
     for n in range(len(sums)):
         total = sums[n] + entering[n]
         sums[n], best[n] = total - leaving[n], max(best[n], total << _ROW_BITS | rank)
@@ -265,7 +274,8 @@ def _choose(
         place = other if ranked > winner else place
         winner, second = max(winner, ranked), max(second, min(winner, ranked))
     row, metric, rival = ~winner & _ROW_MASK, winner >> _ROW_BITS, second >> _ROW_BITS
-    paths = powers[row : row + window, place * LANES + lane]
+    opening = min(row, len(powers) - window)  # `first` is only right if all rows were kept.
+    paths = powers[opening : opening + window, place * LANES + lane]
     first, least = 0, -(-paths.max() >> slack)
     while paths[first] < least:
         first += 1
