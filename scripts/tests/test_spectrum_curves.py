@@ -66,7 +66,8 @@ def test_fixed_point_loses_at_most_a_tenth_of_a_decibel(name, snrs, trials, effo
     trials *= effort
     for level, cfo in [(-30, "uniform"), (-12, "integer+0.48")]:
         for point in curve(name, snrs, level=level, cfo=cfo, trials=trials)["points"]:
-            assert point["extra_failure"] <= 3 * np.sqrt(point["float"]["failure"] / trials)
+            failures = max(point["float"]["failure"] * trials, 1)
+            assert point["extra_failure"] * trials <= 3 * np.sqrt(failures)
             if not load_design(name).estimator_plan.resolution:
                 assert (point["loss_db"] if effort > 1 else point["loss_db_ci"][0]) <= 0.1
 

@@ -83,7 +83,8 @@ def plan_refine(
     size, bits = len(replica), len(replica).bit_length() - 1
     word = Format.turns(max(bits + planner.width("quotient", STEP_WIDTH), rough.width))
     nco = plan_nco(planner, word)
-    mixer = plan_mixer(planner, source, nco.phase.format)
+    # A longer frame resolves a finer offset, and then the table's steps in phase would show.
+    mixer = plan_mixer(planner, source, nco.phase.format, table_bits=min(max(bits + 2, 10), 12))
     despread = plan_despread(
         planner, mixer.output.format, replica, delays, replica_width=10, width=MAX_WIDTH
     )
