@@ -15,13 +15,13 @@ from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH
 from cfo_rtl.gates import LOGIC, Bits, Gates
 
 WEIGHTS = {
-    "carry bits": 1.0,
-    "carry chains": 3.0,
+    "carry bits": 1.05,
+    "carry chains": 4.8,
     "chained sums": 1.0,
-    "small gates": 1.0,
-    "wide gates": 1.3,
-    "table bits": 1.0,
-    "ram slices": 6.0,
+    "small gates": 0.55,
+    "wide gates": 1.5,
+    "table bits": 0.55,
+    "ram slices": 5.6,
 }
 """LUT4s for each thing that `count` counts."""
 
