@@ -19,6 +19,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
+from cfo_cosim.verdict import Mismatch
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli import options, values
 
@@ -47,10 +48,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.name is not None:
         args.set = [*args.set, f"hardware.module={json.dumps(args.name)}"]
-    if args.check:
-        return _check(args)
-    if not (args.design and args.out):
+    if not (args.check or (args.design and args.out)):
         raise InputError("generate needs a DESIGN and --out DIR, or else --check DIR")
+    try:
+        return _check(args) if args.check else _generate(args)
+    except Mismatch as mismatch:
+        print(f"FAIL: the core differs from the model: {mismatch}", file=sys.stderr)
+        return 1
+
+
+def _generate(args: Namespace) -> int:
     design = options.design_of(args)
     recording = options.recording_of(args, design)
     from cfo_tools.folder.write import generate
@@ -59,7 +66,13 @@ def run(args: Namespace) -> int:
     if sys.stderr.isatty():
         print("writing the Verilog, and simulating a burst for the datasheet", file=sys.stderr)
     made = generate(
-        design, recording, out=args.out, seed=args.seed, nodes=args.nodes, force=args.force
+        design,
+        recording,
+        out=args.out,
+        seed=args.seed,
+        nodes=args.nodes,
+        force=args.force,
+        inputs=options.inputs_of(args),
     )
     options.print_notes(recording.notes if recording is not None else [])
     if ghost := training(design).warning:

@@ -1,6 +1,5 @@
 """Writing the folder."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import Recording, open_recording
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
-from cfo_tools.files import new_folder
+from cfo_tools.files import Name, new_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
 from cfo_tools.folder.timing import simulate_burst
@@ -39,20 +38,22 @@ class Generated:
 
 def generate(
     design: DesignLike,
-    recording: Recording | str | os.PathLike[str] | None = None,
+    recording: Recording | Name | None = None,
     *,
-    out: str | os.PathLike[str],
+    out: Name,
     seed: int = 0,
     nodes: bool = False,
     force: bool = False,
+    inputs: Iterable[Name] = (),
 ) -> Generated:
     """Write a core with its testbench, vectors, templates and datasheet into the folder `out`.
 
     The vectors hold the recording, or else the hard cases drawn from `seed`; with `nodes`, every
     node of the model too. The same arguments give the same bytes. The folder appears whole or
-    not at all, and without `force` no file that someone wrote or edited is replaced.
+    not at all, and without `force` no file that someone wrote or edited is replaced. Nor
+    ever is the design file, the recording or one of `inputs`.
     """
-    inputs = [] if isinstance(design, Design) else [Path(design)]
+    inputs = [*inputs] if isinstance(design, Design) else [*inputs, design]
     design = load_design(design)
     module = module_name(design)
     if recording is None:
