@@ -110,6 +110,11 @@ def stalls_too_late(m: Module, corrector: Corrector) -> None:
     m.submodules.out.level = m.submodules.out.depth
 
 
+def invents_a_sample(m: Module, corrector: Corrector) -> None:
+    with m.If(corrector.load.valid):
+        m.d.comb += m.submodules.out.i.valid.eq(1)
+
+
 def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
     m.d.sync += file.s_axi_rvalid.eq(file.s_axi_arready)
 
@@ -132,7 +137,7 @@ CASES = {
     "corrector": Case(
         partial(Corrector, _DESIGN.plan),
         partial(corrector_rules, plan=_DESIGN.plan),
-        (stalls_too_late,),
+        (invents_a_sample, stalls_too_late),
         depth=_DESIGN.plan.corrector.latency + 2,
     ),
     "registers": Case(

@@ -21,7 +21,9 @@ depth {depth}
 smtbmc --unroll z3
 [script]
 read_rtlil top.il
-prep -top top
+prep -flatten -top top
+delete -output
+opt_clean -purge
 [files]
 top.il
 """

@@ -6,7 +6,7 @@ from amaranth.asserts import AnySeq
 from amaranth.hdl import Array, Assert, Assume, Cat, Module, Signal, Value
 
 from cfo_model.spec.plan import Plan
-from cfo_rtl.formal.buffers import fifo_rules
+from cfo_rtl.formal.buffers import level_rules
 from cfo_rtl.formal.rules import COUNT_WIDTH, Inside, passes, running, steady, within
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.stages.corrector import Corrector
@@ -137,8 +137,9 @@ def corrector_rules(m: Module, corrector: Corrector, inside: Inside, *, plan: Pl
     """Two queues that never overrun, with a fixed delay between: every sample leaves, once."""
     buffer, out = inside.submodules.buffer, inside.submodules.out
     _obeys(m, corrector.i, corrector.full)
+    m.d.comb += Assert(passes(corrector.o) == passes(out.o))
     for fifo in (buffer, out):
-        fifo_rules(m, fifo)
+        level_rules(m, fifo)
         m.d.comb += Assert(fifo.i.ready | ~fifo.i.valid)
     assert plan.corrector
     clocks = 1 + plan.corrector.nco.latency + plan.corrector.mixer.latency
