@@ -65,6 +65,7 @@ def replay(
     sim: str = "icarus",
     seed: int = 0,
     steady: bool = False,
+    interval: int | None = None,
     reset_after: int | None = None,
     rtl: Sequence[str | os.PathLike[str]] = (),
     top: str | None = None,
@@ -74,14 +75,17 @@ def replay(
 
     By default the input has gaps, the outputs stall, and the run begins with a part of the
     stimulus and a reset in mid-burst; `reset_after` gives that part's length, or 0 for none.
-    `steady` instead offers a sample at the design's rate, and takes every output at once.
+    `steady` instead offers a sample at the design's rate, or every `interval` clocks, and takes
+    every output at once.
     `rtl` and `top` name Verilog of your own to stand in for the generated.
     """
     design, rng = vectors.design, np.random.default_rng(seed)
     plan, (source, *sinks) = design.plan, streams(design)
     if reset_after is None:
         reset_after = 0 if steady else _mid_burst(rng, vectors)
-    gaps = pace.core_gaps(rng, plan, vectors.column("input", "last") == 1, steady=steady)
+    gaps = pace.core_gaps(
+        rng, plan, vectors.column("input", "last") == 1, steady=steady, interval=interval
+    )
     awaited, outputs = {}, {}
     for sink, stalls in zip(sinks, (pace.result_stalls, pace.sample_stalls), strict=False):
         words = vectors.words[sink.name]

@@ -24,9 +24,9 @@ MODES = {"inv": "inverted", "const0": "stuck at 0", "const1": "stuck at 1"}
 
 # Logic that drives nothing is removed first: a fault there would not be in the device.
 _PREPARE = (
-    "read_rtlil core.il; proc -norom; flatten; memory_collect; opt -full -nodffe -nosdff; wreduce; "
-    "opt -full -nodffe -nosdff; wreduce; opt_clean; rename -enumerate; write_json core.json; "
-    "write_rtlil flat.il"
+    "read_rtlil core.il; proc -norom; flatten; memory_collect; opt_clean -purge; "
+    + "opt -fine -purge; wreduce; " * 2
+    + "opt_clean; rename -enumerate; write_json core.json; write_rtlil flat.il"
 )
 
 

@@ -1,13 +1,11 @@
 """When words are offered and taken. Results must depend on none of this."""
 
-from math import ceil
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfo_model.iq import Flags
 from cfo_model.spec.plan import Plan
-from cfo_model.spec.ports import flush_clocks
+from cfo_model.spec.ports import flush_clocks, safe_interval
 
 _SPELL = 200
 """The source and the sink of a core change their habits after so many samples."""
@@ -22,15 +20,17 @@ def waits(rng: np.random.Generator, count: int, share: ArrayLike, longest: int =
     return (lengths * (rng.random(count) < np.asarray(share))).tolist()
 
 
-def core_gaps(rng: np.random.Generator, plan: Plan, last: Flags, *, steady: bool) -> list[int]:
+def core_gaps(
+    rng: np.random.Generator, plan: Plan, last: Flags, *, steady: bool, interval: int | None
+) -> list[int]:
     """Spells at the design's rate, as fast as the core will go, and with random gaps.
 
     A core without `tready` gets no more than it can take, and a rest after each `tlast`.
     """
     hardware, count = plan.design.hardware, len(last)
-    rate = np.full(count, hardware.clocks_per_sample - 1)
+    rate = np.full(count, (interval or hardware.clocks_per_sample) - 1)
     if hardware.ports == "valid":
-        rate[:] = ceil(hardware.clocks_per_sample * plan.spacing / plan.framing.gap) - 1
+        rate[:] = (interval or safe_interval(plan.design)) - 1
         rate[1:] += last[:-1] * flush_clocks(plan.design)
     elif not steady:
         rate *= _spells(rng, count, [0, 0, 1])
