@@ -137,6 +137,14 @@ def test_optimize_widens_a_design_that_starts_too_narrow():
     assert found.met and found.design.plan.nodes["cfo_word"].format.width in (15, 16)
 
 
+def test_optimize_keeps_the_quality():
+    start = load_design("periodogram", BARE)
+    locks = [knob.name for knob in knobs_of(start) if knob.name != "search.replica"]
+    found = optimize(start, 1, 20, lock=locks, quality_drift=1, trials=100, synthesize=False)
+    (row,) = found.report["widths"]
+    assert row["chosen"] < row["start"] and row["down"]["refused"] == "quality"
+
+
 def test_sweep_marks_the_front_and_writes_one_page(capsys, tmp_path):
     name = "<b>&amp;$x^$"
     line = "sweep moose *.sample=1,5,8 rounding=floor,half-up --trials 300 --jobs 1"

@@ -16,7 +16,7 @@ from typing import get_args
 
 from cfo_tools.cli import options, studies, values
 from cfo_tools.reports.optimize import optimize_page
-from cfo_tools.studies.optimize import Price, optimize
+from cfo_tools.studies.optimize import QUALITY_DRIFT, Price, optimize
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,6 +39,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="nodes or keys that keep their values; * matches any; may be repeated",
     )
+    add(
+        "--quality-drift",
+        metavar="N",
+        type=values.number,
+        default=QUALITY_DRIFT,
+        help=f"256ths, rms, by which the result's quality may move (default: {QUALITY_DRIFT:g})",
+    )
     add("--no-synth", action="store_true", help="trust the quick cost model, and skip synthesis")
     studies.add_experiment(parser, required=True)
     studies.add_reports(parser, "--out as ")
@@ -52,6 +59,7 @@ def run(args: Namespace) -> int:
         args.max_loss,
         price=args.price,
         lock=args.lock,
+        quality_drift=args.quality_drift,
         synthesize=not args.no_synth,
         **studies.experiment_of(args),
     )

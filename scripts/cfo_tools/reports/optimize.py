@@ -23,7 +23,7 @@ def optimize_page(report: Mapping[str, Any]) -> Page:
         f"The search took {report['search_seconds']:.0f} s. Its answer was measured again on "
         f"{experiment['fresh_trials']:,} fresh trials.",
     ]
-    keys = [*LOSSES, "met", *COSTS]
+    keys = [*LOSSES, "refused", *COSTS]
     header = ["name", "start", "chosen", *(f"{side}_{key}" for side in _SIDES for key in keys)]
     rows = (
         [row["name"], row["start"], row["chosen"]]
@@ -49,7 +49,9 @@ def _verdict(report: Mapping[str, Any]) -> str:
         )
     others = {"start": "the starting design", "uniform": "the best single width"}
     savings = " and ".join(
-        f"{abs(saving):.1%} {'fewer' if saving >= 0 else 'more'} than {others[name]}"
+        f"{abs(saving):.1%} {'fewer' if saving > 0 else 'more'} than {others[name]}"
+        if saving
+        else f"as many as {others[name]}"
         for name, saving in report["saving"].items()
     )
     cost = chosen.get("synthesis", chosen["estimate"])[price]
@@ -85,20 +87,18 @@ def _widths(report: Mapping[str, Any]) -> Section:
 
     def cells(row: Mapping[str, Any]) -> list[Any]:
         part, here = _part(row), row["here"]["estimate"][price]
-        losses = [
-            row[side] and f"{'' if row[side]['met'] else '! '}{decimals(row[side][part])}"
-            for side in _SIDES
-        ]
+        losses = [row[side] and decimals(row[side][part]) for side in _SIDES]
         prices = [row[x] and f"{row[x]['estimate'][price] - here:+}" for x in ("down", "up")]
-        return [row["name"], row["start"], row["chosen"], LOSSES[part], *losses, *prices]
+        held = row["down"] and row["down"]["refused"]
+        return [row["name"], row["start"], row["chosen"], held, LOSSES[part], *losses, *prices]
 
-    header = ["node or key", "start", "chosen", "moves", "dB at -1", "dB", "dB at +1"]
+    header = ["node or key", "start", "chosen", "held by", "moves", "dB at -1", "dB", "dB at +1"]
     header += [f"{COSTS[price]} at {side}" for side in ("-1", "+1")]
     note = (
         "Each word length one bit down and one bit up, on the search's trials: the part of the "
-        "loss that it moves most, and its price by the quick model. ! marks a step that the search "
-        "refuses, for its loss or because it moves the quality or the timing too far. A dash "
-        "marks one that the plan refuses, or that would only append zeros."
+        "loss that it moves most, and its price by the quick model. Held by names the limit that "
+        "one bit fewer would break. A dash under a step: the plan refuses it, or it would only "
+        "append zeros."
     )
     rows = [cells(row) for row in report["widths"]]
     return Section("Word lengths", note, header, rows, (lambda: _figure(report)) if rows else None)

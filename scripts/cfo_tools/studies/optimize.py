@@ -26,8 +26,8 @@ VERSION = 1
 
 Price = Literal["lut", "dsp", "bram"]
 
-QUALITY_DRIFT = 2.0
-"""The quality may differ from the starting design's by so many 256ths, rms."""
+QUALITY_DRIFT = 4.0
+"""By default the quality may differ from the starting design's by so many 256ths, rms."""
 TIMING_DRIFT = 0.25
 """The rms error of the start may grow by so many samples."""
 
@@ -53,6 +53,7 @@ def optimize(
     *,
     price: Price = "lut",
     lock: Iterable[str] = (),
+    quality_drift: float = QUALITY_DRIFT,
     conditions: Conditions | None = None,
     trials: int | None = None,
     synthesize: bool = True,
@@ -65,11 +66,14 @@ def optimize(
 
     The search uses the quick cost model and one set of signals. Its answer is confirmed on fresh
     signals and, with `synthesize`, by Yosys and nextpnr. `lock` names nodes and keys that keep
-    their values. `jobs`, `scheduler` and `results` are those of `Workers`.
+    their values. The quality may move by `quality_drift` 256ths, rms. `jobs`, `scheduler` and
+    `results` are those of `Workers`.
     """
     began, start = time.monotonic(), load_design(design)
     if not 0 < max_loss < math.inf:
         raise InputError(f"the loss must be above 0 dB, not {max_loss:g}")
+    if not quality_drift > 0:
+        raise InputError(f"the quality's drift must be above 0, not {quality_drift:g}")
     if price not in get_args(Price):
         raise InputError(f"there is no price {price}; {suggest(price, get_args(Price))}")
     knobs = knobs_of(start, [lock] if isinstance(lock, str) else lock)
@@ -81,7 +85,7 @@ def optimize(
         Workers(jobs, scheduler, results) as workers,
         progress("optimize", unit="measurements", show=show_progress) as advance,
     ):
-        judge = _Judge(workers, advance, experiment, max_loss, price)
+        judge = _Judge(workers, advance, experiment, price, max_loss, quality_drift)
         search = Search(knobs, judge.loads, judge.prices)
         designs, width = {"start": start}, None
         chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
@@ -103,6 +107,7 @@ def optimize(
         "version": VERSION,
         "design": start.name,
         "max_loss_db": max_loss,
+        "quality_drift": quality_drift,
         "price": price,
         "met": rows["chosen"]["met"],
         "experiment": experiment.settings() | {"fresh_trials": judge.fresh.trials},
@@ -123,15 +128,12 @@ class _Judge:
         workers: Workers,
         advance: Callable[[int], object],
         experiment: Experiment,
-        max_loss: float,
         price: Price,
+        max_loss: float,
+        quality_drift: float,
     ) -> None:
-        self._workers, self._advance, self._max_loss, self._price = (
-            workers,
-            advance,
-            max_loss,
-            price,
-        )
+        self._workers, self._advance, self._price = workers, advance, price
+        self._max_loss, self._quality_drift = max_loss, quality_drift
         self.experiment, self.fresh = experiment, experiment.fresh(0)
         self._known: dict[Any, Any] = {}
 
@@ -167,12 +169,18 @@ class _Judge:
         met = bool(self._load(points, PARTS).max() <= 1)
         return {**worst(points), "met": met, "points": points, "estimate": self.costs([design])[0]}
 
+    def refusal(self, design: Design) -> str | None:
+        """Why the search would refuse a design: its `loss`, `quality` or `timing`."""
+        load = self.loads([design])[0].reshape(-1, len(PARTS) + 3).max(axis=0)
+        reasons = {"loss": load[:-2].max(), "quality": load[-2], "timing": load[-1]}
+        return next((name for name, share in reasons.items() if share > 1), None)
+
     def _load(self, points: Losses, parts: Sequence[str]) -> Reals:
         """Each limit's share that is used. Shares of independent errors add."""
         return np.array(
             [
                 [point[part] / self._max_loss for part in parts]
-                + [(point["quality_drift"] / QUALITY_DRIFT) ** 2]
+                + [(point["quality_drift"] / self._quality_drift) ** 2]
                 + [point["timing_drift"] / TIMING_DRIFT]
                 for point in points
             ]
@@ -207,9 +215,9 @@ def _widths(
     steps = search.steps(chosen)
     designs = [chosen, *(step.design for step in steps)]
     (here, *others) = [
-        worst(points) | {"estimate": cost, "met": bool(load.max() <= 1)}
-        for points, cost, load in zip(
-            judge.losses(designs), judge.costs(designs), judge.loads(designs), strict=True
+        worst(points) | {"estimate": cost, "refused": judge.refusal(design)}
+        for design, points, cost in zip(
+            designs, judge.losses(designs), judge.costs(designs), strict=True
         )
     ]
     rows: dict[Knob, dict[str, Any]] = {
