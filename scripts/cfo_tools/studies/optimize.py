@@ -93,16 +93,18 @@ def optimize(
             width, designs["uniform"] = search.uniform(chosen)
             chosen = _cheapest(search, judge, designs["uniform"])
         designs["chosen"] = chosen
-        widths = _widths(knobs, start, chosen, search, judge)
         rows = {name: judge.summary(each) for name, each in designs.items()}
-    seconds = time.monotonic() - began
+        seconds = time.monotonic() - began
 
-    if synthesize:
-        with progress("synthesis", len(designs), unit="designs", show=show_progress) as advance:
-            for name, each in designs.items():
-                rows[name]["synthesis"] = synth(each, route=False).figures()
-                advance(1)
-    costs = {name: row.get("synthesis", row["estimate"])[price] for name, row in rows.items()}
+        for name, each in designs.items() if synthesize else ():
+            rows[name]["synthesis"] = synth(each, route=False).figures()
+            advance(1)
+        costs = {name: row.get("synthesis", row["estimate"])[price] for name, row in rows.items()}
+        for name in designs:  # Synthesis has the last word on which is cheapest.
+            if rows[name]["met"] and costs[name] < costs["chosen"]:
+                chosen, rows["chosen"], costs["chosen"] = designs[name], rows[name], costs[name]
+        widths = _widths(knobs, start, chosen, search, judge)
+
     report = {
         "version": VERSION,
         "design": start.name,
