@@ -52,7 +52,7 @@ def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None 
             f"this has {len(preamble)}"
         )
     preamble = preamble / np.sqrt(np.mean(np.abs(preamble) ** 2))
-    head = {"version": VERSION, "kind": "preamble"}
+    head: dict[str, Any] = {"version": VERSION, "kind": "preamble"}
     given = apply_settings(head, settings or {})
     period, repeats_length = _find_repeats(preamble)
     symbol = _find_symbol(preamble, repeats_length, period, given.get("signal", {}).get("fft_size"))

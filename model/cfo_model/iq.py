@@ -45,7 +45,7 @@ class IQ:
 
     def to_complex(self, format: Format) -> Complexes:
         """The values that the raw integers stand for."""
-        return (self.re + 1j * self.im) * format.lsb
+        return np.asarray((self.re + 1j * self.im) * format.lsb, np.complex128)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfo_model.blocks.requantize import requantize
 from cfo_model.fxp import to_fxp
@@ -48,7 +49,7 @@ class Trace:
     def search(self, node: Node, values: Ints) -> None:
         """Shown all that an argmax searches, as (..., rows, count). A study may override this."""
 
-    def count(self, node: Node, overflows: Ints | Flags) -> None:
+    def count(self, node: Node, overflows: NDArray[Any]) -> None:
         """Note overflows, given for each value or as a count for each item of the first axis."""
         self.overflows[node.path] += int(overflows.sum())
         for flags in self._watches:

@@ -28,7 +28,8 @@ def test_every_public_name_is_listed_and_documented(package):
 
 
 def test_the_examples_of_the_api_run():
-    assert len(examples := blocks(API, "python")) == 2
+    examples = blocks(API, "python")
+    assert len(examples) == 2
     for example in examples:
         exec(example, {})
 

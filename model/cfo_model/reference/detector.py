@@ -25,7 +25,7 @@ def correlate(samples: Complexes, repeats: Repeats) -> tuple[Complexes, Reals]:
         taps[symbol * repeats.stride :][: repeats.window] += 1
     correlation = np.convolve(samples * old.conj(), taps)[: len(samples)]
     energy = np.convolve((np.abs(samples) ** 2 + np.abs(old) ** 2) / 2, taps)[: len(samples)]
-    return correlation, energy
+    return correlation.astype(complex), energy
 
 
 def detect(samples: Complexes, design: Design) -> tuple[Ints, Reals]:
@@ -33,7 +33,7 @@ def detect(samples: Complexes, design: Design) -> tuple[Ints, Reals]:
     plan, keys = design.plan.detector, design.detector
     assert plan
     repeats = plan.repeats
-    padded = np.concatenate([samples, np.zeros(design.plan.framing.flush + 1)])
+    padded = np.pad(samples, (0, design.plan.framing.flush + 1))
     correlation, energy = correlate(block_dc(padded, keys.dc_shift), repeats)
     metric = np.abs(correlation) - keys.threshold * energy
     floor = max(keys.power_floor, _SILENCE) * repeats.window * repeats.symbols

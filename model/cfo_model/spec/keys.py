@@ -1,7 +1,7 @@
 """Declaring a design's keys once, for parsing, checking and documenting them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from functools import cache
 from types import UnionType
@@ -12,7 +12,7 @@ from cfo_model.spec.errors import InputError, suggest
 T = TypeVar("T")
 
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def key(

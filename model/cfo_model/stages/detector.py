@@ -39,7 +39,7 @@ class Detector:
                 coarse = angle(correlations, self._plan.coarse, self._trace)
         overflows |= np.array(peaks.overflows, bool)
         found = zip(peaks.offsets, coarse.tolist(), overflows.tolist(), strict=True)
-        return Scan([Candidate(first + at, *rest) for at, *rest in found], peaks.rests)
+        return Scan([Candidate(first + at, word, flag) for at, word, flag in found], peaks.rests)
 
 
 class Metric:
