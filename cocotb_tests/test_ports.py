@@ -35,7 +35,7 @@ def test_cocotbext_axi_agrees(sim, ports, count, tmp_path):
         sources=[tmp_path / "core.v"],
         hdl_toplevel=verilog.name,
         build_dir=tmp_path,
-        build_args=["-Wno-fatal", "-Wno-lint"] * (sim == "verilator"),
+        build_args=["-Wno-fatal", "-Wno-lint", "-CFLAGS", "-O0"] * (sim == "verilator"),
     )
     results = runner.test(
         "axi_client",

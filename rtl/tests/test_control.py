@@ -4,11 +4,11 @@ import pytest
 
 from cfo_rtl.formal.cases import CASES
 
-QUICK = ("skid", "fifo-4")
+MARKS = {"skid": (), "fifo-4": (), "corrector": pytest.mark.long}
 
 
 def marked(name, *values):
-    return pytest.param(name, *values, marks=() if name in QUICK else pytest.mark.slow)
+    return pytest.param(name, *values, marks=MARKS.get(name, pytest.mark.slow))
 
 
 @pytest.mark.parametrize("name", [marked(name) for name in CASES])

@@ -188,6 +188,14 @@ def test_a_recording_and_every_node_become_vectors(tmp_path, capsys):
     assert "nothing changed" in capsys.readouterr().out
 
 
+def test_a_core_without_a_training_or_a_burst_still_gets_its_folder(tmp_path):
+    design = load_design("cyclic-prefix", SMALL | {"framing.mode": "framed", "min_quality": 0.99})
+    (tmp_path / "zeros.ci16").write_bytes(bytes(4 * design.plan.estimator.frame.length))
+    made = generate(design, tmp_path / "zeros.ci16", out=tmp_path / "core")
+    assert "training.csv" not in made.files and "no burst" in made.warnings[0]
+    assert "PASS" in passes("make", "icarus", cwd=tmp_path / "core")
+
+
 @pytest.mark.parametrize(
     ("settings", "sorts"),
     [

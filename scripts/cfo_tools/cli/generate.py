@@ -61,7 +61,6 @@ def _generate(args: Namespace) -> int:
     design = options.design_of(args)
     recording = options.recording_of(args, design)
     from cfo_tools.folder.write import generate
-    from cfo_tools.training import training
 
     if sys.stderr.isatty():
         print("writing the Verilog, and simulating a burst for the datasheet", file=sys.stderr)
@@ -75,10 +74,7 @@ def _generate(args: Namespace) -> int:
         inputs=options.inputs_of(args),
     )
     options.print_notes(recording.notes if recording is not None else [])
-    if ghost := training(design).warning:
-        options.print_notes([ghost])
-    if not made.results:
-        options.print_notes(["the vectors hold no burst, so the testbench checks no result"])
+    options.print_notes(made.warnings)
     if args.json:
         options.print_json({"folder": args.out} | asdict(made))
         return 0

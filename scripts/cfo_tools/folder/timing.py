@@ -29,8 +29,6 @@ class Timing:
 
     cfo: float
     cfo_word: int
-    interval: int
-    """Clocks from one sample to the next."""
     rows: list[Row]
     events: dict[int, str]
     latencies: dict[str, int]
@@ -67,6 +65,7 @@ def simulate_burst(design: Design) -> Timing:
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
         sim=choose(None, 2 * plan.latency + flush_clocks(design)),
         steady=True,
+        interval=design.hardware.clocks_per_sample,
     )
     clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
     events, latencies = {0: f"The burst's first sample, number {start}, enters."}, {}
@@ -75,10 +74,7 @@ def simulate_burst(design: Design) -> Timing:
         events[clock] = f"{events.get(clock, '')} {text}".strip()
     words = run.vectors.column("results", "cfo_word").tolist()
     ideal = round(cfo / estimator.fft_size / estimator.cfo_word.format.lsb)
-    interval = int(np.median(np.diff(clocks["input"])))
-    return Timing(
-        cfo, words[0] if words else ideal, interval, _rows(run, clocks), events, latencies
-    )
+    return Timing(cfo, words[0] if words else ideal, _rows(run, clocks), events, latencies)
 
 
 def _events(run: CoreRun) -> list[tuple[str, str, int, str]]:

@@ -10,12 +10,14 @@ from cfo_cosim.sources import core_verilog
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import Recording, open_recording
 from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.naming import module_name
 from cfo_tools.files import Name, new_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
 from cfo_tools.folder.timing import simulate_burst
 from cfo_tools.reports.table import csv_table
+from cfo_tools.training import Training, training
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.manifest import read_manifest
 from cfo_vectors.sets import stream_vectors
@@ -34,6 +36,7 @@ class Generated:
     samples: int
     results: int
     latency: dict[str, int]
+    warnings: list[str]
 
 
 def generate(
@@ -63,7 +66,12 @@ def generate(
         chunks, inputs = recording_chunks(design, recording), [*inputs, *recording.files]
     with new_folder(out, force=force, inputs=inputs) as folder:
         summary = fill(folder, design, chunks, nodes=nodes)
-        return Generated(module, list(summary.sha256), *_counts(folder), summary.latency)
+        samples, results = _counts(folder)
+    sent = _training(design)
+    warnings = [sent.warning] if sent and sent.warning else []
+    if not results:
+        warnings.append("the vectors hold no burst, so the testbench checks no result")
+    return Generated(module, list(summary.sha256), samples, results, summary.latency, warnings)
 
 
 def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: bool) -> Summary:
@@ -78,8 +86,9 @@ def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: boo
     files = texts(design, core_verilog(design, None).text, timing) | {
         f"{module_name(design)}_tb.v": testbench(design, samples=samples, results=results),
         DESIGN_FILE: design.to_toml(),
-        "training.csv": _training(design),
     }
+    if sent := _training(design):
+        files["training.csv"] = _table(sent)
     for name, text in files.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(text.encode())
@@ -93,9 +102,17 @@ def _counts(folder: Path) -> tuple[int, int]:
     return files["input"].count, files["results"].count
 
 
-def _training(design: Design) -> str:
+def _training(design: Design) -> Training | None:
+    """None for an estimator that reads data, and so has no training."""
+    try:
+        return training(design, prefix=True)
+    except InputError:
+        return None
+
+
+def _table(sent: Training) -> str:
     """Index 0 is the burst's start. The rounding hides how machines differ in a sine's last bit."""
-    burst = design.plan.estimator.burst
-    values = (np.round(burst.samples, 8) + 0j).tolist()
-    rows = [(n - burst.origin, value.real, value.imag) for n, value in enumerate(values)]
+    origin = sent.design.plan.estimator.burst.origin
+    values = (np.round(sent.samples, 8) + 0j).tolist()
+    rows = [(n - origin, value.real, value.imag) for n, value in enumerate(values)]
     return csv_table(("index", "I", "Q"), rows)
