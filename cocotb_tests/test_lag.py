@@ -128,6 +128,12 @@ def test_a_random_design(seed):
     check_estimator(design, hard_frames(design, seed))
 
 
+def test_angles_wider_than_a_multiplier():
+    widths = {"weighted.cordic.angle": 22, "weighted.weights": 20, "weighted.theta": 24}
+    design = load_design("mtb", {"period": 6, "blocks": 4} | widths)
+    check_estimator(design, hard_frames(design), stalls=0)
+
+
 def test_training_on_odd_subcarriers():
     tones = [[k % 2, k % 4 // 3] for k in range(16)]
     training = {"source": "samples", "domain": "subcarriers", "samples": tones}

@@ -1,8 +1,9 @@
 """An angle's division by a constant."""
 
-from amaranth.hdl import Module, Value
+from amaranth.hdl import Const, Module, Value
 
 from cfo_model.spec.blocks.divide import DividePlan
+from cfo_rtl.limbs import wide_product
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
 
@@ -11,5 +12,5 @@ def divide(m: Module, plan: DividePlan, angle: Value, valid: Value) -> tuple[Val
     """wrap(angle - origin)·factor and its strobe, `plan.latency` clocks later, on any clock."""
     if plan.latency > 1:
         angle = register(m, (angle - plan.origin)[: plan.source.width].as_signed(), name="angle")
-        angle, valid = register(m, angle * plan.factor, name="product"), strobe(m, valid, 2)
+        angle, valid = wide_product(m, angle, Const(plan.factor)), strobe(m, valid, 3)
     return Taps(m).cast(plan.quotient, angle, valid)

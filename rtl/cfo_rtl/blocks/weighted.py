@@ -11,6 +11,7 @@ from cfo_model.spec.blocks.weighted import WeightedPlan
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, iq_layout, node_shape, shape
+from cfo_rtl.limbs import wide_product
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
 from cfo_rtl.turns import one_by_one, pick
@@ -61,11 +62,11 @@ class Weighted(wiring.Component):
 
         weights = [Const(w, shape(plan.weights.node.format)) for w in plan.weights.re.tolist()]
         weight = register(m, pick(lag, [weights[0], *weights]), 2, name="weight")
-        product = register(m, residual * weight, name="product")
+        product = wide_product(m, residual, weight)
         total = Signal(shape(plan.theta.source), reset_less=True)
-        loading, adding = strobe(m, valid & opening), strobe(m, weighing)
+        loading, adding = strobe(m, valid & opening), strobe(m, weighing, 2)
         with m.If(loading):
             m.d.sync += total.eq(first.shift_left(len(total) - len(first)))
         with m.Elif(adding):
             m.d.sync += total.eq(total + product)
-        return taps.cast(plan.theta, total, strobe(m, valid & last, 4))
+        return taps.cast(plan.theta, total, strobe(m, valid & last, 5))

@@ -20,7 +20,7 @@ class DividePlan:
 
     @property
     def latency(self) -> int:
-        return 1 if (self.origin, self.factor) == (0, 1) else 3
+        return 1 if (self.origin, self.factor) == (0, 1) else 4
 
 
 def plan_divide(

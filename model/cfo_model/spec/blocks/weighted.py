@@ -27,7 +27,7 @@ class WeightedPlan:
     def latency(self) -> int:
         """Clocks from the sums to θ. The next sums may come no sooner."""
         angles = (len(self.multiples) - 1) * self.cordic.interval + self.cordic.latency
-        return angles + (7 if self.weights else 0)
+        return angles + (8 if self.weights else 0)
 
 
 def multiples(weights: Weights) -> tuple[int, ...]:
