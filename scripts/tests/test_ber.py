@@ -78,3 +78,15 @@ def test_the_code_has_its_waterfall_near_1_db():
 def test_the_code_mends_what_the_uncoded_link_loses():
     (point,) = curve("yu-su-a", 13, trials=20, ber=Link())["points"]
     assert point["fixed"]["ber"] < gray_16_qam(13) / 10
+
+
+@pytest.mark.slow
+def test_fbe_on_jiangs_second_channel_has_the_errors_of_an_independent_simulation():
+    design = load_design("fbe", {"alpha": 0.5})
+    setting = {"channel": "jiang2", "cfo": -8.835, "only": "float", "trials": 100}
+    untracked, tracked = (
+        curve(design, 10.01, ber=Link(track_phase=track), **setting)["points"][0]["float"]
+        for track in (False, True)
+    )
+    assert untracked["ber_ci"][0] < 1.2e-2 < untracked["ber_ci"][1] < 5e-2
+    assert tracked["ber"] < 1e-4

@@ -82,11 +82,13 @@ def make_recording(
     firsts = np.cumsum(gaps[:-1]) + length * np.arange(count)
     signal_rms, noise_rms = amplitudes(snr_db, level)
     sent = transmit(design, rng, count, length)
+    measured = slice(origin, training)
     if data is not None:
-        sent[:, training : training + payload] = data
+        measured = slice(training, training + payload)
+        sent[:, measured] = data
     sent = np.pad(sent, [(0, 0), (channel.spread,) * 2])
     links = count, signal.antennas
-    faded, paths = fade(rng, sent, channel, fading, links, slice(origin, training))
+    faded, paths = fade(rng, sent, channel, fading, links, measured)
     turns = phasors(offsets / signal.fft_size, faded.shape[-1], -origin)
 
     total = gaps.sum() + count * length + channel.spread
