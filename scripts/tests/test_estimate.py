@@ -158,6 +158,24 @@ def test_without_markers_an_estimator_of_repeats_finds_its_own_timing(command):
     assert [b["cfo"] for b in bursts] == pytest.approx([0.7] * 3, abs=0.01)
 
 
+def test_a_design_from_a_preamble_reads_bursts_of_that_preamble(command):
+    write_recording("preamble.csv", WIFI.estimator_plan.burst.samples / 4, rate=10e6)
+    command(
+        "init",
+        "--preamble",
+        "preamble.csv",
+        "--rate",
+        "10M",
+        "--set",
+        "fft_size=64",
+        "--out",
+        "a.toml",
+    )
+    command("signal", "wifi", "--out", "a.ci16", "--cfo", 9.25)
+    bursts = command("estimate", "a.toml", "a.ci16")["bursts"]
+    assert [burst["cfo_hz"] for burst in bursts] == pytest.approx([9.25 * 10e6 / 64] * 3, abs=500)
+
+
 def test_the_plot_has_its_panels_even_for_silence(command):
     command("signal", "wifi", "--out", "a $x$.ci16")
     command("estimate", "wifi", "a $x$.ci16", "--plot", "a.svg")
