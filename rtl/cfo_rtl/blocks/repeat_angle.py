@@ -17,7 +17,8 @@ from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
 
-_PRODUCT_CLOCKS = 3
+_PRODUCT_CLOCKS = 4
+"""Two registers on each side, since a multiplier may lie far from the logic."""
 
 
 class RepeatAngle(wiring.Component):
@@ -133,4 +134,4 @@ class RepeatAngle(wiring.Component):
         return negated[: peak.bit_length() + 1].as_signed()
 
     def _product(self, m: Module, a: Value, b: Value) -> Value:
-        return register(m, register(m, a) * register(m, b), _PRODUCT_CLOCKS - 1, name="product")
+        return register(m, register(m, a, 2) * register(m, b, 2), 2, name="product")

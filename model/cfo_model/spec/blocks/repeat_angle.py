@@ -38,7 +38,7 @@ class RepeatAnglePlan:
     @property
     def latency(self) -> int:
         """Clocks from the choice of the delay to the result, at most."""
-        sums = 2 * PARTS * self.center.length + self.center.latency + 14
+        sums = 2 * PARTS * self.center.length + self.center.latency + 15
         return sums + self.normalize.latency + max(self.cordic.latency, MAGNITUDE_LATENCY + 1)
 
 

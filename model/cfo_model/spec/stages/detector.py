@@ -70,8 +70,10 @@ def plan_detector(
     interval = SHARED_INTERVAL if clocks >= SHARED_INTERVAL else 1
 
     dc_block = plan_dc_block(planner, design.sample, keys.dc_shift)
-    multiply = plan_multiply(dc_block.output, dc_block.output, conjugate=True, clocks=interval)
-    power = plan_power(dc_block.output, clocks=interval)
+    multiply = plan_multiply(
+        dc_block.output, dc_block.output, conjugate=True, clocks=interval, registers=2
+    )
+    power = replace(plan_power(dc_block.output, clocks=interval), registers=2)
     count, fraction = repeats.window * repeats.symbols, multiply.format.fraction
     term = Format.holding(multiply.reach[0], 2 * power.reach[1], fraction)
     planner.require(term.sum(count).width, "energy")
