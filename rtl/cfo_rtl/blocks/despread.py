@@ -104,7 +104,7 @@ class Despread(wiring.Component):
             return multiply(m, plan, y, x, valid, name=f"multiply{lane}")[0], Const(0)
         k = plan.spacing
         first, second = (
-            register(m, _packed(word, k, width), name="packed")
+            register(m, _packed(word, k, width), 2, name="packed")
             for word, width in ((y, plan.widths[0]), (x, plan.widths[1]))
         )
         whole = Signal(signed(2 * k + plan.part_width), reset_less=True)

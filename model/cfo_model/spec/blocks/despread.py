@@ -27,7 +27,7 @@ class Packing:
     """The bits of the multiplier's operands."""
     part_width: int
     """Holds ac or bd."""
-    latency: int = 4
+    latency: int = 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
