@@ -115,7 +115,7 @@ def test_optimize_writes_a_design_that_verifies_and_resumes(capsys, tmp_path):
     assert not any(path.startswith("corrector") for path, _ in design.nodes)
     for row in report["widths"]:
         assert row["chosen"] == design.plan.nodes[row["name"]].format.width
-        assert row["down"]["mse_db"] > row["up"]["mse_db"]
+        assert row["down"]["mse_db"] > (row["up"] or row["here"])["mse_db"]
     kept = (tmp_path / "kept.jsonl").read_text()
     assert run(capsys, line)["widths"] == report["widths"]
     assert (tmp_path / "kept.jsonl").read_text() == kept
@@ -142,7 +142,8 @@ def test_optimize_keeps_the_quality():
     locks = [knob.name for knob in knobs_of(start) if knob.name != "search.replica"]
     found = optimize(start, 1, 20, lock=locks, quality_drift=1, trials=100, synthesize=False)
     (row,) = found.report["widths"]
-    assert row["chosen"] < row["start"] and row["down"]["refused"] == "quality"
+    assert row["chosen"] < row["start"] and row["down"]["refused"] in ("quality", "margin")
+    assert row["down"]["loss_db"] < 0.1
 
 
 def test_sweep_marks_the_front_and_writes_one_page(capsys, tmp_path):

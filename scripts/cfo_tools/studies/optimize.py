@@ -31,6 +31,8 @@ QUALITY_DRIFT = 4.0
 TIMING_DRIFT = 0.25
 """The rms error of the start may grow by so many samples."""
 
+_AIM = 0.85
+"""The search spends this share of what the starting design leaves; the rest is for chance."""
 _ATTEMPTS = 4
 _TIGHTER = 0.7
 
@@ -152,6 +154,12 @@ class _Judge:
         self.fresh = self.experiment.fresh(0)
         return base
 
+    @property
+    def aim(self) -> float:
+        """The greatest load that the search accepts."""
+        spent = self.loads([self.experiment.base])[0].max()
+        return float(spent + _AIM * (1 - spent))
+
     def losses(self, designs: Sequence[Design]) -> list[Losses]:
         return self._map(losses, [(self.experiment, design) for design in designs])
 
@@ -172,10 +180,11 @@ class _Judge:
         return {**worst(points), "met": met, "points": points, "estimate": self.costs([design])[0]}
 
     def refusal(self, design: Design) -> str | None:
-        """Why the search would refuse a design: its `loss`, `quality` or `timing`."""
+        """Why the search would refuse a design: its `loss`, `quality`, `timing` or `margin`."""
         load = self.loads([design])[0].reshape(-1, len(PARTS) + 3).max(axis=0)
         reasons = {"loss": load[:-2].max(), "quality": load[-2], "timing": load[-1]}
-        return next((name for name, share in reasons.items() if share > 1), None)
+        nearly = "margin" if load.max() > self.aim else None
+        return next((name for name, share in reasons.items() if share > 1), nearly)
 
     def _load(self, points: Losses, parts: Sequence[str]) -> Reals:
         """Each limit's share that is used. Shares of independent errors add."""
@@ -199,9 +208,9 @@ class _Judge:
 def _cheapest(search: Search, judge: _Judge, uniform: Design) -> Design:
     """Search, and aim lower each time that new signals do not bear the answer out."""
     base = judge.experiment.base
-    design = search.refined(search.narrowed(base))
+    design = search.refined(search.narrowed(base), judge.aim)
     if judge.loads([design])[0].max() > 1 or judge.prices([design]) > judge.prices([uniform]):
-        design = search.refined(uniform)
+        design = search.refined(uniform, judge.aim)
     for attempt in range(1, _ATTEMPTS + 1):
         if judge.summary(design)["met"]:
             return design
