@@ -1,7 +1,7 @@
 """Prove the stream rules of the blocks that hold data, and that broken blocks fail the proofs.
 
 scripts/run python scripts/prove_control.py
-scripts/run python scripts/prove_control.py skid fifo-4
+scripts/run python scripts/prove_control.py fifo-4 framer
 """
 
 import argparse

@@ -4,7 +4,7 @@ import pytest
 
 from cfo_rtl.formal.cases import CASES
 
-MARKS = {"skid": (), "fifo-4": (), "corrector": pytest.mark.long}
+MARKS = {"fifo-4": (), "corrector": pytest.mark.long}
 
 
 def marked(name, *values):

@@ -1,14 +1,13 @@
-"""The buffers' rate, latency and capacity. test_control.py proves that they keep their data."""
+"""The FIFO's rate, latency and capacity. test_control.py proves that it keeps its data."""
 
 import random
 
 import pytest
 from amaranth.sim import Simulator
 
-from cfo_rtl.blocks.fifo import Fifo, Skid
+from cfo_rtl.blocks.fifo import Fifo
 
 BUFFERS = {
-    "skid": (lambda: Skid(12), 2),
     "2": (lambda: Fifo(12, depth=2), 3),
     "5": (lambda: Fifo(12, depth=5, level=1), 6),
     "16": (lambda: Fifo(12, depth=16, level=12), 17),

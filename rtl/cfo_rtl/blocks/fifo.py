@@ -1,4 +1,4 @@
-"""Stream buffers: a FIFO and a skid register. Neither changes a value, so they have no model."""
+"""A stream FIFO. It changes no value, so it has no model."""
 
 from typing import Any
 
@@ -68,36 +68,6 @@ class Fifo(wiring.Component):
             m.d.sync += self.o.valid.eq(self.fetched)
             with m.If(self.fetched):
                 m.d.sync += word.eq(reader.data)
-        m.d.comb += self.o.payload.eq(word)
-        return m
-
-
-class Skid(wiring.Component):
-    """A register that cuts every path of a stream, `ready` included, and passes a word a clock.
-
-    It holds two words, and its latency is one clock. `i.ready` is low in reset and for one clock
-    after it. `o.payload` keeps the last word until the next.
-    """
-
-    latency = 1
-
-    def __init__(self, payload: Any) -> None:
-        self.spare = Signal(Shape.cast(payload).width, reset_less=True)
-        super().__init__({"i": In(stream.Signature(payload)), "o": Out(stream.Signature(payload))})
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        word = Signal.like(self.spare)
-        skidded = self.o.valid & ~self.i.ready
-        offered = skidded | (self.i.valid & self.i.ready)
-        with m.If(self.i.ready):
-            m.d.sync += self.spare.eq(self.i.payload)
-        with m.If(self.o.ready | ~self.o.valid):
-            m.d.sync += [self.o.valid.eq(offered), self.i.ready.eq(1)]
-            with m.If(offered):
-                m.d.sync += word.eq(Mux(self.i.ready, self.i.payload, self.spare))
-        with m.Elif(self.i.valid):
-            m.d.sync += self.i.ready.eq(0)
         m.d.comb += self.o.payload.eq(word)
         return m
 

@@ -11,11 +11,11 @@ from amaranth.lib import wiring
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import register_ports
 from cfo_model.spec.registers import registers
-from cfo_rtl.blocks.fifo import Fifo, Skid
-from cfo_rtl.formal.buffers import fifo_rules, skid_rules
+from cfo_rtl.blocks.fifo import Fifo
+from cfo_rtl.formal.fifo import fifo_rules
 from cfo_rtl.formal.prover import Proof, prove
 from cfo_rtl.formal.registers import register_rules
-from cfo_rtl.formal.rules import Inside, passes
+from cfo_rtl.formal.rules import Inside
 from cfo_rtl.formal.stages import corrector_rules, framer_rules, resolver_rules
 from cfo_rtl.registers import RegisterFile
 from cfo_rtl.stages.corrector import Corrector
@@ -77,12 +77,8 @@ class _Harness(wiring.Component):
         return m
 
 
-def overwrites_its_spare_word(m: Module, skid: Skid) -> None:
-    m.d.sync += skid.spare.eq(skid.i.payload)
-
-
-def withdraws_a_word(m: Module, skid: Skid) -> None:
-    m.d.sync += skid.o.valid.eq(passes(skid.i))
+def withdraws_a_word(m: Module, fifo: Fifo) -> None:
+    m.d.sync += fifo.o.valid.eq(fifo.fetched)
 
 
 def takes_a_word_when_full(m: Module, fifo: Fifo) -> None:
@@ -120,8 +116,11 @@ def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
 
 
 CASES = {
-    "skid": Case(partial(Skid, WIDTH), skid_rules, (overwrites_its_spare_word, withdraws_a_word)),
-    "fifo-4": Case(partial(Fifo, WIDTH, depth=4, level=3), fifo_rules, (takes_a_word_when_full,)),
+    "fifo-4": Case(
+        partial(Fifo, WIDTH, depth=4, level=3),
+        fifo_rules,
+        (takes_a_word_when_full, withdraws_a_word),
+    ),
     "fifo-16": Case(partial(Fifo, WIDTH, depth=16, level=1), fifo_rules, (loses_a_bit,)),
     "fifo-48": Case(partial(Fifo, WIDTH, depth=48, level=40), fifo_rules, (reads_while_stalled,)),
     "fifo-64": Case(partial(Fifo, WIDTH, depth=64), fifo_rules),

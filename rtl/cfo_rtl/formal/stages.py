@@ -6,7 +6,7 @@ from amaranth.asserts import AnySeq
 from amaranth.hdl import Array, Assert, Assume, Cat, Module, Signal, Value
 
 from cfo_model.spec.plan import Plan
-from cfo_rtl.formal.buffers import level_rules
+from cfo_rtl.formal.fifo import level_rules
 from cfo_rtl.formal.rules import COUNT_WIDTH, Inside, passes, running, steady, within
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.stages.corrector import Corrector

@@ -1,8 +1,8 @@
-"""What is proved of the FIFO and the skid register, and the invariants that carry the induction."""
+"""What is proved of the FIFO, and the invariants that carry the induction."""
 
 from amaranth.hdl import Assert, Module, Mux, Value
 
-from cfo_rtl.blocks.fifo import Fifo, Skid
+from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.formal.rules import Inside, Ledger, passes, running, within
 
 
@@ -41,14 +41,3 @@ def fifo_rules(m: Module, fifo: Fifo, inside: Inside) -> None:
     m.d.comb += probe.addr.eq(address(ledger.ahead - outside))
     ledger.stands(m, ledger.ahead >= outside, probe.data)
     ledger.stands(m, fifo.fetched & (ledger.ahead == fifo.o.valid), reader.data)
-
-
-def skid_rules(m: Module, skid: Skid, inside: Inside) -> None:
-    """A queue of two words that never withholds a word or room."""
-    ledger = Ledger(m, skid.i, skid.o)
-    m.d.comb += [
-        Assert(ledger.held <= 2),
-        Assert(skid.o.valid == (ledger.held != 0)),
-        Assert(skid.i.ready == running(m) & (ledger.held < 2)),
-    ]
-    ledger.stands(m, ledger.ahead == 1, skid.spare)
