@@ -54,7 +54,8 @@ class Case:
 
     def prove(self, fault: Fault | None = None) -> Proof:
         """Try the proof on the block as it is, or with a fault."""
-        return prove(_Harness(self, fault), depth=FAULT_DEPTH if fault else self.depth)
+        depth = FAULT_DEPTH if fault else self.depth
+        return prove(_Harness(self, fault), depth=depth, induct=not fault)
 
 
 class _Harness(wiring.Component):
@@ -102,8 +103,8 @@ def drops_a_stalled_result(m: Module, resolver: Resolver) -> None:
         m.d.sync += resolver.result.valid.eq(0)
 
 
-def stalls_too_late(m: Module, corrector: Corrector) -> None:
-    m.submodules.out.level = m.submodules.out.depth
+def loses_tlast(m: Module, corrector: Corrector) -> None:
+    m.d.comb += m.submodules.out.i.payload.last.eq(0)
 
 
 def invents_a_sample(m: Module, corrector: Corrector) -> None:
@@ -136,7 +137,7 @@ CASES = {
     "corrector": Case(
         partial(Corrector, _DESIGN.plan),
         partial(corrector_rules, plan=_DESIGN.plan),
-        (invents_a_sample, stalls_too_late),
+        (invents_a_sample, loses_tlast),
         depth=_DESIGN.plan.corrector.latency + 2,
     ),
     "registers": Case(
