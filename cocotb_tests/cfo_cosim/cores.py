@@ -52,7 +52,7 @@ def check_core(
     """
     design, trace = load_design(design), Trace(record=True)
     if samples is None:
-        samples = hard_cases(design, seed)
+        samples = hard_cases(design, seed, margins=False)
     elif not isinstance(samples, Stimulus):
         samples = Stimulus.of(design, samples, markers, hold)
     return replay(make_vectors(design, samples, trace=trace), trace, seed=seed, **options)

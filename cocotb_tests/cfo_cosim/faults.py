@@ -8,7 +8,9 @@ import random
 import re
 import shutil
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from cfo_cosim import plain
 from cfo_cosim.verdict import Mismatch
@@ -22,9 +24,8 @@ from cfo_vectors.manifest import read_manifest
 
 MODES = {"inv": "inverted", "const0": "stuck at 0", "const1": "stuck at 1"}
 
-# Logic that drives nothing is removed first: a fault there would not be in the device.
 _PREPARE = (
-    "read_rtlil core.il; proc -norom; flatten; memory_collect; opt_clean -purge; "
+    "read_rtlil core.il; proc -norom; flatten; memory_collect; pmuxtree; opt_clean -purge; "
     + "opt -fine -purge; wreduce; " * 2
     + "opt_clean; rename -enumerate; write_json core.json; write_rtlil flat.il"
 )
@@ -32,7 +33,7 @@ _PREPARE = (
 
 @dataclass(frozen=True)
 class Fault:
-    """One bit of one port of one cell, and the line of Python that made the cell."""
+    """One bit of one port of one cell, with a signal near it and the line of Python behind it."""
 
     mode: str
     cell: str
@@ -88,18 +89,62 @@ def _flatten(netlist: str, out: Path) -> None:
 
 
 def _draw(path: Path, count: int, seed: int) -> list[Fault]:
-    """Faults drawn evenly from the bits of all cells' ports, but for clocks and constants."""
-    sites = []
-    for name, cell in json.loads(path.read_text())["modules"]["mutant"]["cells"].items():
+    """Faults drawn evenly from the bits that can reach an output, but for clocks."""
+    module = json.loads(path.read_text())["modules"]["mutant"]
+    names: dict[int, str] = {}
+    for name, wire in module["netnames"].items():
+        if name.startswith("core."):
+            names |= dict.fromkeys(wire["bits"], name.removeprefix("core."))
+    rng, faults = random.Random(seed), []
+    for name, port, bit in rng.sample(sorted(_live_sites(module)), count):
+        cell = module["cells"][name]
+        nets = cell["connections"]
+        near = (
+            names[n]
+            for n in chain([nets[port][bit]], *nets.values())
+            if isinstance(n, int) and n in names
+        )
         lines = re.findall(r"cfo_rtl/([\w/]+\.py:\d+)", cell["attributes"].get("src", ""))
-        for port, bits in cell["connections"].items():
-            sites += [
-                (name, cell["type"].lstrip("$"), port, bit, len(bits), (lines or ["?"])[0])
-                for bit, net in enumerate(bits)
-                if isinstance(net, int) and "CLK" not in port
-            ]
-    rng = random.Random(seed)
-    return [Fault(rng.choice(list(MODES)), *site) for site in rng.sample(sites, count)]
+        source = " ".join([next(near, "core"), *(f"({line})" for line in lines[:1])])
+        mode = rng.choice(list(MODES))
+        faults.append(Fault(mode, name, cell["type"][1:], port, bit, len(nets[port]), source))
+    return faults
+
+
+def _live_sites(module: dict[str, Any]) -> set[tuple[str, str, int]]:
+    """Each (cell, port, bit) with a path to an output. Synthesis would remove the others."""
+    cells, sites = module["cells"], set()
+    drivers = {
+        net: (name, port, bit)
+        for name, cell in cells.items()
+        for port, nets in cell["connections"].items()
+        if cell["port_directions"][port] == "output"
+        for bit, net in enumerate(nets)
+    }
+    wanted = [n for p in module["ports"].values() if p["direction"] == "output" for n in p["bits"]]
+    while wanted:
+        if (site := drivers.pop(wanted.pop(), None)) is None:
+            continue
+        sites.add(site)
+        cell = cells[site[0]]
+        for port, nets in cell["connections"].items():
+            if cell["port_directions"][port] == "input" and "CLK" not in port:
+                reaching = [
+                    k
+                    for k in _reaching(cell["type"], len(nets), site[2])
+                    if isinstance(nets[k], int)
+                ]
+                sites |= {(site[0], port, k) for k in reaching}
+                wanted += [nets[k] for k in reaching]
+    return sites
+
+
+def _reaching(kind: str, width: int, bit: int) -> range:
+    """The bits of an input of `width` that bit `bit` of a cell's output may depend on."""
+    top = min(bit, width - 1)
+    if re.fullmatch(r"\$(mux|and|or|xor|not|s?dffc?e?)", kind):
+        return range(top, top + 1)
+    return range(top + 1 if kind in ("$add", "$sub", "$mul") else width)
 
 
 def _selector(design: Design) -> str:

@@ -15,16 +15,19 @@ _CLOCKS = 120_000
 """About the most that the estimator should spend on the hard cases."""
 
 
-def hard_cases(design: Design, seed: int = 0) -> Stimulus:
+def hard_cases(design: Design, seed: int = 0, *, margins: bool = True) -> Stimulus:
     """A short stimulus of bursts that are hard to read and of signals that are no bursts.
 
     It holds several streams, each ended by `tlast`, and exercises every bit of `tuser`.
     An estimator that takes very long over a frame gets only some of the cases.
+    `margins` adds bursts that bring the low bits of wide sums out to the ports; a bench that
+    sees the nodes does not need them.
     """
     maker = _Maker(design, seed)
     *cases, last = *_bursts(maker), *_no_bursts(maker), *_endings(maker)
     stride = min(1 + len(cases) * design.plan.estimator.schedule.interval // _CLOCKS, 8)
-    stimulus = Stimulus.join([*cases[::stride], last])
+    marginal = list(_margins(maker)) if margins and stride == 1 else []
+    stimulus = Stimulus.join([*cases[::stride], *marginal, last])
     return replace(stimulus, source="hard cases", seed=seed)
 
 
@@ -86,13 +89,13 @@ class _Maker:
         stream = make_recording(self.design, self.rng, count, **link)
         return self.piece(stream.samples, stream.markers)
 
-    def burst(self, gain: Any = 1, added: Any = 0, **link: Any) -> Stimulus:
+    def burst(self, gain: Any = 1, added: Any = 0, *, data: bool = True, **link: Any) -> Stimulus:
         """One burst, hardly longer than the least distance to the next, scaled and disturbed."""
-        short = self.design.signal.fft_size <= 256
-        stream = make_recording(self.design, self.rng, 1, symbols=int(short), gap=0, **link)
+        symbols = int(data and self.design.signal.fft_size <= 256)
+        stream = make_recording(self.design, self.rng, 1, symbols=symbols, gap=0, **link)
         rest = 0 if self.is_framed else max(self.gap - len(stream.samples), 0)
         values = np.pad(stream.samples, [(0, rest), (0, 0)])
-        gain = np.resize(np.repeat(gain, -(-len(values) // np.size(gain))), len(values))
+        gain = np.ravel(gain)[np.arange(len(values)) * np.size(gain) // len(values)]
         return self.piece(values * gain[:, None] + added, np.pad(stream.markers, (0, rest)))
 
     def instead(self, values: Complexes) -> Stimulus:
@@ -143,6 +146,21 @@ def _endings(maker: _Maker) -> Iterator[Stimulus]:
     yield _ended(maker.piece(np.full((1, 1), 0.5j)))
     yield cut(maker.burst(level=-12), needed - 1)
     yield _ended(maker.burst(channel="kang4", snr_db=15))
+
+
+def _margins(maker: _Maker) -> Iterator[Stimulus]:
+    """Bursts of a few LSBs, and bursts near each threshold, where any bit can tip a decision."""
+    design, rng = maker.design, maker.rng
+    lsb, rounds = 20 * np.log10(design.sample.lsb), 4 if design.plan.detector else 1
+    if design.plan.detector:
+        yield maker.burst()[maker.frame.extent // 8 :]  # It began before the stream.
+    for level in np.linspace(lsb - 2, lsb + 24, 5 * rounds):
+        yield maker.burst(data=False, level=level, snr_db=rng.uniform(1, 4))
+    for level in np.linspace(lsb + 20, -10, rounds):
+        yield maker.burst(data=False, level=level, snr_db=6, channel="yusu10")
+        clean = maker.burst(data=False, level=level)  # It gets a weaker copy at another offset.
+        ghost = tone(len(clean), rng.choice([-3, -2, -1, 1, 2, 3]) / 16, rng.uniform(-4, -2))
+        yield maker.piece(clean.samples.to_complex(design.sample) * (1 + ghost), clean.start)
 
 
 def _ended(stimulus: Stimulus) -> Stimulus:

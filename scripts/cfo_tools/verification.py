@@ -143,7 +143,7 @@ def _source(
         return _Source(opened.path.name, len(opened), recording_chunks(design, opened))
     if samples is not None:
         return _Source("traffic", samples, traffic(design, samples, seed))
-    cases = hard_cases(design, seed)
+    cases = hard_cases(design, seed, margins=False)
     return _Source(cases.source, len(cases), [cases])
 
 
