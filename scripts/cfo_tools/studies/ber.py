@@ -1,7 +1,7 @@
 """What an estimate costs in bit errors: 16-QAM after the training, corrected and decoded.
 
 The receiver is ideal but for the offset. It knows the timing and the channel, with the phase
-that the channel had at the burst's start, so the offset's error turns later symbols ever further.
+that it had in the middle of the training, so the offset's error turns later symbols ever further.
 """
 
 from collections.abc import Sequence
@@ -145,15 +145,17 @@ def _packets(
 ) -> Complexes:
     """The received subcarriers, shaped (bursts, antennas, symbols, N).
 
-    The corrector zeroes its phase at the start that it found. That constant turn against the
-    true start belongs to the channel, so it is taken out.
+    What the offset and the corrector have turned by the middle of the training is part of the
+    known channel, so it is taken out.
     """
-    size = design.signal.fft_size
+    size, burst = design.signal.fft_size, design.estimator_plan.burst
     opens = stream.starts[:, None] + _windows(design, symbols)
     windows = np.moveaxis(samples[opens[..., None] + np.arange(size)], -1, 1)
-    starts, cfo = np.array([(0, 0.0), *((burst.start, burst.cfo) for burst in bursts)]).T
+    starts, cfo = np.array([(0, 0.0), *((each.start, each.cfo) for each in bursts)]).T
     in_force = np.searchsorted(starts[1:], opens[:, 0], side="right")
-    turn = np.exp(2j * np.pi * cfo[in_force] * (stream.starts - starts[in_force]) / size)
+    middle = (len(burst.samples) - burst.origin - 1) / 2
+    turned = stream.cfo * middle - cfo[in_force] * (stream.starts + middle - starts[in_force])
+    turn = np.exp(-2j * np.pi * turned / size)
     return np.fft.fft(windows, norm="ortho") * turn[:, None, None, None]
 
 
