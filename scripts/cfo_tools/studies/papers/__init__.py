@@ -69,7 +69,7 @@ def experiments(wanted: Sequence[str] = ()) -> dict[str, Callable[[Lab], Result]
         for module in pkgutil.iter_modules(__path__)
         for name, experiment in import_module(f"{__name__}.{module.name}").EXPERIMENTS.items()
     }
-    chosen = {}
+    chosen: dict[str, Callable[[Lab], Result]] = {}
     for word in wanted:
         matches = {name: run for name, run in known.items() if f"{name}-".startswith(f"{word}-")}
         if not matches:
