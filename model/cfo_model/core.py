@@ -126,12 +126,13 @@ class Core:
 
         size, frame = estimator.fft_size, estimator.frame
         least = self._controls.min_quality
+        least = plan.min_quality if least is None else least
         for n, candidate in enumerate(candidates):
             first, word = candidate.index - plan.framing.lead, int(estimate.cfo_word[n])
             start, reason = first + int(estimate.start[n]), None
             if min(start + frame.extent, first + frame.length) > self._seen:
                 reason = PAST_THE_END
-            elif estimate.quality[n] < (plan.min_quality if least is None else least):
+            elif estimate.quality[n] < least:
                 reason = LOW_QUALITY
             elif estimate.verdict[n]:
                 reason = estimator.tests[estimate.verdict[n] - 1]

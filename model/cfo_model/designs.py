@@ -45,7 +45,11 @@ def load_design(design: DesignLike, settings: Mapping[str, Any] | None = None) -
     if "training.file" in settings:
         file, folder = settings.pop("training.file"), Path()
     if file is not None:
-        settings = _training_settings(folder / Path(str(file)).expanduser()) | settings
+        table = apply_settings(data, settings).get("training", {})
+        by_subcarrier = isinstance(table, dict) and table.get("domain") == "subcarriers"
+        values = read_complex(folder / Path(str(file)).expanduser(), or_real=by_subcarrier)
+        pairs = [[float(value.real), float(value.imag)] for value in values]
+        settings = {"training.source": "samples", "training.samples": pairs} | settings
     return Design.from_dict(apply_settings(data, settings))
 
 
@@ -71,8 +75,3 @@ def _text(content: bytes) -> str:
     """Undo what editors do: byte-order marks, UTF-16, Windows' code page, line ends, spaces."""
     text = content.decode(encoding_of(content) or "utf-8").removeprefix("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
-
-
-def _training_settings(path: Path) -> dict[str, Any]:
-    samples = [[float(value.real), float(value.imag)] for value in read_complex(path).ravel()]
-    return {"training.source": "samples", "training.samples": samples}

@@ -135,3 +135,9 @@ def test_a_file_of_version_1_opens_whole():
     opened = load_design(path).to_dict()
     for name, stored in tomllib.loads(path.read_text()).items():
         assert opened[name] == (opened[name] | stored if isinstance(stored, dict) else stored)
+
+
+def test_a_training_by_subcarrier_may_be_one_column_of_signs(tmp_path):
+    (path := tmp_path / "signs.txt").write_text("1\n-1\n-1\n0\n1\n1\n-1\n" * 9)
+    design = load_design("caf", {"training.file": path, "domain": "subcarriers"})
+    assert [re > 0 for re, _ in design.training.samples[:3]] == [True, False, False]

@@ -44,7 +44,10 @@ def surface(
 ) -> tuple[Reals, Reals]:
     """|A(τ, k)|² of shape (..., delays, bins), and each bin's offset, in the FFT's usual order."""
     size = len(replica) * pad
-    spectra = np.fft.fft(samples[..., None, :] * delayed(replica, delays).conj(), size)[..., ::step]
+    products = samples[..., None, :] * delayed(replica, delays).conj()
+    if step > 1:  # Every step-th bin is the short transform of the parts' sum.
+        products = products.reshape(*products.shape[:-1], step, len(replica) // step).sum(axis=-2)
+    spectra = np.fft.fft(products, size // step)
     offsets = ((np.arange(0, size, step) + size // 2) % size - size // 2) / pad
     return spectra.real**2 + spectra.imag**2, offsets
 

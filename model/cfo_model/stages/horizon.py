@@ -1,5 +1,6 @@
 """The horizon: how far the output may run before a burst could still claim a sample."""
 
+from bisect import bisect_left
 from collections import deque
 
 import numpy as np
@@ -22,12 +23,12 @@ class Horizon:
         """Those of the candidates that are not yet decided."""
 
     def push(self, count: int, scan: Scan) -> None:
-        rests = self._seen + np.flatnonzero([] if scan.rests is None else scan.rests)
+        rests = [] if scan.rests is None else (self._seen + np.flatnonzero(scan.rests)).tolist()
         for candidate in scan.candidates:
-            self._rest(rests[rests < candidate.index].max(initial=-1))
+            self._rest(rests, bisect_left(rests, candidate.index))
             self.barriers.append(max(self._least, candidate.index - self._reach))
             self._least = self.barriers[-1] + 1
-        self._rest(rests.max(initial=-1))
+        self._rest(rests, len(rests))
         self._seen += count
 
     @property
@@ -35,5 +36,6 @@ class Horizon:
         """The samples before this one may leave."""
         return self.barriers[0] if self.barriers else max(self._least, self._seen - self._reach)
 
-    def _rest(self, index: int) -> None:
-        self._least = max(self._least, int(index) + 1)
+    def _rest(self, rests: list[int], passed: int) -> None:
+        if passed:
+            self._least = max(self._least, rests[passed - 1] + 1)
