@@ -1,6 +1,7 @@
 """The docs name what exists, and their Python examples run."""
 
 import re
+import shlex
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 from cfo_model.spec.design import Design, table_classes
 from cfo_model.spec.keys import names
+from cfo_tools.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -53,3 +55,12 @@ def test_every_link_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
                 assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
+
+
+def test_the_readme_shows_what_estimate_prints(tmp_path, monkeypatch, capsys):
+    readme = PAGES[0].read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    for line in blocks(readme, "sh")[1].splitlines()[:2]:
+        capsys.readouterr()
+        assert main(shlex.split(line)[2:]) == 0
+    assert capsys.readouterr().out == blocks(readme, "text")[1]
