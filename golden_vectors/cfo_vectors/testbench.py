@@ -7,7 +7,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoes
 
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
-from cfo_model.spec.ports import Stream, flush_clocks, ports, safe_interval, streams
+from cfo_model.spec.ports import Stream, fill_clocks, flush_clocks, ports, safe_interval, streams
 from cfo_vectors.words import stream_bus
 
 
@@ -27,6 +27,7 @@ def testbench(design: Design, *, samples: int, results: int, module: str | None 
         has_ready=has_ready,
         interval=1 if has_ready else safe_interval(design),
         patience=flush_clocks(design),
+        fill=fill_clocks(design),
         samples=samples,
         results=results,
     )

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cfo_model.designs import load_design, presets
@@ -15,6 +16,7 @@ from cfo_tools.folder import texts, timing
 from cfo_tools.folder.check import check_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.write import generate
+from cfo_vectors import Stimulus, make_vectors
 
 WORDS = '<script>"Zoë\'s" */ $(rm x)\n`endif'
 SMALL = {"fft_size": 16, "signal.prefix": 4, "clocks_per_sample": 2}
@@ -87,6 +89,17 @@ def test_the_bench_fails_on_a_damaged_vector_file(folder, damage):
     path.write_text("".join(f"{line}\n" for line in change(path.read_text().split())))
     done = shell("make", "icarus", "ARGS=+gaps=0 +stalls=0", cwd=folder)
     assert done.returncode and message in done.stdout and "PASS" not in done.stdout
+
+
+def test_the_bench_fills_the_core_and_so_finds_one_that_never_stalls(folder):
+    ramp = np.linspace(-0.5, 0.5, 1500) + 0j  # With no burst, only the buffer can stall the input.
+    make_vectors(FULL, Stimulus.of(FULL, ramp)).write(folder / "vectors")
+    run, core = ("make", "icarus", "ARGS=+samples=1500 +results=0"), folder / "rx.v"
+    assert "PASS" in passes(*run, cwd=folder)
+    pattern = r"(module rx_core_corrector_buffer\b.*?almost_full <= )[^;]+"
+    text, count = re.subn(pattern, r"\g<1>1'b0", core.read_text(), count=1, flags=re.S)
+    core.write_text(text)
+    assert count and "FAIL" in shell(*run, "-B", cwd=folder).stdout
 
 
 def test_the_bench_fails_with_no_vectors_at_all(folder):

@@ -123,6 +123,13 @@ def flush_clocks(design: "Design") -> int:
     return clocks + framing.buffer_depth + plan.corrector.latency
 
 
+def fill_clocks(design: "Design") -> int:
+    """Clocks in which an eager source fills the core, if nothing leaves it."""
+    plan, framing = design.plan, design.plan.framing
+    samples = max(framing.buffer_depth, framing.ring_depth) + 2 * framing.gap
+    return samples * (plan.input_interval + 1)
+
+
 def safe_interval(design: "Design") -> int:
     """Clocks a sample at which the core keeps up however close the markers come."""
     plan = design.plan
