@@ -303,3 +303,35 @@ def test_the_real_recordings_have_their_stated_lengths():
         assert len(samples) == facts["samples"], name
         options = ReadOptions(format=facts["format"])
         np.testing.assert_array_equal(read_complex(folder / name, options), samples)
+
+
+@pytest.mark.parametrize("count", [1, 3, 200])
+def test_a_stack_of_frames_needs_no_layout(tmp_path, count):
+    framed = load_design("moose", {"mode": "framed"})
+    pairs = np.random.default_rng(3).integers(-999, 999, (count, 128, 2)).astype("<i2")
+    values = pairs @ [1, 1j] / 32768
+    np.save(tmp_path / "complex.npy", values)
+    np.save(tmp_path / "pairs.npy", pairs)
+    scipy.io.savemat(tmp_path / "complex.mat", {"rx": values.T})
+    scipy.io.savemat(tmp_path / "parts.mat", {"I": pairs[..., 0].T, "Q": pairs[..., 1].T})
+    for path in tmp_path.iterdir():
+        np.testing.assert_array_equal(raw_pairs(path, framed), pairs.reshape(-1, 2), path.name)
+
+
+def test_a_row_of_i_and_a_row_of_q_are_no_stack_of_frames(tmp_path):
+    np.save(path := tmp_path / "a.npy", PAIRS[:128].T)
+    np.testing.assert_array_equal(
+        raw_pairs(path, load_design("moose", {"mode": "framed"})), PAIRS[:128]
+    )
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("rms", [500, 3000, 30000])
+def test_the_wrong_byte_order_gets_a_note(tmp_path, order, rms):
+    counts = np.random.default_rng(4).normal(0, rms, 2000).round().clip(-32768, 32767)
+    counts.astype(f"{order}i2").tofile(tmp_path / "a.ci16")
+    (counts / 32768).astype(f"{order}f4").tofile(tmp_path / "a.cf32")
+    for name in ("ci16", "cf32"):
+        notes = " ".join(open_recording(tmp_path / f"a.{name}", WIFI).notes)
+        is_plain = order == ">" and (name == "cf32" or rms < 30000)
+        assert (f"--format {name}_be" in notes) == is_plain

@@ -28,6 +28,7 @@ MAX_COLUMNS = 64
 class Matrix:
     """An array as rows of real numbers, time running down. A complex column counts as two."""
 
+    shape: tuple[int, ...]
     length: int
     columns: int
     is_complex: bool
@@ -60,7 +61,7 @@ def matrix_of(load: Callable[[], Any], options: ReadOptions) -> Matrix:
             block = np.stack(parts, axis=-1)
         return np.array(block).reshape(-1, width)
 
-    return Matrix(shape[axis], width, is_complex, rows(0, 1).dtype, rows)
+    return Matrix(shape, shape[axis], width, is_complex, rows(0, 1).dtype, rows)
 
 
 def matrix_source(
@@ -73,21 +74,23 @@ def matrix_source(
     is_complex = all(matrix.is_complex for matrix in matrices)
     facts = integer_facts(np.result_type(*(matrix.dtype for matrix in matrices)))
 
-    def rows(first: int, end: int) -> NDArray[Any]:
-        return np.hstack([matrix.rows(first, end) for matrix in matrices])
-
     if options.layout == "interleaved":
-        stride = 2 * channels
+        stride, shape = 2 * channels, matrices[0].shape
+        if len({(matrix.shape, matrix.is_complex) for matrix in matrices}) > 1:
+            raise InputError("its arrays differ in shape")
         if length * width % stride:
             raise InputError(f"its {length * width} numbers are no multiple of {stride}")
 
         def in_order(first: int, end: int) -> Stored:
             top, skip = divmod(first * stride, width)
-            numbers = rows(top, -(-end * stride // width)).ravel()
+            parts = (matrix.rows(top, -(-end * stride // width)) for matrix in matrices)
+            numbers = np.hstack([part.reshape(-1, 1 + is_complex) for part in parts]).ravel()
             return numbers[skip : skip + (end - first) * stride].reshape(-1, channels, 2)
 
         count = length * width // stride
-        return Source(format=format, length=count, channels=channels, read=in_order, **facts)
+        return Source(
+            format=format, length=count, channels=channels, read=in_order, shape=shape, **facts
+        )
 
     chosen = list(range(width))
     if not is_complex:
@@ -98,7 +101,8 @@ def matrix_source(
             raise InputError(f"it has {width} real columns; pick {2 * channels} with --columns")
 
     def read(first: int, end: int) -> Stored:
-        return rows(first, end)[:, chosen].reshape(-1, len(chosen) // 2, 2)
+        rows = np.hstack([matrix.rows(first, end) for matrix in matrices])
+        return rows[:, chosen].reshape(-1, len(chosen) // 2, 2)
 
     source = Source(format=format, length=length, channels=len(chosen) // 2, read=read, **facts)
     return pick_channels(source, options.columns if is_complex else ())

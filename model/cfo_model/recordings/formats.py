@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from cfo_model.recordings.arrays import read_npy
 from cfo_model.recordings.matlab import read_mat
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.raw import raw_type, read_raw
+from cfo_model.recordings.raw import looks_swapped, raw_name, raw_type, read_raw
 from cfo_model.recordings.sigmf import is_sigmf, read_sigmf
 from cfo_model.recordings.source import Source, pick_channels
 from cfo_model.recordings.text.lines import encoding_of
 from cfo_model.recordings.text.memory import read_coe, read_memory
 from cfo_model.recordings.text.table import read_text
 from cfo_model.recordings.wav import read_wav
-from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.errors import InputError, counted, suggest
 
 _READERS: dict[str, Callable[[Path, ReadOptions, int], Source]] = {
     "sigmf": read_sigmf,
@@ -36,11 +37,17 @@ _SIGNATURES = {
     rb"(RIF[FX]|RF64)....WAVE": "wav",
     rb"(?i)(\xef\xbb\xbf)?(\s*;[^\n]*\n)*\s*(memory_initialization_)?radix\s*=": "coe",
 }
+_ARRAYS = ("npy", "mat")
 _RAW_NAMES = ("ci16", "ci16_be", "cs8", "cu8", "ci32", "cf32", "cf32_be", "cf64")
 
 
-def open_source(path: Path, options: ReadOptions, channels: int) -> Source:
-    """The file's stored numbers, in exactly `channels` channels."""
+def open_source(
+    path: Path, options: ReadOptions, channels: int, frame: int | None = None
+) -> Source:
+    """The file's stored numbers, in exactly `channels` channels.
+
+    Where frames of `frame` samples are wanted, an array that is a stack of them is read as one.
+    """
     if not path.exists() and is_sigmf(path):
         name = "sigmf"
     elif not path.is_file():
@@ -50,18 +57,27 @@ def open_source(path: Path, options: ReadOptions, channels: int) -> Source:
         raise InputError("it is empty")
     else:
         name = _canonical(options.format or _guess(path))
+    if frame and name in _ARRAYS and not options.layout:
+        with suppress(InputError):  # What is wrong with it shows again below.
+            source = _READERS[name](path, replace(options, layout="interleaved"), channels)
+            is_picked = any(word.isdecimal() for word in options.columns)
+            if not is_picked and source.shape[:2] == (source.length / frame, frame):
+                return source
     if dtype := raw_type(name):
         source = pick_channels(read_raw(path, dtype, channels), options.columns)
+        if not options.format and looks_swapped(source):
+            hint = f"it looks big-endian; if it is, give --format {raw_name(dtype.newbyteorder())}"
+            source = replace(source, notes=(hint,))
     elif name in _READERS:
         source = _READERS[name](path, options, channels)
     else:
         raise InputError(f"there is no format {name}; {suggest(name, [*_RAW_NAMES, *_READERS])}")
     if source.channels != channels:
         hint = "pick with --columns, or " if source.channels > channels else ""
-        if hint and name in ("npy", "mat"):
+        if hint and name in _ARRAYS:
             hint = f"give --layout interleaved if they are frames, {hint}"
         raise InputError(
-            f"it holds {source.channels} complex channel(s) where {channels} are needed; "
+            f"it holds {counted(source.channels, 'complex channel')}, not {channels}; "
             f"{hint}change the design's antennas"
         )
     if dtype and not options.format and (rate := _rate_in_name(path.name)):

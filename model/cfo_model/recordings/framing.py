@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from cfo_model.recordings.recording import Recording
 from cfo_model.spec.design import Design
-from cfo_model.spec.errors import InputError
+from cfo_model.spec.errors import InputError, counted
 
 
 def check_framing(recording: Recording, design: Design) -> None:
@@ -13,8 +13,9 @@ def check_framing(recording: Recording, design: Design) -> None:
     frames, rest = divmod(recording.length, plan.frame.length)
     if mode == "framed" and rest:
         raise InputError(
-            f"{recording.path}: {recording.length} samples are {frames} frames of "
-            f"{plan.frame.length} and {rest} over; a frame holds no prefix. Give --start, or --span"
+            f"{recording.path}: {recording.length} samples are {counted(frames, 'frame')} of "
+            f"{plan.frame.length} and {rest} over; a frame holds only what the estimator reads. "
+            "Give --start, or --span"
         )
     if mode != "marker":
         return

@@ -43,8 +43,9 @@ class Recording:
 
     def __init__(self, path: Path, design: "Design", options: ReadOptions) -> None:
         self.path, self.format, self.rate = path, design.sample, design.signal.sample_rate
+        frame = design.estimator_plan.frame.length if design.framing.mode == "framed" else None
         with _naming(path):
-            source = _select(open_source(path, options, design.signal.antennas), options)
+            source = _select(open_source(path, options, design.signal.antennas, frame), options)
             self._source, self._first = source, options.span[0]
             self._ratio, rate_notes = _rate(source, options, self.rate)
             self._scaling = choose_scaling(source, options, self._first)

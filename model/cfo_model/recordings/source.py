@@ -46,6 +46,8 @@ class Source:
     rate: float | None = None
     frequency: float | None = None
     """The centre frequency in hertz, where the file states it."""
+    shape: tuple[int, ...] = ()
+    """Of the array, where one is read in storage order."""
     files: tuple[Path, ...] = ()
     """Other files that belong to the recording."""
     notes: tuple[str, ...] = ()

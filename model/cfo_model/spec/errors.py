@@ -18,3 +18,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, names, n=1):
         return f"did you mean {close[0]}?"
     return f"choose from {', '.join(names)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 frame` or `2,000 frames`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cfo_model.spec.errors import counted
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
 
@@ -113,7 +114,7 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
     design, bursts, rejections = estimates.design, estimates.bursts, estimates.rejections
     spacing = design.subcarrier_spacing
     if len(bursts):
-        text = f"{_counted(len(bursts), 'burst')}; cfo, ifo and ffo are in subcarriers of"
+        text = f"{counted(len(bursts), 'burst')}; cfo, ifo and ffo are in subcarriers of"
         yield f"{text} {spacing / 1e3:g} kHz."
         if not design.float_only:
             span = 2 * design.estimator_plan.cfo_range
@@ -123,14 +124,10 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
         yield "No burst."
     if rejections:
         hint = "." if explain else "; --explain says why."
-        yield f"{_counted(rejections.total(), 'candidate')} rejected{hint}"
+        yield f"{counted(rejections.total(), 'candidate')} rejected{hint}"
     elif not len(bursts) and (detector := design.plan.detector):
         yield (
             f"No candidate either: nowhere does {design.detector.threshold:g} of the energy repeat "
             f"after {detector.repeats.lag} samples. --plot shows how near it came; "
             "check --format and --rate."
         )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
