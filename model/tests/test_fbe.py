@@ -9,6 +9,7 @@ from cfo_model.iq import IQ
 from cfo_model.reference import fbe as reference
 from cfo_model.signals import make_frames
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.training import training_symbol
 from cfo_model.trace import Trace
 
 PRESETS = ["fbe", "fbe-direct"]
@@ -106,3 +107,14 @@ def test_silence_has_no_quality(preset):
 def test_what_it_would_misread_is_refused(settings, cause):
     with pytest.raises(InputError, match=cause):
         load_design("fbe", settings)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_users_own_combs_are_read_from_their_samples(name):
+    sent = load_design(name, {"alpha": 0.4, "pilots": [8, 56, 136, 328, 712]})
+    symbol = np.round(2000 * training_symbol(sent))
+    own = load_design(name, {"source": "samples", "samples": [[x.real, x.imag] for x in symbol]})
+    assert own.estimator_plan.alpha == pytest.approx(0.4, abs=1e-3)
+    frames = IQ.quantize(make_frames(sent, 1, 4).samples, sent.sample)
+    ours, theirs = (model.estimate(frames, d.estimator_plan, Trace()).cfo_word for d in (sent, own))
+    np.testing.assert_array_equal(ours, theirs)

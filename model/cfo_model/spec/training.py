@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -22,6 +22,9 @@ Source = Literal["qpsk", "phase", "zadoff-chu", "two-comb", "wifi", "lte-pss", "
 MAX_SAMPLES = 1 << 17
 JIANG_PILOTS = (104, 200, 280, 456, 568, 696, 760, 904)
 """The strong pilots that Jiang, Gao and You give for 1024 subcarriers."""
+
+_STRAY_POWER = 1e-3
+"""The share of a user's symbol that may be rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,24 @@ def strong_pilots(keys: TrainingKeys, size: int) -> tuple[int, ...]:
     if len(set(gaps) - {0}) < len(gaps):
         raise InputError(f"the gaps between training.pilots must all differ: {gaps.tolist()}")
     return pilots
+
+
+def two_combs(design: "Design") -> tuple[tuple[int, ...], float]:
+    """The strong pilots and their share of the power, from the keys or the user's own samples."""
+    keys, size = design.training, design.signal.fft_size
+    if keys.source == "two-comb":
+        return strong_pilots(keys, size), keys.alpha
+    power, spacing = np.abs(np.fft.fft(training_symbol(design)) / size) ** 2, keys.comb_spacing
+    between = np.arange(spacing // 2, size, spacing)
+    pilots = between[power[between] > _STRAY_POWER]
+    alpha = float(power[pilots].sum())
+    if len(pilots) < 2 or alpha + power[::spacing].sum() < 1 - _STRAY_POWER:
+        raise InputError(
+            f"the training is no two-comb symbol: weak pilots every {spacing} subcarriers "
+            "(training.comb_spacing), strong ones halfway between some, and nothing else"
+        )
+    alpha = 1.0 if alpha > 1 - _STRAY_POWER else alpha
+    return strong_pilots(replace(keys, pilots=tuple(pilots.tolist())), size), alpha
 
 
 def spread_pilots(size: int, spacing: int, count: int) -> tuple[int, ...]:

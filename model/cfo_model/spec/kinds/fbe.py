@@ -20,7 +20,7 @@ from cfo_model.spec.lag_datapath import angle_width
 from cfo_model.spec.lag_weights import morelli_mengali
 from cfo_model.spec.nodes import Planner
 from cfo_model.spec.repeats import Pattern
-from cfo_model.spec.training import strong_pilots, training_symbol
+from cfo_model.spec.training import training_symbol, two_combs
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -63,8 +63,9 @@ class FbePlan(HardwarePlan):
 def plan(design: "Design", planner: Planner) -> FbePlan:
     """Plan the transform, the search for the pilots, and Morelli and Mengali's fraction."""
     keys, size = design.estimator, design.signal.fft_size
-    _check(design)
-    combs = Combs(size, design.training.comb_spacing, strong_pilots(design.training, size))
+    pilots, alpha = two_combs(design)
+    _check(design, alpha)
+    combs = Combs(size, design.training.comb_spacing, pilots)
     nulled, pattern = keys.fraction == "nulled", _pattern(design, combs)
 
     width = design.sample.width
@@ -117,7 +118,7 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
         schedule=Schedule(
             reads=((0, size), (0, size)), interval=busy + 5 + correlate.interval, latency=busy + 4
         ),
-        alpha=design.training.alpha,
+        alpha=alpha,
         blocks=pattern.blocks,
         scale=scale,
         fft=fft,
@@ -129,15 +130,13 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
     )
 
 
-def _check(design: "Design") -> None:
+def _check(design: "Design", alpha: float) -> None:
     keys = design.estimator
-    if design.training.source != "two-comb":
-        raise InputError('the fbe estimator reads only training.source = "two-comb"')
     if design.signal.antennas > 1:
         raise InputError("the fbe estimator reads one antenna; set signal.antennas = 1")
     if keys.search and keys.integer != "full":
         raise InputError('estimator.search needs estimator.integer = "full"')
-    if keys.fraction == "nulled" and design.training.alpha == 1:
+    if keys.fraction == "nulled" and alpha == 1:
         raise InputError(
             "with training.alpha = 1, nulling the strong pilots leaves nothing; "
             'lower it, or set estimator.fraction = "direct"'
