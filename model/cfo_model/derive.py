@@ -42,14 +42,14 @@ class _Symbol:
 def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None = None) -> str:
     """The text of a design file for a preamble given in time, with its prefixes.
 
-    It finds the repeats and the known symbol, and derives the search and the least spacing of
-    bursts from them. `settings` overrides any key; `fft_size` helps if the symbol has no prefix.
+    Silence before and after it is left out. It finds the repeats and the known symbol, and derives
+    the search and the least spacing of bursts from them. `settings` overrides any key; `fft_size`
+    helps if the symbol has no prefix, or repeats within itself.
     """
-    preamble = np.asarray(samples, complex).ravel()
-    if not 3 * _LEAST_PERIOD <= len(preamble) <= _MAX_LENGTH or not preamble.any():
+    preamble = _without_silence(np.asarray(samples, complex).ravel())
+    if not 3 * _LEAST_PERIOD <= len(preamble) <= _MAX_LENGTH:
         raise InputError(
-            f"a preamble has {3 * _LEAST_PERIOD} to {_MAX_LENGTH} samples, not all zero; "
-            f"this has {len(preamble)}"
+            f"a preamble has {3 * _LEAST_PERIOD} to {_MAX_LENGTH} samples, not {len(preamble)}"
         )
     preamble = preamble / np.sqrt(np.mean(np.abs(preamble) ** 2))
     head: dict[str, Any] = {"version": VERSION, "kind": "preamble"}
@@ -73,6 +73,15 @@ def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None 
             )
         data["estimator"]["search"] = narrower
     return _text(data, design)
+
+
+def _without_silence(samples: Complexes) -> Complexes:
+    """Drop the zeros round a preamble. So few as a symbol may hold by chance are its own."""
+    sounding = np.flatnonzero(samples)
+    if not len(sounding):
+        raise InputError("the preamble is empty or all zero")
+    before, after = sounding[0], len(samples) - 1 - sounding[-1]
+    return samples[before * (before > _EDGE) : len(samples) - after * (after > _EDGE)]
 
 
 def _same(samples: Complexes, lag: int) -> Flags:
@@ -117,7 +126,9 @@ def _find_symbol(preamble: Complexes, after: int, period: int, size: Any) -> _Sy
             if (end := _run_end(same, first)) - first >= _LEAST_RUN:
                 copies, guard = divmod(end + each - max(first, after), each)
                 return _Symbol(each, end + each - copies * each, guard, copies)
-    return _Symbol(sizes[-1], len(preamble) - sizes[-1], 0, 1)
+    at = len(preamble) - sizes[-1]
+    has_short_prefix = at > after and _same(preamble, sizes[-1])[after:at].all()
+    return _Symbol(sizes[-1], at, (at - after) * int(has_short_prefix), 1)
 
 
 def _tables(period: int, repeats_length: int, symbol: _Symbol) -> dict[str, Any]:

@@ -70,6 +70,16 @@ def test_other_preambles(parts):
     assert_reads(derive(np.concatenate(parts)))
 
 
+def test_silence_round_the_preamble_is_left_out():
+    preamble = np.concatenate([symbol(64, 1, copies=2), symbol(128, 2)])
+    assert derive(np.pad(preamble, (40, 30))) == derive(preamble)
+
+
+def test_a_short_prefix_is_found():
+    design = derive(np.concatenate([symbol(64, 1, prefix=4, copies=2), symbol(128, 2, prefix=4)]))
+    assert (design.signal.prefix, design.estimator.symbol_at) == (4, 136)
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
@@ -78,7 +88,7 @@ def test_other_preambles(parts):
         ([symbol(24, 1, copies=6), symbol(64, 2, prefix=16)], "no power of two"),
         ([symbol(32, 1, copies=4)], "too few for a known symbol"),
         ([symbol(32, 1, copies=4), np.exp(1j * np.pi * np.arange(-16, 64) ** 2 / 64)], "chirp"),
-        ([np.zeros(400)], "not all zero"),
+        ([np.zeros(400)], "all zero"),
     ],
 )
 def test_a_preamble_that_cannot_work_is_refused(parts, message):

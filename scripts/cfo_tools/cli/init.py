@@ -9,6 +9,7 @@ examples:
 import tomllib
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from cfo_model.designs import load_design, preset_text, presets
 from cfo_model.recordings import ReadOptions, read_complex
@@ -48,6 +49,9 @@ def run(args: Namespace) -> int:
             raise InputError("a preamble is not resampled: give it at the rate of the core")
         rate = {"sample_rate": reading.rate} if reading.rate else {}
         text = design_from_preamble(read_complex(args.preamble, reading), rate | settings)
+        if "search" in (keys := tomllib.loads(text)["estimator"]) and not _limits_search(settings):
+            limit = f"so the search is narrowed to ±{keys['search']:g} subcarriers"
+            options.print_notes([f"the known symbol looks like itself at other offsets, {limit}"])
     elif args.preset:
         text = preset_text(args.preset)
         text = load_design(args.preset, settings).to_toml() if settings else text
@@ -63,6 +67,10 @@ def run(args: Namespace) -> int:
     else:
         print(f"Wrote {args.out}." if args.out else text.rstrip("\n"))
     return 0
+
+
+def _limits_search(settings: dict[str, Any]) -> bool:
+    return bool({"search", "estimator.search"} & settings.keys())
 
 
 def _list_presets(as_json: bool) -> int:
