@@ -27,3 +27,8 @@ class FloatEstimate:
     quality: Reals | None = None
     valid: Flags | None = None
     """None where the estimator rejects nothing."""
+
+
+def wrapped(values: Reals, reach: float) -> Reals:
+    """Offsets or angles that repeat every 2·reach, brought into [-reach, reach)."""
+    return (values + reach) % (2 * reach) - reach

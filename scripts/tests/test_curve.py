@@ -173,3 +173,11 @@ def test_bad_input_gets_one_line(words, cause, capsys):
     assert main(["curve", "--snr=0", *words.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_one_trial_claims_no_interval(capsys):
+    assert main(["curve", "moose", "--snr=10", "--trials", "1", "--jobs", "1"]) == 0
+    heading, table, _ = capsys.readouterr().out.split("\n\n")
+    assert "1 trial," in heading
+    assert "fixed loss dB" in table
+    assert "±" not in table

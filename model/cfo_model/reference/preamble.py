@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Flags, Ints, Reals
 from cfo_model.reference.ambiguity import search
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
@@ -31,7 +31,7 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
     gain = np.vdot(plan.symbol, plan.symbol).real * crowding(plan.symbol)
     ceiling = gain * (np.abs(window) ** 2).sum(axis=1)
     return FloatEstimate(
-        cfo=_wrap(guess + _wrap(turns * period - guess, period), size),
+        cfo=wrapped(guess + wrapped(turns * period - guess, period / 2), size / 2),
         start=plan.frame.starts[0] + peak.first,
         quality=peak.metric / np.maximum(ceiling, np.finfo(float).tiny),
         valid=repeats & (peak.metric >= keys.margin * peak.rival),
@@ -66,7 +66,3 @@ def _turns(samples: Complexes, opens: Ints, plan: RepeatAnglePlan) -> tuple[Real
 
 def _centered(windows: Complexes) -> Complexes:
     return windows - windows.mean(axis=1, keepdims=True)
-
-
-def _wrap(values: Reals, period: float) -> Reals:
-    return (values + period / 2) % period - period / 2

@@ -87,6 +87,3 @@ class Format:
     def power(self) -> "Format":
         """Holds re² + im² of any signed complex word exactly."""
         return Format(2 * self.width, 2 * self.fraction, signed=False)
-
-
-FLAG = Format(1, 0, signed=False)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cfo_model.spec.errors import counted
 from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
 from cfo_tools.reports.table import csv_table, text_table
 
@@ -112,7 +113,7 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
 def _describe(settings: Report) -> str:
     cfo, link = settings["cfo"], settings["link"]
     words = [
-        f"{settings['trials']:,} trials",
+        counted(settings["trials"], "trial"),
         f"channel {settings['channel']}, {settings['fading']} fading",
         settings["doppler"] and f"Doppler {settings['doppler']:g} Hz",
         f"{cfo} offsets in ±{settings['range']:g}" if isinstance(cfo, str) else f"offset {cfo:g}",
@@ -134,7 +135,7 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
         searched, timing = "false" in figures, figures.get("timing_mse")
         inexact = figures if figures.get("mse") else {}  # Whole offsets are right or wrong.
         name = "failure_loss_db" if "failure_loss_db" in point else "loss_db"
-        loss = point.get(f"{name}_ci") if first else None
+        loss, ends = _number(point.get(name) if first else None, "+.3f"), point.get(f"{name}_ci")
         yield {
             "SNR dB": f"{point['snr_db']:g}",
             "Eb/N0": _number(point.get("ebn0_db"), ".1f"),
@@ -149,7 +150,7 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
             "false": _number(figures.get("false"), ".3g"),
             "timing rms": None if timing is None else f"{timing**0.5:.2f}",
             "SNR loss dB": _number(inexact.get("snr_loss_db"), ".2g"),
-            "fixed loss dB": loss and f"{point[name]:+.3f} ±{(loss[1] - loss[0]) / 2:.3f}",
+            "fixed loss dB": f"{loss} ±{(ends[1] - ends[0]) / 2:.3f}" if loss and ends else loss,
         }
 
 
@@ -161,6 +162,8 @@ def _measured(figures: Report, name: str, form: str) -> str | None:
     value = figures.get(name)
     if value is None:
         return None
+    if figures[f"{name}_ci"] is None:
+        return format(value, form)
     low, high = figures[f"{name}_ci"]
     if not value:
         return f"0 (<{high:.1g})"

@@ -95,7 +95,8 @@ def merge(tallies: Iterable[Mapping[str, Sequence[float]]]) -> Tally:
 def summarize(sums: Tally) -> dict[str, Any]:
     """Each statistic, and its interval under `NAME_ci`, nested under `fixed` and `float`.
 
-    A statistic that no trial gives, such as the MSE where all fail, is None.
+    A statistic that no trial gives, such as the MSE where all fail, is None. So is the interval
+    of a mean that rests on one draw.
     """
     summary: dict[str, Any] = {}
     for path, ratio in sums.items():
@@ -132,12 +133,14 @@ def _statistic(name: str, ratio: Ratio) -> tuple[float | None, list[float] | Non
         if not value:
             return None, None
         loss, margin = 10 * math.log10(value), 10 / math.log(10) * margin / value
-        return loss, [loss - margin, loss + margin]
+        return loss, [loss - margin, loss + margin] if ratio.units > 1 else None
     if name in _SHARES:
         # Bit errors come by the packet, so a run without any vouches only for its packets.
         return value, _wilson(value, ratio, ratio.units if name == "ber" else ratio.b)
     if name == "false":
         return value, [max(value - margin, 0.0), max(value + margin, _Z**2 / ratio.b)]
+    if ratio.units < 2:
+        return value, None
     return value, [max(value - margin, 0.0) if "mse" in name else value - margin, value + margin]
 
 

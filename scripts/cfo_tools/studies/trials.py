@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from cfo_model import core
+from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags, Ints, Reals
 from cfo_model.reference import core as float_core
 from cfo_model.signals import Channel, Fading, Frames, Stream, make_frames, make_recording
@@ -175,14 +176,11 @@ def draw_trials(
 
 def judge(plan: EstimatorPlan, estimate: Reals, truth: Reals, found: Flags) -> Outcome:
     """Hold estimates to the true offsets, both in subcarriers."""
-
-    def wrapped(error: Reals) -> Reals:
-        return (error + plan.cfo_range) % (2 * plan.cfo_range) - plan.cfo_range
-
-    error = np.where(found, wrapped(estimate - truth), 0.0)
+    reach = plan.cfo_range
+    error = np.where(found, wrapped(estimate - truth, reach), 0.0)
     failed = outlier = ~found | ~(np.abs(error) < 0.5)
     if plan.floors:
-        failed = ~found | ~(np.abs(wrapped(np.floor(estimate) - np.floor(truth))) < 0.5)
+        failed = ~found | ~(np.abs(wrapped(np.floor(estimate) - np.floor(truth), reach)) < 0.5)
         outlier = failed if plan.resolution else outlier
     elif plan.resolution:  # Halfway between two subcarriers, either is right.
         failed = outlier = ~found | (np.abs(error) > 0.5 + 1e-9)
