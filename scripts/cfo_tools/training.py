@@ -141,6 +141,8 @@ def _measure(design: Design, prefix: bool, level: float | None) -> Training:
     plan, keys, size = design.estimator_plan, design.estimator, design.signal.fft_size
     if getattr(getattr(plan, "pattern", None), "is_data", False):
         raise InputError(f"{design.name} reads the prefixes of data symbols, and has no training")
+    if getattr(plan, "users", 1) > 1:
+        raise InputError(f"{design.name} has a pilot for each user, and no one training")
     body = plan.burst.samples[plan.burst.origin :]
     papr = float(symbols.papr_db(symbols.envelope(body)))
     if level is not None and level > -papr:

@@ -195,3 +195,22 @@ def test_the_real_wifi_recordings_through_the_command(command):
             for true in facts["truth"]["bursts"]:
                 near = [b["cfo_hz"] for b in bursts if abs(b["start"] - true["start"]) <= 3]
                 assert near == pytest.approx([true["cfo_hz"]], abs=1e3) or not true["stf_intact"]
+
+
+def test_half_bin_reads_its_default_signal(command):
+    made = command("signal", "half-bin", "--out", "a.cf32", "--framed", "--bursts", 8)["bursts"]
+    found = command("estimate", "half-bin", "a.cf32", "--framed")["bursts"]
+    assert [burst["cfo"] for burst in found] == [np.floor(burst["cfo"]) for burst in made]
+
+
+def test_no_note_comes_before_an_error(tmp_path, capsys):
+    assert main(["estimate", "moose", str(tmp_path / "missing.cf32")]) == 2
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_init_says_when_it_narrows_the_search(tmp_path, capsys):
+    half = np.fft.ifft(1j ** np.random.default_rng(1).integers(0, 4, 128), norm="ortho")
+    chirp = np.exp(25j * np.pi * np.arange(-16, 256) ** 2 / 256)
+    np.save(path := tmp_path / "preamble.npy", np.r_[half[-16:], half, half, chirp])
+    assert main(["init", "--preamble", str(path)]) == 0
+    assert "the search is narrowed" in capsys.readouterr().err

@@ -63,6 +63,7 @@ def test_a_chirp_has_no_safe_range(capsys):
     ("arguments", "cause"),
     [
         (["cyclic-prefix"], "has no training"),
+        (["semi-blind"], "a pilot for each user"),
         (["caf", "--level", "0"], "would clip"),
         (["caf", "--plot", "x.jpg"], ".png"),
         (["caf", "--plot", "mine.png"], "--force"),

@@ -43,7 +43,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    design = options.finding_bursts(args, options.design_of(args))
+    notes: list[str] = []
+    design = options.finding_bursts(args, options.design_of(args), notes)
     guards: dict[str, Any] = {"force": args.force, "inputs": options.inputs_of(args)}
     if args.plot:
         figure_format(args.plot)
@@ -62,7 +63,7 @@ def run(args: Namespace) -> int:
     if args.plot:
         with files.new_file(args.plot, **guards) as made:
             save_figure(estimate_figure(estimates, show_progress=True), made)
-    options.print_notes(estimates.notes)
+    options.print_notes([*notes, *estimates.notes])
     for line in (json_lines if args.json else text_lines)(estimates, args.explain):
         print(line)
     return 0

@@ -18,6 +18,7 @@ from cfo_tools.cli import options, values
 from cfo_tools.cli.curve import add_condition_options
 from cfo_tools.reports.table import text_table
 from cfo_tools.signal import signal
+from cfo_tools.studies.trials import default_offsets
 
 _SHOWN = 20
 
@@ -58,7 +59,7 @@ def run(args: Namespace) -> int:
         inputs=options.inputs_of(args),
         count=args.bursts,
         snr_db=args.snr,
-        cfo=("integer" if plan.resolution else "uniform") if cfo is None else cfo,
+        cfo=default_offsets([design]) if cfo is None else cfo,
         channel=args.channel,
         fading=args.fading,
         level=args.level,
