@@ -1,6 +1,7 @@
 """Finding and reading design files and presets."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -66,9 +67,21 @@ def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(f"{source} is too large for a design: the limit is {_MAX_BYTES >> 20} MiB")
     try:
         data = tomllib.loads(_text(content))
+    except tomllib.TOMLDecodeError as error:
+        fault = f"{error}{_line_at_fault(_text(content), str(error))}"
+        raise InputError(f"{source} is not a design file in TOML: {fault}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not a design file in TOML: {error}") from None
     return {"name": path.stem} | data, path.parent
+
+
+def _line_at_fault(text: str, message: str) -> str:
+    """The line that the parser's message names, and what to do about a Windows path in it."""
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+    if not line or not line.isprintable():
+        return ""
+    return f": {line}" + ("; write a path with /, or in 'single quotes'" if "\\" in line else "")
 
 
 def _text(content: bytes) -> str:

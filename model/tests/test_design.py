@@ -113,6 +113,8 @@ def test_a_wrong_setting_is_named(setting, message):
         ('kind = "lag"\n[signal]\nfft_szie = 64', "did you mean fft_size?"),
         ('kind = "lag"\nsignal = 3', "must be a table"),
         ('kind = "lag"\n[signal', "not a design file in TOML"),
+        ("version = 1\nkind = lag\n", "line 2.*: kind = lag$"),
+        ('[training]\nfile = "C:\\Users\\x.csv"\n', "single quotes"),
     ],
 )
 def test_a_wrong_file_is_named(tmp_path, text, message):

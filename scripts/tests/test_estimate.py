@@ -140,7 +140,7 @@ def test_explain_names_the_test_that_a_tone_fails(command, capsys):
     ("options", "cause"),
     [
         ("--set mode=marker", "--start"),
-        ("--framed", "104 over"),
+        ("--framed", "104 over; a frame opens"),
         ("--start 5,50", "close"),
         ("--start 1000", "outside"),
     ],

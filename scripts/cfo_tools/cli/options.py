@@ -24,7 +24,10 @@ def add_design(parser: ArgumentParser, *, nargs: str | None = None) -> None:
     )
     add_settings(parser)
     parser.add_argument(
-        "--training", metavar="FILE", type=Path, help="the training: one symbol, in time"
+        "--training",
+        metavar="FILE",
+        type=Path,
+        help="the training in time: one symbol, or for wifi and its kind the whole preamble",
     )
 
 

@@ -260,8 +260,8 @@ def _check(design: "Design", preamble: NDArray[np.complex128]) -> None:
         raise InputError(f"estimator.fine_lag must be at least the period, {keys.period}")
     if keys.symbol_at + size > len(preamble) or not preamble[keys.symbol_at :][:size].any():
         raise InputError(
-            f"a preamble of {len(preamble)} samples has no symbol of {size} at "
-            f"estimator.symbol_at = {keys.symbol_at}; {derive}"
+            f"the training must be the whole preamble, and its {len(preamble)} samples have no "
+            f"symbol of {size} at estimator.symbol_at = {keys.symbol_at}; {derive}"
         )
     if window < 4 or likeness(preamble, 0, keys.period, window) < _LEAST_LIKENESS:
         raise InputError(
