@@ -1,7 +1,7 @@
 """Soak a core's Verilog: traffic, then white noise, with random gaps and stalls.
 
 The sample counter is cut to 16 bits, so that it wraps again and again. The exit status is 1 for
-a mismatch or for a burst in the noise. The vectors take 22 bytes a sample of temporary space.
+a mismatch or for a burst in the noise. The vectors take 10 bytes a sample of temporary space.
 """
 
 import argparse

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from cfo_model.iq import Flags
 from cfo_model.spec.plan import Plan
-from cfo_model.spec.ports import flush_clocks, safe_interval
+from cfo_model.spec.ports import fill_clocks, flush_clocks, safe_interval
 
 _SPELL = 200
 """The source and the sink of a core change their habits after so many samples."""
@@ -42,19 +42,13 @@ def core_gaps(
 def sample_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
     """Spells with no, few and many stalls; and one stall so long that it fills every buffer."""
     stalls = waits(rng, count, _spells(rng, count, [0, 0.05, 0.5]), longest=8)
-    stalls[rng.integers(count // 2 + 1)] = _filling(plan)
+    stalls[rng.integers(count // 2 + 1)] = fill_clocks(plan.design)
     return stalls
 
 
 def result_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
     """Half of the results wait, the first so long that later ones back up behind it."""
-    return [_filling(plan), *waits(rng, count, 0.5, plan.framing.latency)][:count]
-
-
-def _filling(plan: Plan) -> int:
-    """Clocks in which the input fills the core, if nothing leaves it."""
-    samples = max(plan.framing.buffer_depth, plan.framing.ring_depth) + 2 * plan.framing.gap
-    return samples * (plan.input_interval + 1)
+    return [fill_clocks(plan.design), *waits(rng, count, 0.5, plan.framing.latency)][:count]
 
 
 def _spells(rng: np.random.Generator, count: int, habits: list[float]) -> np.ndarray:

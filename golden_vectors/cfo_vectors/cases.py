@@ -154,8 +154,12 @@ def _margins(maker: _Maker) -> Iterator[Stimulus]:
     lsb, rounds = 20 * np.log10(design.sample.lsb), 4 if design.plan.detector else 1
     if design.plan.detector:
         yield maker.burst()[maker.frame.extent // 8 :]  # It began before the stream.
-    for level in np.linspace(lsb - 2, lsb + 24, 5 * rounds):
-        yield maker.burst(data=False, level=level, snr_db=rng.uniform(1, 4))
+    faint, others = np.linspace(lsb - 2, lsb + 24, 5 * rounds), np.linspace(lsb + 26, 4, 4 * rounds)
+    for level in (*faint, *others):
+        yield maker.burst(data=False, level=level, snr_db=rng.uniform(0.5, 3.5))
+    for level, share in zip(np.linspace(lsb + 6, 20, 6), [0, 0.25, 0.5, 1, -0.5, 0], strict=True):
+        cfo = share * min(maker.range, 2)  # The angle lies on an axis or between two.
+        yield maker.burst(data=False, level=level, snr_db=40, cfo=cfo)
     for level in np.linspace(lsb + 20, -10, rounds):
         yield maker.burst(data=False, level=level, snr_db=6, channel="yusu10")
         clean = maker.burst(data=False, level=level)  # It gets a weaker copy at another offset.
