@@ -154,3 +154,9 @@ def test_the_compiled_detector_gives_the_same_bits(seed):
         outcomes.append(([c for scan in scans for c in scan.candidates], rests, trace.overflows))
     assert outcomes[0][0]
     assert outcomes[0] == outcomes[1]
+
+
+def test_the_queue_has_room_for_every_candidate_of_a_long_flush():
+    framing = WIFI.replace({"detector.window": 2000, "spacing": 200}).plan.framing
+    assert framing.flush > 9 * framing.gap
+    assert framing.queue_depth > framing.queue_level + framing.flush / framing.gap

@@ -91,18 +91,21 @@ def plan_framing(
     ring = waited + RING_SLACK + 4 + ceil(front / interval) + ceil(busy / clocks)
     held = waited - (lead - reach)
     level = ceil((held + latency / clocks) / gap) + 1
+    flush = max(lead + 1 - min(earliest + frame.extent, frame.length), 0) if detector else 0
+    # A stall stops neither the samples that are in the detector nor the flush.
+    unstoppable = ceil(((front + 6) / interval + flush) / gap)
     return FramingPlan(
         mode=mode,
         lead=lead,
         gap=gap,
         reach=reach,
-        flush=max(lead + 1 - min(earliest + frame.extent, frame.length), 0) if detector else 0,
+        flush=flush,
         spacing=spacing,
         decision=waited - 1 - earliest,
         latency=latency,
         ring_depth=_power_of_two(ring),
         queue_level=level,
-        queue_depth=_power_of_two(level + ceil((front + 6) / interval / gap) + 1),
+        queue_depth=_power_of_two(level + unstoppable + 1),
         buffer_depth=_power_of_two(held + ceil(latency / clocks) + 24),
     )
 
