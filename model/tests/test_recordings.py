@@ -335,3 +335,10 @@ def test_the_wrong_byte_order_gets_a_note(tmp_path, order, rms):
         notes = " ".join(open_recording(tmp_path / f"a.{name}", WIFI).notes)
         is_plain = order == ">" and (name == "cf32" or rms < 30000)
         assert (f"--format {name}_be" in notes) == is_plain
+
+
+def test_frames_that_must_open_early_get_a_note(tmp_path):
+    np.save(path := tmp_path / "a.npy", SAMPLES[:128])
+    (note,) = open_recording(path, load_design("lte-pss", {"mode": "framed"})).notes
+    assert "4 samples before a burst's start" in note
+    assert not open_recording(path, load_design("caf", {"mode": "framed"})).notes

@@ -41,9 +41,7 @@ _ARRAYS = ("npy", "mat")
 _RAW_NAMES = ("ci16", "ci16_be", "cs8", "cu8", "ci32", "cf32", "cf32_be", "cf64")
 
 
-def open_source(
-    path: Path, options: ReadOptions, channels: int, frame: int | None = None
-) -> Source:
+def open_source(path: Path, options: ReadOptions, channels: int, frame: int = 0) -> Source:
     """The file's stored numbers, in exactly `channels` channels.
 
     Where frames of `frame` samples are wanted, an array that is a stack of them is read as one.

@@ -12,12 +12,10 @@ def check_framing(recording: Recording, design: Design) -> None:
     mode, plan = design.framing.mode, design.estimator_plan
     frames, rest = divmod(recording.length, plan.frame.length)
     if mode == "framed" and rest:
-        offset = plan.frame.offset
-        side = "after" if offset > 0 else "before"
-        opens = f"{abs(offset)} samples {side} a burst's start" if offset else "after any prefix"
         raise InputError(
             f"{recording.path}: {recording.length} samples are {counted(frames, 'frame')} of "
-            f"{plan.frame.length} and {rest} over; a frame opens {opens}. Give --start, or --span"
+            f"{plan.frame.length} and {rest} over; a frame opens {plan.frame.opening}. "
+            "Give --start, or --span"
         )
     if mode != "marker":
         return

@@ -43,9 +43,10 @@ class Recording:
 
     def __init__(self, path: Path, design: "Design", options: ReadOptions) -> None:
         self.path, self.format, self.rate = path, design.sample, design.signal.sample_rate
-        frame = design.estimator_plan.frame.length if design.framing.mode == "framed" else None
+        frame = design.estimator_plan.frame if design.framing.mode == "framed" else None
         with _naming(path):
-            source = _select(open_source(path, options, design.signal.antennas, frame), options)
+            whole = open_source(path, options, design.signal.antennas, frame.length if frame else 0)
+            source = _select(whole, options)
             self._source, self._first = source, options.span[0]
             self._ratio, rate_notes = _rate(source, options, self.rate)
             self._scaling = choose_scaling(source, options, self._first)
@@ -54,6 +55,8 @@ class Recording:
         self.file_format, self.frequency = source.format, source.frequency
         self.files = (path, *source.files)
         self._notes = [*source.notes, *self._scaling.notes, *rate_notes]
+        if frame and frame.offset:
+            self._notes.append(f"each frame must open {frame.opening}; if not, give --start")
         self._values = lambda first, end: self._scaling.values(source.read(first, end))
         if self._ratio != 1:
             self._values = resampled(self._values, source.length, self._ratio)

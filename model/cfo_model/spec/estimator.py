@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cfo_model.spec.errors import counted
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node
 
@@ -26,6 +27,14 @@ class Frame:
     offset: int = 0
     starts: tuple[int, int] = (0, 0)
     extent: int
+
+    @property
+    def opening(self) -> str:
+        """Where the frame opens, in words."""
+        side = "after" if self.offset > 0 else "before"
+        if not self.offset:
+            return "after any prefix"
+        return f"{counted(abs(self.offset), 'sample')} {side} a burst's start"
 
 
 @dataclass(frozen=True, kw_only=True)
