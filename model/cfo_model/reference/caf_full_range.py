@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.reference.ambiguity import FloatPeak, delayed, window_sums
 from cfo_model.reference.caf import best_window
@@ -14,9 +14,8 @@ STEPS = 2
 def estimate(frames: Complexes, plan: FullRangePlan, coarse: Reals | None = None) -> FloatEstimate:
     """The offset at which the best window of delays holds the most power."""
     cfo, window, peak = _climb(frames[..., 0], plan)
-    half = plan.fft_size / 2
     return FloatEstimate(
-        cfo=(cfo + half) % plan.fft_size - half,
+        cfo=wrapped(cfo, plan.fft_size / 2),
         start=peak.first if plan.search.first else window,
         quality=peak.quality,
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.spec.kinds.fbe import FbePlan
 from cfo_model.spec.lag_weights import morelli_mengali_steps
@@ -24,7 +24,7 @@ def estimate(frames: Complexes, plan: FbePlan, coarse: Reals | None = None) -> F
     fraction = np.angle(r[:, 1:] * r[:, :-1].conj()) @ weights * plan.blocks / (2 * np.pi)
     energy = sum(np.vecdot(part, part).real for part in (y[:, period:], y[:, :-period])) / 2
     return FloatEstimate(
-        cfo=(integer + fraction + size / 2) % size - size / 2,
+        cfo=wrapped(integer + fraction, size / 2),
         start=np.full(len(frames), plan.frame.starts[0]),
         quality=np.abs(r[:, 1]) / np.maximum(energy, np.finfo(float).tiny),
     )

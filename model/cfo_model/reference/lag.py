@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Reals
-from cfo_model.reference.lag_datapath import bound, datapath, mix_variance, peak, wrap
+from cfo_model.reference.lag_datapath import bound, datapath, mix_variance, peak
 from cfo_model.spec.lag_datapath import LagPlan
 from cfo_model.spec.lag_weights import WEIGHTS, morelli_mengali_steps, mtb
 
@@ -50,7 +50,7 @@ def _morelli_mengali(r: Complexes) -> Reals:
     """The steps φ_m - φ_(m-1) wrap round φ_1, not round 0, so that the edges of the range work."""
     weights = morelli_mengali_steps(r.shape[1] + 1)
     steps = np.diff(np.angle(r[:, : len(weights)]), prepend=0)
-    return steps[:, 0] + wrap(steps - steps[:, :1]) @ weights
+    return steps[:, 0] + wrapped(steps - steps[:, :1], np.pi) @ weights
 
 
 def _mtb(r: Complexes) -> Reals:

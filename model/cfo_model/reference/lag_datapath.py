@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Reals
 from cfo_model.spec.lag_datapath import LagPlan, theta_bound
 from cfo_model.spec.lag_weights import Weights, angle_covariance
@@ -18,7 +18,7 @@ def datapath(
     pattern, period = plan.pattern, plan.pattern.period
     r = correlations(frames, plan)
     energy = sum(np.vecdot(y, y).real.sum(-1) for y in _windows(frames, plan, 1)) / 2
-    theta = wrap(rule(r) - 2 * np.pi * pattern.turn)
+    theta = wrapped(rule(r) - 2 * np.pi * pattern.turn, np.pi)
     return FloatEstimate(
         cfo=theta * plan.fft_size / (2 * np.pi * period),
         start=np.full(len(frames), plan.frame.starts[0]),
@@ -38,11 +38,6 @@ def _windows(frames: Complexes, plan: LagPlan[Any], m: int) -> tuple[Complexes, 
     y = frames.reshape(len(frames), pattern.symbols, pattern.span * plan.antennas)
     lag = m * pattern.period * plan.antennas
     return y[..., :-lag], y[..., lag:]
-
-
-def wrap(radians: Reals) -> Reals:
-    """Into [-π, π)."""
-    return (radians + np.pi) % (2 * np.pi) - np.pi
 
 
 def likelihood(r: Complexes, thetas: Reals) -> Reals:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfo_model.estimate import FloatEstimate
+from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Reals
 from cfo_model.spec.kinds.lne import LnePlan
 
@@ -17,5 +17,5 @@ def estimate(frames: Complexes, plan: LnePlan, coarse: Reals | None = None) -> F
     peak = energy.argmax(axis=1)
     below, at, above = np.take_along_axis(energy, (peak[:, None] + [-1, 0, 1]) % bins, 1).T
     rest = 0.5 * (above - below) / np.maximum(2 * at - above - below, 1e-300)
-    cfo = ((peak + rest) / plan.oversampling + size / 2) % size - size / 2
+    cfo = wrapped((peak + rest) / plan.oversampling, size / 2)
     return FloatEstimate(cfo=cfo, start=np.zeros(len(frames), np.int64))

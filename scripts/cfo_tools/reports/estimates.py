@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cfo_model.estimate import wrapped
 from cfo_model.spec.errors import counted
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
@@ -118,7 +119,7 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
         yield f"{text} {spacing / 1e3:g} kHz."
         if not design.float_only:
             span = 2 * design.estimator_plan.cfo_range
-            apart = np.abs((bursts.cfo - bursts.float_cfo + span / 2) % span - span / 2)
+            apart = np.abs(wrapped(bursts.cfo - bursts.float_cfo, span / 2))
             yield f"Fixed point is within {np.nan_to_num(apart).max() * spacing:,.1f} Hz of float."
     else:
         yield "No burst."

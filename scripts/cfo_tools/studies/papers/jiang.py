@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from cfo_model.designs import load_design
+from cfo_model.estimate import wrapped
 from cfo_model.reference.fbe import estimate, integer_offset
 from cfo_model.signals import make_frames
 from cfo_model.spec.design import Design
@@ -135,7 +136,7 @@ def _errors(lab: Lab, design: Design, channel: str, cfo: float, snr: float) -> t
     frames = make_frames(design, 1, lab.trials(500), snr_db=snr, cfo=cfo, channel=channel).samples
     integer = integer_offset(np.fft.fft(frames[..., 0]), plan) - round(cfo)
     fraction = estimate(frames, plan).cfo - cfo - integer
-    whole, rest = (np.abs((x + SIZE / 2) % SIZE - SIZE / 2).mean() for x in (integer, fraction))
+    whole, rest = (np.abs(wrapped(x, SIZE / 2)).mean() for x in (integer, fraction))
     return float(whole), float(rest)
 
 

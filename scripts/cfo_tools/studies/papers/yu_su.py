@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cfo_model.designs import load_design
+from cfo_model.estimate import wrapped
 from cfo_model.reference.lag_candidates import candidates
 from cfo_model.reference.lag_datapath import bound, correlations, likelihood, slope_roots
 from cfo_model.signals import make_frames
@@ -96,7 +97,7 @@ def _points(design: Design, conditions: Conditions, count: int) -> Iterator[dict
         point = {"design": design.name, "snr_db": snr_db, "bound": bound(plan, 10 ** (snr_db / 10))}
         trials = (batch.at(snr_db, batch.level) for batch in batches)
         errors = np.hstack([[each.reference.error, each.fixed(design).error] for each in trials])
-        estimates = (cfo + errors + plan.cfo_range) % (2 * plan.cfo_range) - plan.cfo_range
+        estimates = wrapped(cfo + errors, plan.cfo_range)
         for side, values in zip(("float", "fixed"), estimates, strict=True):
             point |= {f"{side}_mean": values.mean(), f"{side}_mse": np.mean((values - cfo) ** 2)}
         yield point
