@@ -143,3 +143,12 @@ def test_a_training_by_subcarrier_may_be_one_column_of_signs(tmp_path):
     (path := tmp_path / "signs.txt").write_text("1\n-1\n-1\n0\n1\n1\n-1\n" * 9)
     design = load_design("caf", {"training.file": path, "domain": "subcarriers"})
     assert [re > 0 for re, _ in design.training.samples[:3]] == [True, False, False]
+
+
+@pytest.mark.parametrize("name", ["moose", "yu-su-a", "caf"])
+def test_the_clocks_that_a_refusal_asks_for_fit_though_sharing_takes_longer(name):
+    settings = {"mode": "framed", "ports": "valid", "clocks_per_sample": 1}
+    with pytest.raises(InputError, match="cannot keep up") as caught:
+        load_design(name, settings)
+    design = load_design(name, settings | {"clocks_per_sample": int(str(caught.value).split()[-1])})
+    assert design.plan.spacing == design.estimator_plan.frame.length

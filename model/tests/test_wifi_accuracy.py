@@ -209,3 +209,15 @@ def test_real_recordings(added):
                 found.remove(burst)
         spans = truth["unlabelled_spans"]
         assert [b.start for b in found if not any(lo <= b.start < hi for lo, hi in spans)] == []
+
+
+@pytest.mark.parametrize("level", [-30, -9])
+def test_loses_at_most_a_tenth_of_a_decibel_to_float(level):
+    offsets = np.linspace(-31.99, 31.99, 150)
+    stream = bursts(6, len(offsets), snr_db=10, level=level, cfo=offsets)
+
+    def mse(found):
+        return np.mean(((np.array([burst.cfo for burst in found]) - offsets + 32) % 64 - 32) ** 2)
+
+    fixed = run(WIFI, stream.samples, correct=False).bursts
+    assert 10 * np.log10(mse(fixed) / mse(reference.run(WIFI, stream.samples))) < 0.1

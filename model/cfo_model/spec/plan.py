@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -64,8 +65,10 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
     if estimator.cfo_word.format.width > MAX_WORD_WIDTH:
         raise InputError(f"node cfo_word can have at most {MAX_WORD_WIDTH} bits, as its field has")
     detector = corrector = None
+    busy_at = partial(_busy_at, design, planner)
     if design.framing.mode == "detector":
-        spacing = design.detector.spacing or _safe_spacing(design, planner)
+        # The default is that of one clock a sample, so that the bits ignore `[hardware]`.
+        spacing = design.detector.spacing or busy_at(1)
         detector = plan_detector(design, planner.scope("detector"), estimator, spacing)
     if design.corrector.enabled:
         corrector = plan_corrector(design, planner.scope("corrector"), estimator)
@@ -75,7 +78,7 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
         design=design,
         input=samples,
         detector=detector,
-        framing=plan_framing(design, estimator, detector),
+        framing=plan_framing(design, estimator, detector, busy_at),
         estimator=estimator,
         corrector=corrector,
         nodes={path: planner.nodes[path] for path in paths},
@@ -83,8 +86,7 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
     )
 
 
-def _safe_spacing(design: "Design", planner: Planner) -> int:
-    """A frame's time at one clock a sample. So the default, and the bits, ignore `[hardware]`."""
-    fastest = replace(design, hardware=HardwareKeys())
-    scratch = replace(planner, nodes={}, roms={})
-    return frame_clocks(view(design.kind, "spec").plan(fastest, scratch))
+def _busy_at(design: "Design", planner: Planner, clocks: int) -> int:
+    """The clocks that a frame would take at another rate."""
+    other = replace(design, hardware=HardwareKeys(clocks_per_sample=clocks))
+    return frame_clocks(view(design.kind, "spec").plan(other, replace(planner, nodes={}, roms={})))

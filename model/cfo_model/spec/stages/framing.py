@@ -1,5 +1,6 @@
 """Where frames lie in the stream, and the buffers that let the core keep up with any signal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 from typing import TYPE_CHECKING
@@ -62,9 +63,15 @@ def frame_clocks(estimator: HardwarePlan) -> int:
 
 
 def plan_framing(
-    design: "Design", estimator: HardwarePlan, detector: DetectorPlan | None
+    design: "Design",
+    estimator: HardwarePlan,
+    detector: DetectorPlan | None,
+    busy_at: Callable[[int], int],
 ) -> FramingPlan:
-    """Size the buffers for candidates that come as often as they can."""
+    """Size the buffers for candidates that come as often as they can.
+
+    `busy_at` gives the `frame_clocks` at other clocks a sample, for the advice in a refusal.
+    """
     mode, clocks = design.framing.mode, design.hardware.clocks_per_sample
     frame, schedule = estimator.frame, estimator.schedule
     earliest, latest = frame.starts
@@ -82,7 +89,7 @@ def plan_framing(
     busy = frame_clocks(estimator)
     spacing = max(gap, least_gap, ceil(busy / clocks))
     if spacing > gap and (detector or (mode == "framed" and design.hardware.ports == "valid")):
-        raise InputError(_too_slow(gap, spacing, busy, least_gap, bool(detector)))
+        raise InputError(_too_slow(gap, spacing, busy, least_gap, bool(detector), busy_at))
     if gap < least_gap:
         raise InputError("this estimator's timing spans more than a frame: use a marker")
 
@@ -110,10 +117,20 @@ def plan_framing(
     )
 
 
-def _too_slow(gap: int, spacing: int, busy: int, least_gap: int, has_detector: bool) -> str:
+def _too_slow(
+    gap: int,
+    spacing: int,
+    busy: int,
+    least_gap: int,
+    has_detector: bool,
+    busy_at: Callable[[int], int],
+) -> str:
     if gap < least_gap:
         return f"the timing search spans {least_gap} samples; set detector.spacing to {spacing}"
-    remedy = f"hardware.clocks_per_sample to {ceil(busy / gap)}"
+    clocks = ceil(busy / gap)
+    while (needed := ceil(busy_at(clocks) / gap)) > clocks:  # Shared hardware takes longer.
+        clocks = needed
+    remedy = f"hardware.clocks_per_sample to {clocks}"
     return (
         f"the core cannot keep up: a frame takes {busy} clocks and one may come every {gap} "
         f"samples; set {remedy}" + (f", or detector.spacing to {spacing}" if has_detector else "")
