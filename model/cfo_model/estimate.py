@@ -29,6 +29,6 @@ class FloatEstimate:
     """None where the estimator rejects nothing."""
 
 
-def wrapped(values: Reals, reach: float) -> Reals:
+def wrapped(values: Reals | Ints, reach: float) -> Reals:
     """Offsets or angles that repeat every 2·reach, brought into [-reach, reach)."""
     return (values + reach) % (2 * reach) - reach

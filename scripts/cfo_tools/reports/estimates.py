@@ -77,7 +77,7 @@ def text_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
     for rows in (estimates.bursts, estimates.rejected)[: 1 + explain]:
         for at in range(0, len(rows), _PAGE):
             yield ""
-            yield _table(estimates, rows[at : at + _PAGE])
+            yield _table(estimates, rows[at : at + _PAGE].view(np.recarray))
     yield ""
     yield from _summary(estimates, explain)
 
