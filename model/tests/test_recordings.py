@@ -338,7 +338,7 @@ def test_the_wrong_byte_order_gets_a_note(tmp_path, order, rms):
 
 
 def test_frames_that_must_open_early_get_a_note(tmp_path):
-    np.save(path := tmp_path / "a.npy", SAMPLES[:128])
-    (note,) = open_recording(path, load_design("lte-pss", {"mode": "framed"})).notes
-    assert "4 samples before a burst's start" in note
-    assert not open_recording(path, load_design("caf", {"mode": "framed"})).notes
+    np.save(path := tmp_path / "a.npy", np.resize(SAMPLES, 640))
+    (note,) = open_recording(path, load_design("cyclic-prefix", {"mode": "framed"})).notes
+    assert "16 samples before a burst's start" in note
+    assert not open_recording(path, load_design("lte-pss", {"mode": "framed"})).notes

@@ -161,3 +161,17 @@ def test_real_cells_are_read_within_three_kilohertz(file):
         [truth["cfo_hz"]] * len(starts), abs=3e3
     )
     assert [burst.start for burst in bursts] == pytest.approx(starts, abs=2)
+
+
+@pytest.mark.parametrize("early", [0, 4])
+@pytest.mark.parametrize("n_id2", [0, 1, 2])
+def test_a_framed_pss_is_read_whether_or_not_its_frame_opens_early(n_id2, early):
+    design = load_design("lte-pss", {"n_id2": n_id2, "mode": "framed"})
+    plan, cfo = design.estimator_plan, np.array([-40.3, -2.5, 0.0, 7.2])
+    symbol = np.roll(plan.burst.samples[plan.burst.origin :], early)
+    frames = (symbol * np.exp(2j * np.pi * cfo[:, None] * np.arange(128) / 128) / 8)[..., None]
+    fixed = view(design.kind, "model").estimate(IQ.quantize(frames, design.sample), plan, Trace())
+    exact = view(design.kind, "reference").estimate(frames, plan)
+    assert np.abs(fixed.cfo_word * plan.cfo_word.format.lsb * 128 - cfo).max() < 0.02
+    assert np.abs(exact.cfo - cfo).max() < 0.02
+    assert fixed.start.tolist() == exact.start.tolist() == [early] * 4

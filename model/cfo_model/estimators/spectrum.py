@@ -17,6 +17,6 @@ def conclude(
     return Estimate(
         quality=ratio(metric, energy, plan.quality, trace),
         cfo_word=trace.cast(plan.cfo_word, word),
-        start=start,
+        start=start + plan.frame.starts[0],
         verdict=np.zeros_like(word),
     )

@@ -9,7 +9,7 @@ from cfo_model.spec.kinds.caf import CafPlan
 def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> FloatEstimate:
     """The integer offset and the timing offset that put the most power into L delays."""
     peak = best_window(frames[..., 0], plan)
-    start = peak.first if plan.search.first else peak.window
+    start = plan.frame.starts[0] + (peak.first if plan.search.first else peak.window)
     return FloatEstimate(cfo=peak.offset, start=start, quality=peak.quality)
 
 

@@ -16,7 +16,7 @@ def estimate(frames: Complexes, plan: FullRangePlan, coarse: Reals | None = None
     cfo, window, peak = _climb(frames[..., 0], plan)
     return FloatEstimate(
         cfo=wrapped(cfo, plan.fft_size / 2),
-        start=peak.first if plan.search.first else window,
+        start=plan.frame.starts[0] + (peak.first if plan.search.first else window),
         quality=peak.quality,
     )
 

@@ -96,7 +96,8 @@ def make_frames(
 def visible_starts(plan: EstimatorPlan, channel: Channel) -> tuple[int, int]:
     """The first and last start at which the frame holds every path of the channel."""
     (low, high), early = plan.frame.starts, -plan.frame.offset
-    if early > 0:  # The frame opens early for a marker that may be off either way: keep mid-way.
-        low, high = max(low, early - early // 2), min(high, early + early // 2)
+    if low < early and high > 0:  # The search allows for timing that is off either way.
+        half = (early - low) // 2
+        low, high = early - half, min(high, early + half)
     latest = (plan.burst.origin if high > 0 else high) - channel.spread
     return low, max(low, min(high, latest))

@@ -62,7 +62,8 @@ class SpectrumEstimator(EstimatorPorts):
         with m.If(scale.overflow | found.overflow):
             m.d.sync += result.overflow.eq(1)
         with m.If(quality.o.valid):
-            m.d.sync += [result.cfo_word.eq(word), result.start.eq(found.start)]
+            start = found.start + plan.frame.starts[0] if plan.frame.starts[0] else found.start
+            m.d.sync += [result.cfo_word.eq(word), result.start.eq(start)]
             m.d.sync += [result.quality.eq(quality.o.p), self.o.valid.eq(1)]
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [self.o.valid.eq(0), result.overflow.eq(0), working.eq(0)]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan
 from cfo_model.spec.blocks.surface import Widths
@@ -48,10 +50,20 @@ class CafPlan(SpectrumPlan):
 
 def plan(design: "Design", planner: Planner) -> CafPlan:
     """Plan the search of whole subcarriers."""
-    symbol, scale = training_symbol(design), plan_scale(design, planner, 8)
+    symbol, scale = replica(design), plan_scale(design, planner, 8)
     search = plan_search(design, planner, symbol, scale, pad=1)
     fields = caf_fields(design, planner, symbol, scale, search, search.word, search.latency)
     return CafPlan(resolution=1.0, **fields)
+
+
+def replica(design: "Design") -> Symbol:
+    """The training symbol as it fills a frame at the search's first delay."""
+    return np.roll(training_symbol(design), -_lookback(design))
+
+
+def _lookback(design: "Design") -> int:
+    """A given frame cannot open early, so the search reaches back round the symbol instead."""
+    return design.estimator.advance if design.framing.mode == "framed" else 0
 
 
 def plan_search(
@@ -71,7 +83,7 @@ def plan_search(
         planner.scope("search"),
         scale.scaled.format,
         symbol,
-        delays=delays,
+        delays=delays + _lookback(design),
         window=keys.taps,
         widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
@@ -92,6 +104,7 @@ def caf_fields(
     clocks: int,
 ) -> dict[str, Any]:
     """The fields of a `CafPlan` whose offset is a `word`, `clocks` after the last sample."""
+    back = _lookback(design)
     return {"search": search} | shared_fields(
         design,
         planner,
@@ -101,6 +114,7 @@ def caf_fields(
         metric=search.metric,
         word=word,
         clocks=clocks,
-        advance=design.estimator.advance,
-        latest=(search.sums.rows if search.first else search.sums.windows) - 1,
+        advance=design.estimator.advance - back,
+        earliest=-back,
+        latest=(search.sums.rows if search.first else search.sums.windows) - 1 - back,
     )

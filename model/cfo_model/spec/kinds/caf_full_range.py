@@ -8,7 +8,6 @@ from cfo_model.spec.keys import key
 from cfo_model.spec.kinds import caf
 from cfo_model.spec.kinds.spectrum import plan_scale
 from cfo_model.spec.nodes import Planner
-from cfo_model.spec.training import training_symbol
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -32,7 +31,7 @@ class FullRangePlan(caf.CafPlan):
 
 def plan(design: "Design", planner: Planner) -> FullRangePlan:
     """Plan the search on an FFT of twice the size, and its refinement."""
-    symbol, scale = training_symbol(design), plan_scale(design, planner, 12)
+    symbol, scale = caf.replica(design), plan_scale(design, planner, 12)
     search = caf.plan_search(design, planner, symbol, scale, pad=2)
     refine = plan_refine(
         planner.scope("refine"),

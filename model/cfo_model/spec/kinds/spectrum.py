@@ -42,7 +42,7 @@ class SpectrumPlan(HardwarePlan):
     """`scale`, then the kind's own search, then `quality`: the peak's share of the energy."""
 
     symbol: Symbol
-    """The training symbol, at unit power."""
+    """The replica: the training symbol at unit power, as the earliest start would bring it."""
     scale: FrameScalePlan
     quality: RatioPlan
 
@@ -65,12 +65,13 @@ def shared_fields(
     word: Format,
     clocks: int,
     advance: int = 0,
+    earliest: int = 0,
     latest: int = 0,
 ) -> dict[str, Any]:
     """Plan the steps after the search, and return the fields of a `SpectrumPlan`.
 
     The search gives `metric` and `word` at most `clocks` after the last scaled sample, and a start
-    up to `latest`. Its frame opens `advance` samples before the marker.
+    from `earliest` to `latest`. Its frame opens `advance` samples before the marker.
     """
     assert surface.energy
     size, prefix, search = len(symbol), design.signal.prefix, design.estimator.search
@@ -82,9 +83,11 @@ def shared_fields(
     latency = 2 * size + scale.latency + clocks + quality.latency + 1
     return {
         "fft_size": size,
-        "frame": Frame(length=size, offset=-advance, starts=(0, latest), extent=size),
+        "frame": Frame(length=size, offset=-advance, starts=(earliest, latest), extent=size),
         "burst": Burst(
-            samples=symbol[np.arange(-prefix, size) % size], origin=prefix, window=size + prefix
+            samples=symbol[(np.arange(-prefix, size) + earliest) % size],
+            origin=prefix,
+            window=size + prefix,
         ),
         "cfo_range": float(search or size // 2),
         "sample": design.sample,
