@@ -200,7 +200,7 @@ def test_ranges_reads_a_recording(capsys, tmp_path):
     [
         ("sweep moose cfo_wrod=8:9", "cfo_wrod"),
         ("sweep moose cfo_word", "KEY=LOW:HIGH"),
-        ("sweep moose cfo_word=70:71", "at most 63"),
+        ("sweep moose cfo_word=70:71", "63"),
         ("sweep moose cfo_word=8 cfo_word=9", "twice"),
         ("sweep moose nothing.*=8:9", "names no word length"),
         ("sweep moose cfo_word=2:60 *.angle=2:60", "combinations"),

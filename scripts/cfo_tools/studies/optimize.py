@@ -139,6 +139,8 @@ class _Judge:
         self._workers, self._advance, self._price = workers, advance, price
         self._max_loss, self._quality_drift = max_loss, quality_drift
         self.experiment, self.fresh = experiment, experiment.fresh(0)
+        self.aim = 1.0
+        """The greatest load that the search accepts."""
         self._known: dict[Any, Any] = {}
 
     def rebase(self, designs: Iterable[Design]) -> Design:
@@ -152,13 +154,8 @@ class _Judge:
         base = min(tried, key=lambda design: round(tried[design], 2))
         self.experiment = replace(self.experiment, base=base)
         self.fresh = self.experiment.fresh(0)
+        self.aim = tried[base] + _AIM * (1 - tried[base])
         return base
-
-    @property
-    def aim(self) -> float:
-        """The greatest load that the search accepts."""
-        spent = self.loads([self.experiment.base])[0].max()
-        return float(spent + _AIM * (1 - spent))
 
     def losses(self, designs: Sequence[Design]) -> list[Losses]:
         return self._map(losses, [(self.experiment, design) for design in designs])
@@ -215,7 +212,8 @@ def _cheapest(search: Search, judge: _Judge, uniform: Design) -> Design:
         if judge.summary(design)["met"]:
             return design
         judge.fresh = judge.experiment.fresh(attempt)
-        design = search.refined(design, _TIGHTER * judge.loads([design])[0].max())
+        judge.aim = _TIGHTER * judge.loads([design])[0].max()
+        design = search.refined(design, judge.aim)
     return next((each for each in (design, uniform) if judge.summary(each)["met"]), base)
 
 

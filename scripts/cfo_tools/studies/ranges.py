@@ -10,6 +10,7 @@ import numpy as np
 
 from cfo_model import core
 from cfo_model.designs import DesignLike, load_design
+from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags
 from cfo_model.recordings import Recording
 from cfo_model.reference import core as float_core
@@ -176,8 +177,10 @@ def _moved(design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[s
     for burst in these:
         others = [x for step in (-1, 0, 1) for x in near[burst.start // size + step]]
         if other := min(others, key=lambda x: abs(x.start - burst.start), default=None):
-            differences.append((burst.cfo - other.cfo + span) % (2 * span) - span)
-    small = [difference for difference in differences if abs(difference) < 0.5]
+            differences.append(burst.cfo - other.cfo)
+    small = [
+        difference for difference in wrapped(np.array(differences), span) if abs(difference) < 0.5
+    ]
     rms = math.sqrt(np.mean(np.square(small))) if small else 0.0
     changed = max(len(these), len(those)) - len(small)
     return {"rms_hz": rms * design.subcarrier_spacing, "changed": changed}

@@ -8,7 +8,7 @@ import numpy as np
 from cfo_model.spec.blocks.normalize import NormalizePlan, plan_normalize
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import MAX_WIDTH, Format
-from cfo_model.spec.nodes import Node, Override, Planner, Rom
+from cfo_model.spec.nodes import Node, Planner, Rom
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +89,7 @@ def plan_cordic(
     vector = normalize.value.format if normalize else source
     if vector.width > MAX_WIDTH - 5:
         raise InputError(f"node {planner.prefix}normalized can have {MAX_WIDTH - 5} bits at most")
-    width = chosen_width(planner, "angle", width)
+    width = planner.width("angle", width)
     steps = steps or width + 1
     rotations = min(steps // 3 + 1, steps)
     table = planner.rom(
@@ -110,12 +110,6 @@ def plan_cordic(
         angle=planner.angle("angle", total, Format.turns(width), doc="The angle, in turns."),
         iterated=clocks >= _iterated_interval(steps),
     )
-
-
-def chosen_width(planner: Planner, name: str, default: int) -> int:
-    """The width that the design gives a node, for what must be sized before that node."""
-    wish = planner.overrides.get(planner.prefix + name, Override())
-    return wish.width or (wish.format.width if wish.format else default)
 
 
 def _step_angles(steps: int, rotations: int) -> list[float]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from cfo_model.spec.blocks.cordic import chosen_width
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import MAX_WIDTH, Format
 from cfo_model.spec.nodes import Node, Planner
@@ -46,7 +45,7 @@ def plan_ratio(
     if fixed:
         quotient = planner.exact("quotient", Format(width, width, signed=False), doc=doc)
     else:
-        width = chosen_width(planner, "quotient", width)
+        width = planner.width("quotient", width)
         format = Format(width, width, signed=False)
         quotient = planner.word("quotient", format, rounding="floor", doc=doc)
     plan = RatioPlan(numerator=numerator, denominator=denominator, quotient=quotient)
