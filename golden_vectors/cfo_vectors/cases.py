@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -154,17 +155,21 @@ def _margins(maker: _Maker) -> Iterator[Stimulus]:
     lsb, rounds = 20 * np.log10(design.sample.lsb), 4 if design.plan.detector else 1
     if design.plan.detector:
         yield maker.burst()[maker.frame.extent // 8 :]  # It began before the stream.
-    faint, others = np.linspace(lsb - 2, lsb + 24, 5 * rounds), np.linspace(lsb + 26, 4, 4 * rounds)
-    for level in (*faint, *others):
-        yield maker.burst(data=False, level=level, snr_db=rng.uniform(0.5, 3.5))
+    burst = partial(maker.burst, data=False)
+    for level in np.linspace(lsb - 2, lsb + 24, 5 * rounds):
+        yield burst(level=level, snr_db=rng.uniform(0.5, 3.5))
     for level, share in zip(np.linspace(lsb + 6, 20, 6), [0, 0.25, 0.5, 1, -0.5, 0], strict=True):
         cfo = share * min(maker.range, 2)  # The angle lies on an axis or between two.
-        yield maker.burst(data=False, level=level, snr_db=40, cfo=cfo)
-    for level in np.linspace(lsb + 20, -10, rounds):
-        yield maker.burst(data=False, level=level, snr_db=6, channel="yusu10")
-        clean = maker.burst(data=False, level=level)  # It gets a weaker copy at another offset.
-        ghost = tone(len(clean), rng.choice([-3, -2, -1, 1, 2, 3]) / 16, rng.uniform(-4, -2))
-        yield maker.piece(clean.samples.to_complex(design.sample) * (1 + ghost), clean.start)
+        yield burst(level=level, snr_db=40, cfo=cfo)
+    for level in np.linspace(lsb + 20, -3, 2 * rounds):
+        yield burst(level=level + 5, snr_db=rng.uniform(0.5, 3.5))
+        yield burst(level=level + 2, snr_db=4, channel=str(rng.choice(["va", "yusu10"])))
+        clean = burst(level=level)
+        values, count = clean.samples.to_complex(design.sample), len(clean)
+        ghost = tone(count, rng.choice([-3, -2, -1, 1, 2, 3]) / 16, rng.uniform(-3.5, -2.3))
+        yield maker.piece(values * (1 + ghost), clean.start)  # A weaker copy at another offset.
+        values[: count // 2] += white_noise(rng, count // 2, level)
+        yield maker.piece(values, clean.start)  # Hard to detect, and then easy to confirm.
 
 
 def _ended(stimulus: Stimulus) -> Stimulus:
