@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from cfo_model.designs import load_design
+from cfo_model.spec.errors import InputError
 from cfo_tools.cli.main import main
 from cfo_tools.studies.knobs import knobs_of, turned
 from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
@@ -193,6 +194,27 @@ def test_ranges_reads_a_recording(capsys, tmp_path):
     assert "loss_db" not in report["levels"][0]["adc"]
     rows = csv.DictReader((tmp_path / "ranges.csv").read_text().splitlines())
     assert {row["table"] for row in rows} == {"node", "level", "margin"}
+
+
+def test_ranges_finds_bursts_as_estimate_does_and_takes_a_path(capsys):
+    run(capsys, "signal schmidl-cox --out bursts.ci16")
+    assert run(capsys, "ranges schmidl-cox bursts.ci16")["bursts"] == 3
+    design = load_design("schmidl-cox", {"framing.mode": "detector"})
+    assert ranges(design, "bursts.ci16")["bursts"] == 3
+    with pytest.raises(InputError, match="where the bursts are"):
+        ranges("schmidl-cox", "bursts.ci16")
+
+
+def test_ranges_claims_no_loss_without_a_burst(capsys):
+    run(capsys, "signal moose --out bursts.ci16")
+    assert main(["ranges", "moose", "bursts.ci16", "--span", "0:50", "--start", "0"]) == 0
+    assert "the loss is unknown" in capsys.readouterr().out
+
+
+def test_with_every_node_locked_there_is_no_single_width():
+    found = optimize(load_design("moose", BARE), 0.2, 10, lock="*", trials=50, synthesize=False)
+    assert found.met and found.report["uniform_width"] is None
+    assert list(found.report["designs"]) == ["start", "chosen"]
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    design, outputs = options.design_of(args), studies.Outputs(args, Path("ranges"))
+    notes: list[str] = []
+    design = options.finding_bursts(args, options.design_of(args), notes)
+    outputs = studies.Outputs(args, Path("ranges"))
     recording, conditions = options.recording_of(args, design), curve.conditions(args)
     given = {k: v for k in ("snr_db", "level", "trials") if (v := getattr(args, k)) is not None}
     if recording is not None and (given or conditions != Conditions()):
@@ -39,6 +41,6 @@ def run(args: Namespace) -> int:
             "--snr, --level, --trials and the channel's options are not for a recording"
         )
     report = ranges(design, recording, conditions=conditions, show_progress=True, **given)
-    options.print_notes([] if recording is None else recording.notes)
+    options.print_notes([] if recording is None else [*notes, *recording.notes])
     outputs.write(report, ranges_page(report))
     return 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
+from cfo_model.spec.errors import counted
 from cfo_tools.reports.figures import figure_bytes
 from cfo_tools.reports.table import text_table
 
@@ -53,8 +54,8 @@ def experiment_line(experiment: Mapping[str, Any]) -> str:
     """The signals of a study, in one sentence."""
     snrs, levels = (", ".join(f"{x:g}" for x in experiment[k]) for k in ("snr_db", "level_dbfs"))
     return (
-        f"Signals: {experiment['trials']:,} trials at each of {snrs} dB SNR and {levels} dBFS, "
-        f"channel {experiment['channel']}, seed {experiment['seed']}."
+        f"Signals: {counted(experiment['trials'], 'trial')} at each of {snrs} dB SNR and "
+        f"{levels} dBFS, channel {experiment['channel']}, seed {experiment['seed']}."
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from cfo_model.spec.errors import counted
 from cfo_tools.reports.figures import COLORS, new_figure
 from cfo_tools.reports.page import Page, Section, decimals, experiment_line
 from cfo_tools.reports.sweep import loss_axis
@@ -19,7 +20,8 @@ def ranges_page(report: Mapping[str, Any]) -> Page:
     sources = [*report["nodes"], *({"path": name} | report[key] for key, name in _OTHERS.items())]
     largest = max(sources, key=lambda row: row.get("share", 0))
     saturated = [row["path"] for row in report["nodes"] if row["saturations"]]
-    found = f"{report['bursts']:,} bursts. "
+    found = f"{counted(report['bursts'], 'burst')}. "
+    found += "So no estimate moves, and the loss is unknown. " * (not report["bursts"])
     found += f"Saturated: {', '.join(saturated)}." if saturated else "No node saturated."
     if largest.get("share"):
         found += f" The largest share of the loss is {largest['share']:.0%}: {largest['path']}."

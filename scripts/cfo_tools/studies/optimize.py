@@ -92,8 +92,10 @@ def optimize(
         designs, width = {"start": start}, None
         chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
         if judge.loads([chosen])[0].max() <= 1:
-            width, designs["uniform"] = search.uniform(chosen)
-            chosen = _cheapest(search, judge, designs["uniform"])
+            if any(knob.is_node for knob in knobs):
+                width, chosen = search.uniform(chosen)
+                designs["uniform"] = chosen
+            chosen = _cheapest(search, judge, chosen)
         designs["chosen"] = chosen
         rows = {name: judge.summary(each) for name, each in designs.items()}
         seconds = time.monotonic() - began

@@ -1,6 +1,7 @@
 """The range report: what each node holds, and where a design's loss comes from."""
 
 import math
+import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from cfo_model import core
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags
-from cfo_model.recordings import Recording
+from cfo_model.recordings import Recording, check_framing, open_recording
 from cfo_model.reference import core as float_core
 from cfo_model.signals import Stream, make_recording
 from cfo_model.spec.design import Design
@@ -37,7 +38,7 @@ _MORE_BITS = 8
 
 def ranges(
     design: DesignLike,
-    recording: Recording | None = None,
+    recording: Recording | str | os.PathLike[str] | None = None,
     *,
     snr_db: float = 10.0,
     level: float = -15.0,
@@ -58,6 +59,8 @@ def ranges(
         experiment = Experiment.of(design, snr_db, level, conditions, trials or usual)
         signal, about = _simulated(experiment), {"experiment": experiment.settings()}
     else:
+        recording = open_recording(recording, design)
+        check_framing(recording, design)
         signal = _recorded(design, recording)
         about = {"recording": recording.path.name, "samples": len(signal.samples)}
 
@@ -128,8 +131,6 @@ def _recorded(design: Design, recording: Recording) -> _Signal:
     """Its level is that of its loudest symbol, so that silence does not count."""
     end, size = min(len(recording), MAX_SAMPLES), design.signal.fft_size
     samples, markers = recording.values(0, end), recording.markers(0, end)
-    if design.plan.detector is None and design.framing.mode == "marker" and markers is None:
-        raise InputError(f"{design.name} finds no bursts itself; add --start or --framed")
     power = np.mean(np.abs(samples) ** 2, axis=1)
     loudest = np.add.reduceat(power, np.arange(0, end, size)).max() / min(size, end)
     if not loudest:

@@ -78,7 +78,7 @@ class Search:
     def uniform(self, start: Design) -> tuple[int, Design]:
         """The least single width that passes, for every node that `start` has wider than it."""
         widths = [knob.value(start) or 0 for knob in self._knobs if knob.is_node]
-        low, best = 2, (max(widths, default=2), start)
+        low, best = 2, (max(widths), start)
         while low < best[0]:
             width = (low + best[0]) // 2
             design = capped(start, self._knobs, width)
