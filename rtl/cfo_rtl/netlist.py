@@ -38,7 +38,7 @@ def cells_by_module(module: dict[str, Any], verilog: str, file: str) -> dict[str
     """
     first_lines, paths = _instances(verilog)
     cells = {name: cell for name, cell in module["cells"].items() if cell["type"][0] != "$"}
-    homes, drivers = {}, {}
+    homes, drivers = {}, dict[int, str]()
     for name, cell in cells.items():
         drivers |= dict.fromkeys(_bits(cell, "output"), name)
         if line := re.search(rf"{re.escape(file)}:(\d+)", cell["attributes"].get("src", "")):

@@ -19,7 +19,7 @@ def pilot_search(bins: IQ, plan: PilotSearchPlan, trace: Trace) -> tuple[Ints, F
     power, rows = arriving[:, order], np.arange(len(bins))
     if plan.peak:
         strongest = order[argmax(arriving, plan.peak, trace).index]
-        candidates, weak = strongest[:, None] - np.array(combs.pilots), np.int64(0)
+        candidates, weak = strongest[:, None] - np.array(combs.pilots), np.zeros(1, np.int64)
     else:
         candidates = np.tile(plan.shifts, (len(bins), 1))
         sums = power.reshape(len(bins), combs.size // combs.spacing, combs.spacing).sum(axis=1)

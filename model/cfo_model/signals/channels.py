@@ -73,7 +73,8 @@ class Channel:
         for _ in range(_SCATTERERS):
             shifts = self.doppler * np.cos(rng.uniform(0, np.pi, shape))
             gains += gaussian(rng, (*shape, 1)) * phasors(shifts, length)
-        return gains * (amplitudes / math.sqrt(_SCATTERERS))
+        gains *= amplitudes / math.sqrt(_SCATTERERS)
+        return gains
 
     def apply(self, sent: Complexes, gains: Complexes) -> Complexes:
         """Filter along the last axis. The first `spread` samples only fill the channel."""

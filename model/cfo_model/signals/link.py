@@ -20,7 +20,7 @@ def draw_offsets(rng: np.random.Generator, count: int, cfo: ArrayLike, limit: fl
         if whole := re.fullmatch(r"integer([-+](?:\d+\.?\d*|\.\d+))?", text):
             fraction = float(whole[1] or 0)
             low, high = math.ceil(-limit - fraction), math.ceil(limit - fraction)
-            return rng.integers(low, max(high, low + 1), count) + fraction
+            return rng.integers(low, max(high, low + 1), count).astype(np.float64) + fraction
     try:
         offsets = np.asarray(cfo, float)
     except ValueError:

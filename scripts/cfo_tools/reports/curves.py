@@ -60,13 +60,13 @@ def curve_figure(report: Report) -> "Figure":
     columns = len(measures) if len(measures) < 4 else (len(measures) + 1) // 2
     rows = -(-len(measures) // columns)
     figure = new_figure(max(4.4 * columns, 7.5), 3.7 * rows + 1.1)
-    legend = {}
+    legend: dict[str, Any] = {}
     for place, measure in enumerate(measures, 1):
         axes = figure.add_subplot(rows, columns, place)
         draw_curves(axes, report, measure)
         lines, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, lines, strict=True))
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns + 1)
+    figure.legend(legend.values(), list(legend), loc="outside lower center", ncols=columns + 1)
     conditions = dict.fromkeys(_describe(settings) for settings in report["designs"])
     if len(conditions) > 1:
         conditions = dict.fromkeys(
@@ -88,8 +88,8 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
             ends = np.array([point[side][f"{measure}_ci"] or [0, 0] for point in points]).T
             label = f"{name}, {side.replace('_', ' ')}" if len(sides) > 1 else name
             line = _LINES[side] if len(sides) > 1 else "-"
-            style = {"marker": marker, **({} if line == "-" else {"mfc": "none", "ms": 8})}
-            axes.plot(snr, values, line, color=color, label=label, **style)
+            style: dict[str, Any] = {} if line == "-" else {"mfc": "none", "ms": 8}
+            axes.plot(snr, values, line, color=color, label=label, marker=marker, **style)
             axes.vlines(snr, np.maximum(ends[0], values / 10), ends[1], color, linewidth=0.8)
         for theory in ("bound", "variance") if measure == "mse" else ():
             if theory in points[0]:
@@ -122,7 +122,7 @@ def _describe(settings: Report) -> str:
         settings["fresh_training"] and "fresh training",
         link and f"16-QAM, {'turbo code' if link['code'] == 'turbo' else 'uncoded'}",
     ]
-    return ", ".join(filter(None, words))
+    return ", ".join(word for word in words if word)
 
 
 def _points(report: Report, settings: Report) -> list[Report]:

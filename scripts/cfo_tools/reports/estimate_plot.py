@@ -98,7 +98,7 @@ def _envelopes(estimates: Estimates, show_progress: bool) -> tuple[Reals, Reals,
             first += len(samples)
             advance(len(samples))
     level = 10 * np.log10(np.maximum(powers / sizes, 0.25) * design.sample.lsb**2)
-    return np.arange(len(sizes)) * stride, level, metrics if detector else None
+    return np.arange(len(sizes), dtype=np.float64) * stride, level, metrics if detector else None
 
 
 def _ambiguity(estimates: Estimates) -> tuple[Reals, int, float] | None:

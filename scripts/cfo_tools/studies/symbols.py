@@ -49,8 +49,8 @@ def ambiguity(symbol: Complexes, delays: int, taps: int = 1) -> Ambiguity:
     The metric is the search's own: the best sum over `taps` neighbouring delays.
     """
     reach = min(delays - 1, len(symbol) // 2)
-    power, offsets = surface(np.roll(symbol, reach), symbol, 2 * reach + 1)
-    power, offsets = np.fft.fftshift(power, axes=1), np.fft.fftshift(offsets).round().astype(int)
+    power, bins = surface(np.roll(symbol, reach), symbol, 2 * reach + 1)
+    power, offsets = np.fft.fftshift(power, axes=1), np.fft.fftshift(bins).round().astype(int)
     metric = window_sums(power[None], min(taps, len(power)))[0].max(axis=0)
     return Ambiguity(
         np.arange(-reach, reach + 1), offsets, power / power.max(), metric / metric[offsets == 0]

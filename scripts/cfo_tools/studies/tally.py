@@ -52,7 +52,7 @@ class Ratio(NamedTuple):
         terms = np.empty((2, *np.shape(above)))
         terms[0], terms[1] = above, below
         a, b = terms if terms.ndim == 2 else terms.sum(axis=2)
-        return cls(*np.sum([a, b, a * a, a * b, b * b], axis=1).tolist(), len(a))
+        return cls(*[*np.sum([a, b, a * a, a * b, b * b], axis=1).tolist(), len(a)])
 
     def pooled(self) -> "Ratio":
         """The same trials as one unit, because they are not independent."""
@@ -71,7 +71,7 @@ Tally = dict[str, Ratio]
 
 def tally(fixed: Outcome | None = None, reference: Outcome | None = None) -> Tally:
     """The sums for fixed point, for float, and for their difference on the same trials."""
-    sums = {}
+    sums: Tally = {}
     for side, outcome in (("fixed", fixed), ("float", reference)):
         if outcome is not None:
             sums |= {f"{side}.{name}": ratio for name, ratio in _sums(outcome).items()}

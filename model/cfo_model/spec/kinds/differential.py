@@ -41,7 +41,7 @@ def plan(design: Design, planner: Planner) -> DifferentialPlan:
     symbols: list[Symbol] = [training_symbol(design)]
     if keys.across == "symbols":
         symbols.append(training_symbol(design, draw=1))
-        if np.allclose(*symbols):
+        if np.allclose(symbols[0], symbols[1]):
             raise InputError('two different symbols need training.source "qpsk" or "phase"')
     elif keys.metric == "real":
         raise InputError('across subcarriers a delay turns the products: use metric "magnitude"')
