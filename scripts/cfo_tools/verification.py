@@ -93,10 +93,14 @@ def verify(
     began = time.monotonic()
     if sum(given is not None for given in (recording, vectors, samples)) > 1:
         raise InputError("give one stimulus: a recording, --vectors or --samples")
+    if top and not rtl:
+        raise InputError("--top names a module of your own Verilog; give its files with --rtl")
     stored = None if vectors is None else read_manifest(vectors)
-    if design is None and stored is None:
-        raise InputError("name a design, or a stored set with --vectors")
-    design = load_design(design) if design is not None or not stored else stored[1].design
+    if design is None:
+        if stored is None:
+            raise InputError("name a design, or a stored set with --vectors")
+        design = stored[1].design
+    design = load_design(design)
     source = _source(design, recording, stored, samples, seed)
     plan = design.plan
     pace = max(plan.input_interval + 2, plan.estimator.schedule.interval // plan.framing.gap)
@@ -114,7 +118,7 @@ def verify(
         samples=source.length,
         results=0,
     )
-    run = _Run(design, sim, seed, rtl, top, out and Path(out), show_progress, verdict)
+    run = _Run(design, sim, seed, rtl, top, Path(out) if out else None, show_progress, verdict)
     try:
         (run.long if is_long else run.short)(source)
     except Mismatch as mismatch:
@@ -176,8 +180,15 @@ class _Run:
             vectors = replace(stored, design=self.design)
         self.note(results=len(vectors.words["results"]))
         with progress(self.sim, source.length, unit="samples", show=self.show) as advance:
-            options = {"sim": self.sim, "seed": self.seed, "rtl": self.rtl, "top": self.top}
-            run = replay(vectors, trace, advance=advance, **options)
+            run = replay(
+                vectors,
+                trace,
+                sim=self.sim,
+                seed=self.seed,
+                rtl=self.rtl,
+                top=self.top,
+                advance=advance,
+            )
         last = max(int(clocks.max(initial=0)) for clocks in run.clocks.values())
         self.note(nodes=run.nodes, values=run.values, clocks=last)
 

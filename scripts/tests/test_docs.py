@@ -15,13 +15,14 @@ from cfo_tools.cli.main import main
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+PUBLIC = ["cfo_model", "cfo_vectors", "cfo_cosim", "cfo_tools.api"]
 
 
 def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize("package", ["cfo_model", "cfo_vectors", "cfo_cosim", "cfo_tools.api"])
+@pytest.mark.parametrize("package", PUBLIC)
 def test_every_public_name_is_listed_and_documented(package):
     module = import_module(package)
     for name in module.__all__:
@@ -34,6 +35,24 @@ def test_the_examples_of_the_api_run():
     assert len(examples) == 2
     for example in examples:
         exec(example, {})
+
+
+def test_the_examples_import_only_public_names():
+    inside = {"adding-an-estimator.md", "several-users.md"}  # Both say that they go further.
+    for page in (page for page in PAGES if page.name not in inside):
+        text = page.read_text(encoding="utf-8")
+        for package, listed in re.findall(r"^from (cfo_\S+) import (.*)", text, re.MULTILINE):
+            assert package in PUBLIC, f"{page.name} imports {package}"
+            assert set(listed.split(", ")) <= set(import_module(package).__all__)
+
+
+def test_every_block_has_a_model_rtl_and_a_page():
+    model, rtl, pages = (
+        {path.stem for path in ROOT.glob(pattern) if not path.stem.endswith(("__", "_kernel"))}
+        for pattern in ("model/*/blocks/*.py", "rtl/*/blocks/*.py", "docs/blocks/*.md")
+    )
+    assert rtl ^ model == {"butterfly", "constant", "fifo", "multiply"}
+    assert rtl ^ pages == {"butterfly"}
 
 
 def test_the_page_on_designs_lists_every_shared_key():

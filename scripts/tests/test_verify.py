@@ -170,6 +170,8 @@ def test_with_no_verilog_simulator_amaranth_stands_in_and_says_so(verify, monkey
         (["wify"], "did you mean wifi"),
         (["semi-blind"], "float only"),
         (["wifi", "gone.ci16"], "gone.ci16"),
+        (["moose", "gone.ci16"], "gone.ci16"),
+        (["moose", "--top", "mine"], "--rtl"),
         (["wifi", "--vectors", "."], "no vector set"),
         (["--vectors", "set", "--samples", "9"], "one stimulus"),
         (["--vectors", "set", "--set", "sample_width=8"], "other ports"),

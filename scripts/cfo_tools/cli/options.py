@@ -132,18 +132,17 @@ def design_of(args: Namespace, name: str | None = None) -> Design:
     return load_design(name or args.design, settings_of(args))
 
 
-def finding_bursts(args: Namespace, design: Design, notes: list[str] | None = None) -> Design:
+def finding_bursts(args: Namespace, design: Design, notes: list[str]) -> Design:
     """The design with a detector, if it wants markers for a recording and none are given.
 
-    A note that says so joins `notes`, or else is printed at once.
+    A note that says so joins `notes`.
     """
-    tell = print_notes if notes is None else notes.extend
     is_told = args.starts or any(name.endswith("mode") for name in settings_of(args))
     can_detect = design.estimator_plan.repeats and not design.float_only
     if args.recording and design.framing.mode == "marker" and can_detect and not is_told:
         with suppress(InputError):  # One that cannot have a detector is asked for its markers.
             design = design.replace({"framing.mode": "detector"})
-            tell(["no --start or --framed, so the core gets a detector to find the bursts"])
+            notes.append("no --start or --framed, so the core gets a detector to find the bursts")
     return design
 
 

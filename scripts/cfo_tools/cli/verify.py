@@ -48,8 +48,9 @@ class _Subject:
 
     design: Design
     words: list[str]
-    recording: Recording | None = None
-    vectors: Path | None = None
+    recording: Recording | None
+    vectors: Path | None
+    notes: list[str]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -115,6 +116,7 @@ def run(args: Namespace) -> int:
                 verdict = replace(
                     verdict, waveform=args.out / verdict.waveform.relative_to(staging)
                 )
+            options.print_notes(subject.notes)
             options.print_notes(subject.recording.notes if subject.recording else [])
             command = _command(args, subject, verdict)
             reports.append(asdict(verdict) | {"passed": verdict.passed, "command": command})
@@ -148,10 +150,11 @@ def _subjects(args: Namespace) -> Iterator[_Subject]:
         base = name or read_manifest(folder)[1].design
         design = load_design(base, options.settings_of(args))
         design.plan  # noqa: B018  (a float-only design has none)
+        notes: list[str] = []
         if not args.rtl:
-            design = options.finding_bursts(Namespace(**vars(args), recording=path), design)
+            design = options.finding_bursts(Namespace(**vars(args), recording=path), design, notes)
         words = [str(word) for word in (name, path, folder and "--vectors", folder) if word]
-        yield _Subject(design, words, options.recording_of(args, design, path), folder)
+        yield _Subject(design, words, options.recording_of(args, design, path), folder, notes)
 
 
 def _is_design(name: str) -> bool:
