@@ -64,6 +64,7 @@ def windows(replica, format, rng):
     return IQ.quantize([paths, noise, np.full(size, -1 - 1j), np.zeros(size)], format)
 
 
+WIDE = Widths(replica=7)
 NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=Format(6, 4, False))}
 
 
@@ -76,14 +77,7 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
             16,
             False,
             {},
-            {
-                "delays": 4,
-                "window": 4,
-                "step": 2,
-                "first": True,
-                "slack": 0,
-                "widths": Widths(replica=7),
-            },
+            {"delays": 4, "window": 4, "step": 2, "first": True, "slack": 0, "widths": WIDE},
         ),
         (16, True, {}, {"delays": 1, "window": 1, "first": True, "widths": Widths(replica=2)}),
         (
@@ -92,6 +86,9 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
             {"replica": Override(format=Format(4, 4))},
             {"delays": 5, "window": 2, "search": 1, "first": True},
         ),
+        (64, True, {}, {"delays": 5, "window": 2, "step": 4, "pace": 2, "rival": True}),
+        (32, True, {}, {"delays": 3, "window": 2, "step": 4, "pace": 4, "energy": True}),
+        (16, False, {}, {"delays": 3, "window": 1, "step": 2, "pace": 4, "widths": WIDE}),
         pytest.param(
             512,
             True,

@@ -28,6 +28,8 @@ def frames_for(design, seed, count=3):
     [
         ("fbe", {"clocks_per_sample": 1}),
         pytest.param("fbe-direct", {"integer": "full", "search": 9}, marks=pytest.mark.slow),
+        pytest.param("fbe", {"marker_spacing": 999}, marks=pytest.mark.slow),
+        pytest.param("fbe-direct", {"marker_spacing": 240}, marks=pytest.mark.slow),
     ],
 )
 def test_a_small_symbol_matches_node_for_node(preset, settings):

@@ -88,6 +88,18 @@ def test_frames_with_any_gaps_and_a_reset(size, width, sim):
     assert set(timing.latencies) == {plan.latency}
 
 
+@pytest.mark.parametrize(("size", "pace"), [(32, 4), (64, 2), pytest.param(512, 4, marks=slow)])
+def test_frames_back_to_back_on_shared_multipliers(size, pace):
+    rng, format, trace = np.random.default_rng(size), Format(12, 11), Trace(record=True)
+    plan, samples = plan_fft(Planner(), format, size, pace=pace), words(rng, format, 3, size)
+    bins = fft(samples, plan_fft(Planner(), format, size), trace)
+    options = {"interval": pace, "reset_after": size + 5, "patience": plan.latency + 20}
+    timing = check_block(Fft(plan), samples, bins, trace=trace, frame=size, **options)
+    assert set(timing.latencies) == {plan.latency}
+    assert set(np.diff(timing.outputs)) == {pace}
+    assert {stage.rotation.multiply.multipliers for stage in plan.stages[:-1]} == {4 // pace}
+
+
 @pytest.mark.parametrize(
     ("node", "rule"),
     [("stage1.sum", "saturate"), pytest.param("stage2.product", "wrap", marks=slow)],

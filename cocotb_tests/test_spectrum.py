@@ -51,7 +51,8 @@ def random_design(seed):
             if node.role != "angle" and rng.random() < 0.4:
                 format = Format(format.width, format.fraction + any_of(-1, 1, 3), format.signed)
             settings[f"nodes.{path}"] = str(format)
-    return load_design(preset, settings)
+    design = load_design(preset, settings)
+    return design.replace({"marker_spacing": design.plan.spacing * any_of(1, 2, 4)})
 
 
 def later(*values, mark):

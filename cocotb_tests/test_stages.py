@@ -24,6 +24,7 @@ def assert_never_stalled(design, run):
         ("schmidl-cox", {}, "icarus"),
         ("cyclic-prefix", {"clocks_per_sample": 4}, "icarus"),
         pytest.param("wifi", {}, "verilator", marks=slow),
+        pytest.param("wifi", {"clocks_per_sample": 16}, "verilator", marks=slow),
     ],
 )
 def test_keeps_up_with_candidates_that_come_as_often_as_they_can(name, settings, sim):
@@ -32,9 +33,24 @@ def test_keeps_up_with_candidates_that_come_as_often_as_they_can(name, settings,
     assert_never_stalled(design, check_core(design, samples, sim=sim, steady=True))
 
 
-@pytest.mark.parametrize("clocks", [1, 3])
-def test_keeps_up_with_markers_at_the_stated_spacing_and_answers_in_time(clocks):
-    design = load_design("moose", {"clocks_per_sample": clocks})
+SMALL_CAF = {"fft_size": 32, "prefix": 4, "taps": 2, "channel": "awgn"}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("moose", {"clocks_per_sample": 1}),
+        ("moose", {"clocks_per_sample": 3}),
+        ("schmidl-cox", {"clocks_per_sample": 16}),
+        ("caf", SMALL_CAF | {"clocks_per_sample": 1}),
+        pytest.param(
+            "caf", SMALL_CAF | {"clocks_per_sample": 8, "marker_spacing": 110}, marks=slow
+        ),
+        pytest.param("yu-su-a", {}, marks=slow),
+    ],
+)
+def test_keeps_up_with_markers_at_the_stated_spacing_and_answers_in_time(name, settings):
+    design = load_design(name, settings)
     plan, count = design.plan, design.plan.spacing * 8
     markers = np.arange(count) % plan.spacing == 0
     run = check_core(design, tone(count, 0.001), markers, steady=True)
@@ -82,8 +98,9 @@ def test_random_stages(seed):
             | {"fine.cordic.angle": 11, "coarse_word": 12, "cfo_word": 15, "fine.normalized": 6},
             marks=slow,
         ),
+        pytest.param({"clocks_per_sample": 10}, marks=slow),
     ],
-    ids=["preset", "marker", "narrowed"],
+    ids=["preset", "marker", "narrowed", "shared"],
 )
 def test_the_preamble_estimator_and_its_schedule(settings):
     design = load_design("wifi", settings)

@@ -45,6 +45,11 @@ class Timing:
         return self.outputs[:: len(self.outputs) // len(firsts)] - firsts
 
     @property
+    def reading(self) -> int:
+        """The most clocks that a frame's inputs took, from its first to its last."""
+        return int(np.ptp(self.inputs.reshape(-1, self.frame), axis=1).max()) + 1
+
+    @property
     def interval(self) -> int:
         """The most clocks from one frame's first input to the next one's; 0 with one frame."""
         return int(np.diff(self.inputs[:: self.frame]).max(initial=0))
@@ -156,9 +161,9 @@ def check_estimator(
         return check_block(component, inputs, expected, **options, **pace)
 
     timing = run()
-    for name, measured in {"latency": timing.latencies.max(), "interval": timing.interval}.items():
-        if measured > getattr(schedule, name):
-            promised = getattr(schedule, name)
+    times = {"latency": timing.latencies.max(), "interval": timing.interval}
+    for name, measured in (times | {"reading": timing.reading}).items():
+        if (promised := getattr(schedule, name)) is not None and measured > promised:
             raise Mismatch(f"the {name} is {measured} clocks, and the schedule says {promised}")
     if stalls:
         reset_after = min(len(frames), 2) * len(reads) - len(reads) // 2

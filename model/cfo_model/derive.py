@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from cfo_model.core import run
 from cfo_model.iq import Complexes, Flags
-from cfo_model.spec.design import VERSION, Design, apply_settings
+from cfo_model.spec.design import VERSION, Design, apply_settings, planner_for
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.keys import docs
-from cfo_model.spec.stages.framing import frame_clocks
+from cfo_model.spec.plan import busy_clocks
 
 _TOLERANCE = 0.02
 """Two samples of a unit-power preamble are the same if their squared distance is below this."""
@@ -62,7 +62,8 @@ def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None 
     data["training"] = {"source": "samples", "samples": pairs}
 
     design = Design.from_dict(data)
-    clocks = ceil(frame_clocks(design.estimator_plan) / design.hardware.clocks_per_sample)
+    rate = design.hardware.clocks_per_sample
+    clocks = ceil(busy_clocks(design, planner_for(design), rate) / rate)
     data["detector"].setdefault("spacing", max(repeats_length + 1, clocks))
     while not _reads_itself(design := Design.from_dict(data)):
         narrower = design.estimator_plan.cfo_range / 2

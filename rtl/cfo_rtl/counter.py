@@ -46,6 +46,11 @@ def ticker(m: Module, modulus: int, step: Value, *, name: str = "ticks") -> Valu
     return last
 
 
+def paced(m: Module, pace: int, running: Value) -> Value:
+    """High on the last of each `pace` clocks of `running`."""
+    return running & counter(m, pace, running, name="pace")[1] if pace > 1 else running
+
+
 def _reaches(count: Value, target: int) -> Value:
     """On the way up, the first count with all the target's bits set is the target."""
     return Cat(bit for place, bit in enumerate(count) if target >> place & 1).all()

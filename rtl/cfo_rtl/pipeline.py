@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Signal, Value
 
 from cfo_rtl.iq import IQ
 
@@ -25,6 +25,14 @@ def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> 
         m.d.sync += later.eq(value)
         value = later
     return value
+
+
+def rested(m: Module, step: Value, interval: int) -> Value:
+    """Whether the next clock is at least `interval` clocks after every `step` so far."""
+    recent = [step]
+    for _ in range(interval - 2):
+        recent.append(strobe(m, recent[-1], name="recent"))
+    return ~Cat(recent).any() if interval > 1 else Const(1)
 
 
 def carry(m: Module, value: Any, valid: Value, clocks: int, interval: int, *, name: str) -> Any:

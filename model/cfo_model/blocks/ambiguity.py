@@ -32,7 +32,7 @@ class Peak:
 def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
     """Search windows of shape (count, N): in numpy, until loading the compiled twin would pay."""
     global _points_searched
-    _points_searched += len(samples) * plan.surface.despread.busy
+    _points_searched += len(samples) * plan.surface.despread.points
     if _points_searched > LOADING_POINTS and not trace.recording:
         return compiled_ambiguity(samples, plan, trace)
     return numpy_ambiguity(samples, plan, trace)

@@ -39,7 +39,7 @@ def fits(plan: AmbiguityPlan) -> bool:
     for node in _nodes(plan)[:-1]:
         words += [node.format, Format.holding(*node.rounded_reach), Format(node.shift, 0)]
     ranks = plan.metric.width + _ROW_BITS < 63 and despread.delays <= 1 << _ROW_BITS
-    return ranks and despread.busy <= _MAX_POINTS and all(word.width <= 30 for word in words)
+    return ranks and despread.points <= _MAX_POINTS and all(word.width <= 30 for word in words)
 
 
 def search(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> dict[str, Ints]:

@@ -118,7 +118,7 @@ class Design:
         """The estimator's plan, and the whole core's unless the kind is float only."""
         from cfo_model.spec.plan import plan_core
 
-        planner = Planner(dict(self.nodes), self.arithmetic.rounding, self.arithmetic.overflow)
+        planner = planner_for(self)
         core = None if self.float_only else plan_core(self, planner)
         estimator = core.estimator if core else view(self.kind, "spec").plan(self, planner)
         for path in sorted(planner.overrides.keys() - planner.nodes.keys()):
@@ -141,6 +141,11 @@ class Design:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Design.from_dict, (self.to_dict(),)
+
+
+def planner_for(design: Design) -> Planner:
+    """An empty planner that applies the design's overrides."""
+    return Planner(dict(design.nodes), design.arithmetic.rounding, design.arithmetic.overflow)
 
 
 def table_classes(kind: Any) -> dict[str, type[Any]]:

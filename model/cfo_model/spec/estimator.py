@@ -42,14 +42,16 @@ class Schedule:
     """How the hardware takes a frame, and how long it may take.
 
     The framer sends each (first, count) of `reads` in turn, so an estimator that needs several
-    passes needs no memory for them. Both times run from the clock that takes a frame's first
+    passes needs no memory for them. The times run from the clock that takes a frame's first
     sample, with samples always on offer and results always taken: `interval` until it can take
-    the next frame's first, and `latency` until the estimate is out. Both are upper bounds.
+    the next frame's first, `latency` until the estimate is out, and `reading` until it has taken
+    the last. All are upper bounds. A `reading` shorter than `interval` makes the ring smaller.
     """
 
     reads: tuple[tuple[int, int], ...]
     interval: int
     latency: int
+    reading: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

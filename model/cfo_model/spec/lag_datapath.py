@@ -102,6 +102,7 @@ def plan_datapath(
         cfo_word=divide.quotient,
         schedule=Schedule(
             reads=((0, geometry.length),),
+            reading=geometry.length * correlate.interval,
             interval=max(geometry.length * correlate.interval, tail + 2),
             latency=(geometry.length - 1) * correlate.interval + tail,
         ),
@@ -129,12 +130,12 @@ def angle_width(design: "Design", pattern: Pattern) -> int:
 def allowance(design: "Design", pattern: Pattern) -> int:
     """The clocks that a back end should stay within. The more it has, the smaller it is built.
 
-    That is the time from one burst to the next where the design fixes it. Markers and, at one
-    clock a sample, a detector leave it open: bursts then count as a few frames apart.
+    That is the time from one burst to the next where the design fixes it. Where it leaves that
+    open, bursts count as a few frames apart.
     """
     length, clocks = pattern.frame.length, design.hardware.clocks_per_sample
     return {
         "framed": length * clocks,
-        "marker": 4 * length * clocks,
+        "marker": (design.hardware.marker_spacing or 4 * length) * clocks,
         "detector": (design.detector.spacing or 0) * clocks or length * max(clocks, 2),
     }[design.framing.mode]

@@ -115,6 +115,10 @@ class Planner:
         """A planner that adds to the same list, under `name.`."""
         return replace(self, prefix=f"{self.prefix}{name}.")
 
+    def rehearsal(self) -> "Planner":
+        """A planner with the same overrides, for a plan that will be thrown away."""
+        return replace(self, nodes={}, roms={})
+
     def word(
         self,
         name: str,

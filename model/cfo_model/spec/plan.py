@@ -1,24 +1,26 @@
 """The format plan: every node, ROM and buffer of a core, derived from its design."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.estimator import QUALITY, HardwarePlan
 from cfo_model.spec.kinds import view
 from cfo_model.spec.nodes import Node, Planner, Rom
 from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
 from cfo_model.spec.stages.framing import FramingPlan, frame_clocks, plan_framing
-from cfo_model.spec.tables import HardwareKeys
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
 MAX_WORD_WIDTH = 32
+
+PACES = (2, 4)
+"""The clocks a word at which a complex product takes two multipliers, and one."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,11 +63,11 @@ class Plan:
 def plan_core(design: "Design", planner: Planner) -> Plan:
     """Plan the estimator, and then the stages round it."""
     samples = planner.exact("input", design.sample, complex=True, doc="The samples as they arrive.")
-    estimator = view(design.kind, "spec").plan(design, planner)
+    busy_at = cache(partial(busy_clocks, design, planner))
+    estimator = _plan_estimator(design, planner, busy_at)
     if estimator.cfo_word.format.width > MAX_WORD_WIDTH:
         raise InputError(f"node cfo_word can have at most {MAX_WORD_WIDTH} bits, as its field has")
     detector = corrector = None
-    busy_at = partial(_busy_at, design, planner)
     if design.framing.mode == "detector":
         # The default is that of one clock a sample, so that the bits ignore `[hardware]`.
         spacing = design.detector.spacing or busy_at(1)
@@ -86,7 +88,30 @@ def plan_core(design: "Design", planner: Planner) -> Plan:
     )
 
 
-def _busy_at(design: "Design", planner: Planner, clocks: int) -> int:
-    """The clocks that a frame would take at another rate."""
-    other = replace(design, hardware=HardwareKeys(clocks_per_sample=clocks))
-    return frame_clocks(view(design.kind, "spec").plan(other, replace(planner, nodes={}, roms={})))
+def busy_clocks(design: "Design", planner: Planner, clocks: int) -> int:
+    """The clocks that a frame takes at so many clocks a sample, with its search at full speed."""
+    hardware = replace(design.hardware, clocks_per_sample=clocks)
+    other = replace(design, hardware=hardware)
+    return frame_clocks(view(design.kind, "spec").plan(other, planner.rehearsal()))
+
+
+def _plan_estimator(design: "Design", planner: Planner, busy_at: Callable[[int], int]) -> Any:
+    """Slow a kind that `SHARES` its multipliers down, as far as the time between bursts allows."""
+    kind = view(design.kind, "spec")
+    if not getattr(kind, "SHARES", False):
+        return kind.plan(design, planner)
+    chosen, clocks = 1, design.hardware.clocks_per_sample
+    for pace in PACES:
+        slower = kind.plan(design, planner.rehearsal(), pace)
+        if frame_clocks(slower) > _spacing(design, slower, busy_at) * clocks:
+            break
+        chosen = pace
+    return kind.plan(design, planner, chosen)
+
+
+def _spacing(design: "Design", estimator: HardwarePlan, busy_at: Callable[[int], int]) -> int:
+    """The samples from one burst to the next with which the core must keep up."""
+    if design.framing.mode == "detector":
+        return design.detector.spacing or busy_at(1)
+    promised = design.hardware.marker_spacing if design.framing.mode == "marker" else None
+    return max(estimator.frame.length, promised or 0)

@@ -120,7 +120,7 @@ def flush_clocks(design: "Design") -> int:
     if plan.corrector is None:  # A whole queue of candidates can be rejected in silence.
         return clocks + (framing.queue_level + 1) * frame_clocks(plan.estimator)
     clocks += (framing.flush // framing.gap + 1) * frame_clocks(plan.estimator)
-    return clocks + framing.buffer_depth + plan.corrector.latency
+    return clocks + framing.buffer_depth * plan.corrector.mixer.interval + plan.corrector.latency
 
 
 def fill_clocks(design: "Design") -> int:

@@ -79,6 +79,12 @@ class HardwareKeys:
     clocks_per_sample: int = key(
         1, "The core keeps up with a sample this often. More lets it shrink.", low=1, high=1 << 16
     )
+    marker_spacing: int | None = key(
+        None,
+        "The core must keep up with markers this many samples apart. More lets it shrink.",
+        low=1,
+        high=1 << 24,
+    )
     module: str | None = key(None, "The Verilog module's name; by default from the design's.")
     ports: Literal["axis", "valid"] = key(
         "axis", "AXI4-Stream, or the same without tready, for a source that cannot wait."

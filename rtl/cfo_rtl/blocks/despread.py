@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.blocks.despread import READ_CLOCKS, DespreadPlan, Packing
 from cfo_model.spec.formats import Format
 from cfo_rtl.blocks.multiply import multiply
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, paced
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -23,7 +23,7 @@ Term = tuple[IQ, Value]
 
 
 class Despread(wiring.Component):
-    """Stores a window, which may have gaps, then gives all its rows without one.
+    """Stores a window, which may have gaps, then gives its rows, a word every `plan.pace` clocks.
 
     `i.ready` is a register, and is low for the `plan.busy` clocks after a window's last sample.
     """
@@ -43,33 +43,51 @@ class Despread(wiring.Component):
         taps, busy = Taps(m), Signal()
         taken = self.i.valid & ~busy
         slot, full = counter(m, plan.length, taken, name="slot")
-        place, row_ends = counter(m, plan.row, busy, name="place")
-        delay, last_row = counter(m, plan.delays, busy & row_ends, name="delay")
-        m.d.sync += busy.eq(Mux(busy, ~(row_ends & last_row), taken & full))
+        reading = paced(m, plan.pace // plan.turns, busy)
+        turn, last_turn = counter(m, plan.turns, reading, name="turn")
+        moving = reading & last_turn if plan.turns > 1 else reading
+        place, row_ends = counter(m, plan.row, moving, name="place")
+        delay, last_row = counter(m, plan.delays, moving & row_ends, name="delay")
+        m.d.sync += busy.eq(Mux(busy, ~(moving & row_ends & last_row), taken & full))
         m.d.comb += self.i.ready.eq(~busy)
 
+        place = Cat(place, turn) if plan.turns > 1 else place
         lanes = zip(
             self._window(m, slot, taken, place, busy), self._replica(m, place - delay), strict=True
         )
-        valid = strobe(m, busy, READ_CLOCKS)
+        valid = strobe(m, reading, READ_CLOCKS)
         terms = [self._product(m, y, x, valid, lane) for lane, (y, x) in enumerate(lanes)]
         while len(terms) > 1:
             terms = [_add(m, a, b) for a, b in zip(terms[::2], terms[1::2], strict=True)]
         [(total, carry)] = terms
-        valid = strobe(m, valid, plan.multiply.latency + plan.step.bit_length() - 1)
-        product, valid = taps.cast(plan.product, IQ(total.re, total.im + carry), valid)
+        valid = strobe(m, valid, plan.multiply.latency + plan.lanes.bit_length() - 1)
+        if plan.turns > 1:
+            total, valid = self._gather(m, total, carry, valid)
+        else:
+            total = IQ(total.re, total.im + carry)
+        product, valid = taps.cast(plan.product, total, valid)
         m.d.comb += [*IQ.of(self.o.p).eq(product), self.o.valid.eq(valid)]
         m.d.comb += self.overflow.eq(taps.overflow())
         return m
+
+    def _gather(self, m: Module, term: IQ, carry: Value, valid: Value) -> tuple[IQ, Value]:
+        """The sum of a word's turns, and its strobe."""
+        _, last = counter(m, self.plan.turns, valid, name="gathered")
+        total, going_on = IQ.signal(self.plan.product.source, "total"), Signal()
+        kept = total.map(lambda part: Mux(going_on, part, 0))
+        with m.If(valid):
+            m.d.sync += total.eq(IQ(kept.re + term.re, _carried(kept.im, term.im, carry)))
+            m.d.sync += going_on.eq(~last)
+        return total, strobe(m, valid & last)
 
     def _window(self, m: Module, slot: Value, taken: Value, place: Value, busy: Value) -> list[IQ]:
         """The window's memories, one a lane. Returns what they hold at `place`, or the padding."""
         plan, sample, format = self.plan, IQ.of(self.i.p), self.plan.source
         if isinstance(plan.multiply, Packing):
             sample, format = IQ(sample.re, sample.im - sample.re[-1]), plan.multiply.sample
-        bits, words = (plan.length // plan.step).bit_length() - 1, []
+        bits, words = (plan.length // plan.lanes).bit_length() - 1, []
         padding = register(m, place[bits:].any(), name="padding") if plan.pad > 1 else 0
-        for lane in range(plan.step):
+        for lane in range(plan.lanes):
             memory = Memory(shape=iq_layout(format), depth=1 << bits, init=[])
             m.submodules[f"window{lane}"] = memory
             write, read = memory.write_port(), memory.read_port()
@@ -84,8 +102,8 @@ class Despread(wiring.Component):
         if isinstance(plan.multiply, Packing):
             im = -im - (re < 0)
         format = Format.holding(min(re.min(), im.min(), -1), max(re.max(), im.max()))
-        layout = data.ArrayLayout(iq_layout(format), plan.step)
-        places = np.add.outer(range(plan.length), range(0, plan.length, plan.length // plan.step))
+        layout = data.ArrayLayout(iq_layout(format), plan.lanes)
+        places = np.add.outer(range(plan.length), range(0, plan.length, plan.length // plan.lanes))
         words = [
             [{"re": int(re[n]), "im": int(im[n])} for n in row] for row in places % plan.length
         ]

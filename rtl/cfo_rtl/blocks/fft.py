@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Const, Module, Signal, Value
+from amaranth.hdl import Const, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,10 +17,11 @@ from cfo_rtl.taps import Taps
 
 
 class Fft(wiring.Component):
-    """A sample a clock in, and `plan.latency` clocks later a bin a clock out, in `plan.order`.
+    """Samples in, and `plan.latency` clocks later their bins out, in `plan.order`.
 
-    A frame has no gap. Between frames there may be any gap or none, and the last one drains by
-    itself. `overflow` is high beside the last bin of a frame in which a node overflowed.
+    A frame's words are exactly `plan.pace` clocks apart. Between frames there may be any gap or
+    none, and the last one drains by itself; but a frame that comes while another drains must keep
+    its beat. `overflow` is high beside the last bin of a frame in which a node overflowed.
     """
 
     def __init__(self, plan: FftPlan) -> None:
@@ -30,10 +31,19 @@ class Fft(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan = Module(), self.plan
         source, overflow, may_overflow = wiring.flipped(self.i), Const(0), False
+        beats, elapsed = Signal(plan.pace, init=1), 0
+        if plan.pace > 1:  # A one goes round `beats`, and each word in puts it back to the first.
+            source = flow(iq_layout(plan.source)).create()
+            m.d.comb += source.p.eq(register(m, self.i.p, name="word"))
+            m.d.comb += source.valid.eq(strobe(m, self.i.valid))
+            m.d.sync += beats.eq(Mux(self.i.valid, 1, beats.rotate_left(1)))
         for number, stage in enumerate(plan.stages, 1):
             m.submodules[f"stage{number}"] = block = _Stage(stage, plan.size, may_overflow)
             wiring.connect(m, source, block.i)
             m.d.comb += block.earlier.eq(overflow)
+            if plan.pace > 1:
+                m.d.comb += block.beat.eq(beats[elapsed % plan.pace])
+                elapsed += stage.latency
             source, overflow, may_overflow = block.o, block.overflow, block.may_overflow
         wiring.connect(m, source, wiring.flipped(self.o))
         m.d.comb += self.overflow.eq(overflow)
@@ -41,13 +51,17 @@ class Fft(wiring.Component):
 
 
 class _Stage(wiring.Component):
-    """Butterflies and a rotation. `earlier` is the `overflow` of the stage before."""
+    """Butterflies and a rotation. `earlier` is the `overflow` of the stage before.
+
+    At a pace above 1 the butterflies move only on a `beat`, while the multipliers never wait.
+    """
 
     def __init__(self, stage: FftStage, size: int, after_overflow: bool) -> None:
         self.stage, self.size = stage, size
         last = stage.rotation.product if stage.rotation else stage.sum
         self.may_overflow = after_overflow or stage.sum.can_overflow or last.can_overflow
-        super().__init__(_ports(stage.source, last.format) | {"earlier": In(1)})
+        inputs = {"earlier": In(1)} | ({"beat": In(1)} if stage.pace > 1 else {})
+        super().__init__(_ports(stage.source, last.format) | inputs)
 
     def elaborate(self, platform: Any) -> Module:
         m, stage = Module(), self.stage
@@ -62,13 +76,16 @@ class _Stage(wiring.Component):
             ]
         stream = wiring.flipped(self.i)
         for butterfly in chain:
-            m.submodules[butterfly.role] = butterfly
+            paced = EnableInserter(self.beat)(butterfly) if stage.pace > 1 else butterfly
+            m.submodules[butterfly.role] = paced
             wiring.connect(m, stream, butterfly.i)
             stream = butterfly.o
 
-        word, valid, overflow = self._cast(m, stage.sum, stream.p, stream.valid, self.earlier)
+        summed = stream.valid & self.beat if stage.pace > 1 else stream.valid
+        word, valid, overflow = self._cast(m, stage.sum, stream.p, summed, self.earlier)
         if rotation := stage.rotation:
-            twiddle = _twiddles(m, rotation.twiddle, strobe(m, chain[-1].soon))
+            step = summed if stage.pace > 1 else strobe(m, chain[-1].soon)
+            twiddle = _twiddles(m, rotation.twiddle, step)
             word, valid = multiply(m, rotation.multiply, word, twiddle, valid)
             word, valid, overflow = self._cast(m, rotation.product, word, valid, overflow)
         m.d.comb += [*IQ.of(self.o.p).eq(word), self.o.valid.eq(valid), self.overflow.eq(overflow)]
@@ -88,7 +105,7 @@ class _Stage(wiring.Component):
 
 
 def _twiddles(m: Module, rom: Rom, step: Value) -> IQ:
-    """The next entry of the table, two clocks after each `step`."""
+    """Each `step` takes an entry of the table, which stays until two clocks after it."""
     entries = [
         {"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)
     ]

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.nulling import NullingPlan
 from cfo_rtl.blocks.pilot_search import found_layout
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, paced
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 
@@ -39,13 +39,14 @@ class Nulling(wiring.Component):
         m.d.comb += write.en.eq(self.i.valid)
         filled = self.i.valid & is_full
 
-        nulling, sending = Signal(), Signal()
+        nulling, sending, giving = Signal(), Signal(), Signal()
         _, resting = counter(m, plan.interval, sending, name="pace")
-        step = nulling | sending & resting
+        step = giving | sending & resting
         place, last = counter(m, combs.size, step, name="place")
-        _, again = counter(m, 2, nulling & last, name="copy")
+        _, again = counter(m, 2, giving & last, name="copy")
+        m.d.comb += giving.eq(nulling & ~again | paced(m, plan.pace, nulling & again))
         m.d.sync += [
-            nulling.eq(self.found.valid | nulling & ~(last & again)),
+            nulling.eq(self.found.valid | nulling & ~(giving & last & again)),
             self.inverse.eq(self.found.valid | self.inverse & ~filled),
             sending.eq(self.inverse & filled | sending & ~(last & resting)),
         ]
@@ -62,6 +63,6 @@ class Nulling(wiring.Component):
 
         word = register(m, IQ(read.data.im, read.data.re), name="swapped")
         word = register(m, word.map(lambda part: Mux(null, 0, part)), name="nulled")
-        for port, valid in ((self.o, nulling), (self.samples, sending & resting)):
+        for port, valid in ((self.o, giving), (self.samples, sending & resting)):
             m.d.comb += [*IQ.of(port.p).eq(word), port.valid.eq(strobe(m, valid, plan.latency))]
         return m

@@ -16,7 +16,7 @@ from cfo_rtl.blocks.multiply import multiply, power
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.window_sum import WindowSum
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, paced
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -82,14 +82,15 @@ class Refine(wiring.Component):
         m.submodules.nco = nco = Nco(plan.nco)
         write, read = frame.write_port(), frame.read_port()
         slot, _ = counter(m, size, self.i.valid, name="slot")
-        place, last = counter(m, size, reading, name="place")
-        m.d.sync += reading.eq(start | (reading & ~last))
+        step = paced(m, plan.despread.pace, reading)
+        place, last = counter(m, size, step, name="place")
+        m.d.sync += reading.eq(start | (reading & ~(step & last)))
         m.d.comb += [write.addr.eq(slot), write.data.eq(self.i.p), write.en.eq(self.i.valid)]
         m.d.comb += [read.addr.eq(place), read.en.eq(reading)]
         m.d.comb += [
             nco.i.p.word.eq(word),
-            nco.i.p.load.eq(strobe(m, start, READ_CLOCKS)),
-            nco.i.valid.eq(strobe(m, reading, READ_CLOCKS - plan.nco.latency)),
+            nco.i.p.load.eq(strobe(m, start, READ_CLOCKS + plan.despread.pace - 1)),
+            nco.i.valid.eq(strobe(m, step, READ_CLOCKS - plan.nco.latency)),
             mixer.i.p.samples[0].eq(register(m, read.data, name="sample")),
             mixer.i.p.phase.eq(nco.o.p),
             mixer.i.valid.eq(nco.o.valid),
@@ -99,10 +100,13 @@ class Refine(wiring.Component):
         """Σz and Σ(n - N/2)·z of each row. The sum of the running sums is Σ(N - n)·z."""
         plan, size = self.plan, self.plan.despread.length
         _, last = counter(m, size, valid, name="term")
-        going_on = strobe(m, valid & ~last)
+        with m.If(valid):
+            going_on = strobe(m, ~last)
         once, twice = IQ.signal(plan.mean.source, "once"), IQ.signal(plan.moment.source, "twice")
-        for total, term, keep in ((once, z, going_on), (twice, once, strobe(m, going_on))):
-            m.d.sync += total.eq(IQ(Mux(keep, total.re, 0), Mux(keep, total.im, 0)) + term)
+        for clocks, (total, term) in enumerate([(once, z), (twice, once)]):
+            keep, adding = (strobe(m, signal, clocks) for signal in (going_on, valid))
+            with m.If(adding):
+                m.d.sync += total.eq(IQ(Mux(keep, total.re, 0), Mux(keep, total.im, 0)) + term)
         once = register(m, once, name="once")
         moment = register(m, once.map(lambda part: part.shift_left(size.bit_length() - 2)) - twice)
         whole = strobe(m, valid & last, 3)

@@ -17,7 +17,7 @@ from cfo_rtl.taps import Taps
 
 
 class Surface(wiring.Component):
-    """A window in, as `Despread` takes it; its powers out, row after row without a gap.
+    """A window in, as `Despread` takes it; its powers out, row after row at its pace.
 
     `energy` holds from the last power until the next window's first. `overflow` is high on some
     clock up to the last power if a node overflowed.
@@ -52,7 +52,7 @@ class Surface(wiring.Component):
     def _accumulate(self, m: Module, square: Value, valid: Value) -> Value:
         """Add up `energy`. Returns the strobe of the whole sum."""
         plan, opening = self.plan, Signal(init=1)
-        count, last = counter(m, plan.despread.busy, valid, name="point")
+        count, last = counter(m, plan.despread.points, valid, name="point")
         counted = count >> (plan.energy_rows * plan.fft.size).bit_length() - 1 == 0
         with m.If(valid):
             m.d.sync += opening.eq(last)

@@ -14,7 +14,7 @@ from cfo_rtl.blocks.nulling import Nulling
 from cfo_rtl.blocks.pilot_search import PilotSearch
 from cfo_rtl.blocks.quality import Quality
 from cfo_rtl.blocks.weighted import Weighted
-from cfo_rtl.counter import counter
+from cfo_rtl.counter import counter, paced
 from cfo_rtl.estimator import EstimatorPorts
 from cfo_rtl.iq import IQ
 from cfo_rtl.pipeline import register, strobe
@@ -25,7 +25,7 @@ class Estimator(EstimatorPorts):
     """Reads a frame twice, and takes the next once its estimate has been taken.
 
     The first reading finds the scale and, without nulling, feeds the correlator at its pace.
-    The second goes through the FFT.
+    The second goes through the FFT, at the FFT's.
     """
 
     def __init__(self, plan: FbePlan) -> None:
@@ -100,7 +100,7 @@ class Estimator(EstimatorPorts):
         _, again = counter(m, 2, take & last, name="reading")
         _, due = counter(m, pace, ~busy, name="pace")
         m.d.sync += busy.eq(take & last & again | busy & ~(self.o.valid & self.o.ready))
-        m.d.comb += self.i.ready.eq(~busy & (due | again))
+        m.d.comb += self.i.ready.eq(~busy & Mux(again, paced(m, self.plan.fft.pace, again), due))
         return take, again
 
     def _aligned(self, word: Any, format: Format) -> IQ:

@@ -40,7 +40,6 @@ _DESIGN = Design.from_dict(
         "hardware": {"user_width": 2, "index_width": 16, "clocks_per_sample": 64},
     }
 )
-assert _DESIGN.plan.corrector
 
 
 @dataclass(frozen=True)
@@ -112,8 +111,19 @@ def invents_a_sample(m: Module, corrector: Corrector) -> None:
         m.d.comb += m.submodules.out.i.valid.eq(1)
 
 
+def hurries_the_mixer(m: Module, corrector: Corrector) -> None:
+    m.d.sync += m.submodules.buffer.o.ready.eq(1)
+
+
 def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
     m.d.sync += file.s_axi_rvalid.eq(file.s_axi_arready)
+
+
+def _corrector(clocks: int, *faults: Fault) -> Case:
+    plan = _DESIGN.replace({"clocks_per_sample": clocks}).plan
+    assert plan.corrector
+    rules = partial(corrector_rules, plan=plan)
+    return Case(partial(Corrector, plan), rules, faults, depth=plan.corrector.latency + 2)
 
 
 CASES = {
@@ -134,12 +144,8 @@ CASES = {
     "resolver": Case(
         partial(Resolver, _DESIGN.plan), resolver_rules, (drops_a_stalled_result,), depth=6
     ),
-    "corrector": Case(
-        partial(Corrector, _DESIGN.plan),
-        partial(corrector_rules, plan=_DESIGN.plan),
-        (invents_a_sample, loses_tlast),
-        depth=_DESIGN.plan.corrector.latency + 2,
-    ),
+    "corrector": _corrector(7, invents_a_sample, loses_tlast),
+    "corrector-shared": _corrector(64, hurries_the_mixer),
     "registers": Case(
         partial(RegisterFile, registers(_DESIGN), register_ports()),
         register_rules,

@@ -144,6 +144,8 @@ def corrector_rules(m: Module, corrector: Corrector, inside: Inside, *, plan: Pl
     assert plan.corrector
     clocks = 1 + plan.corrector.nco.latency + plan.corrector.mixer.latency
     m.d.comb += Assert(out.i.valid == strobe(m, passes(buffer.o), clocks))
+    for earlier in range(1, plan.corrector.mixer.interval):
+        m.d.comb += Assert(~(passes(buffer.o) & strobe(m, passes(buffer.o), earlier)))
     sent, came = (Cat(word.user, word.last) for word in (buffer.o.payload, out.i.payload))
     sent = register(m, sent, clocks)
     with m.If(out.i.valid):

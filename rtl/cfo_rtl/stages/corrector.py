@@ -12,7 +12,7 @@ from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.iq import IQ, flow, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import register, rested, strobe
 from cfo_rtl.stages.intake import sample_layout
 
 BUFFER_SLACK = 4
@@ -40,7 +40,7 @@ def load_layout(plan: Plan) -> data.StructLayout:
 
 
 class Corrector(wiring.Component):
-    """Holds samples until `limit` passes them, and then gives them at a sample a clock.
+    """Holds samples until `limit` passes them, and then gives them as fast as its mixer can.
 
     A load must be on offer before `limit` passes its position. `finished` is set once the last
     sample has left; from then on loads are dropped.
@@ -105,7 +105,10 @@ class Corrector(wiring.Component):
         with m.If(leaves):
             m.d.sync += [index.eq(following), following.eq(following + 1)]
         may_leave = Mux(leaves, following != self.limit, index != self.limit)
-        m.d.sync += held.ready.eq(has_room & may_leave)
+        assert self._plan.corrector
+        m.d.sync += held.ready.eq(
+            has_room & may_leave & rested(m, leaves, self._plan.corrector.mixer.interval)
+        )
         is_start = self.load.valid & (index == self.load.payload.position)
         return strobe(m, leaves, name="released"), strobe(m, leaves & is_start, name="start")
 

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.plan import Plan
 from cfo_rtl.counter import ticker
 from cfo_rtl.iq import flow, iq_layout
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import register, rested, strobe
 from cfo_rtl.stages.candidates import probe_layout
 
 
@@ -48,17 +48,14 @@ class Intake(wiring.Component):
         m.d.sync += [closed.eq(closed | taken & word.last), self.ended.eq(closed)]
 
         zero = Signal()
-        recent = [taken | zero]
-        for _ in range(plan.input_interval - 2):
-            recent.append(strobe(m, recent[-1], name="recent"))
-        rested = ~Cat(recent).any() if plan.input_interval > 1 else Const(1)
-        m.d.sync += self.i.ready.eq(rested & ~self.full & ~closed & ~(taken & word.last))
+        due = rested(m, taken | zero, plan.input_interval)
+        m.d.sync += self.i.ready.eq(due & ~self.full & ~closed & ~(taken & word.last))
 
         last = word.last
         if plan.framing.flush:
             last = ticker(m, plan.framing.flush, zero, name="flushed")
             goes_on = (flushing | taken & word.last) & ~(zero & last)
-            m.d.sync += [flushing.eq(goes_on), zero.eq(goes_on & rested)]
+            m.d.sync += [flushing.eq(goes_on), zero.eq(goes_on & due)]
             last = last & closed
         m.d.sync += [
             probe.sample.eq(Mux(closed, 0, word.samples[0].as_value())),

@@ -74,6 +74,7 @@ def plan_ambiguity(
     widths: Widths | None = None,
     step: int = 1,
     pad: int = 1,
+    pace: int = 1,
     search: float | None = None,
     rival: bool = False,
     first: bool = False,
@@ -88,8 +89,9 @@ def plan_ambiguity(
     """
     if not 1 <= window <= delays:
         raise InputError(f"a window of {window} taps does not fit in {delays} delays")
+    widths = widths or Widths()
     surface = plan_surface(
-        planner, source, replica, delays, widths or Widths(), step=step, pad=pad, energy=energy
+        planner, source, replica, delays, widths, step=step, pad=pad, pace=pace, energy=energy
     )
     half, (low, high) = surface.fft.size // 2, surface.limits(search)
     sums = plan_window_sum(

@@ -44,6 +44,8 @@ class DespreadPlan:
     delays: int
     step: int
     pad: int
+    pace: int
+    """Clocks from one word to the next."""
     replica: Rom
     gain: float
     """The ROM holds this times the replica that it was planned from."""
@@ -61,6 +63,21 @@ class DespreadPlan:
         return self.length * self.pad // self.step
 
     @property
+    def points(self) -> int:
+        """The words in all rows."""
+        return self.delays * self.row
+
+    @property
+    def turns(self) -> int:
+        """How many of a word's `step` products each lane makes, one after another."""
+        return min(self.step, self.pace)
+
+    @property
+    def lanes(self) -> int:
+        """The products that are made side by side."""
+        return self.step // self.turns
+
+    @property
     def energy(self) -> float:
         """Σ|x|² of the replica as it is stored, in the values of the ROM's format."""
         squares = self.replica.re.astype(float) ** 2 + self.replica.im.astype(float) ** 2
@@ -68,13 +85,19 @@ class DespreadPlan:
 
     @property
     def latency(self) -> int:
-        """Clocks from a window's last sample to the first word. The rest follow without a gap."""
-        return 1 + READ_CLOCKS + self.multiply.latency + self.step.bit_length()
+        """Clocks from a window's last sample to the first word."""
+        folding = self.lanes.bit_length() + (self.turns > 1)
+        return self.pace + READ_CLOCKS + self.multiply.latency + folding
+
+    @property
+    def duration(self) -> int:
+        """Clocks from the first word to the last."""
+        return (self.points - 1) * self.pace
 
     @property
     def busy(self) -> int:
         """Clocks after a window's last sample on which it takes no other."""
-        return self.delays * self.row
+        return self.points * self.pace
 
 
 def plan_despread(
@@ -85,10 +108,11 @@ def plan_despread(
     *,
     step: int = 1,
     pad: int = 1,
+    pace: int = 1,
     replica_width: int,
     width: int,
 ) -> DespreadPlan:
-    """Plan products of at most `width` bits. N, `step` and `pad` are powers of two.
+    """Plan products of at most `width` bits. N, `step`, `pad` and `pace` are powers of two.
 
     A node as the `source` narrows all that follows to what it can reach.
     """
@@ -107,15 +131,19 @@ def plan_despread(
     weights = (np.abs(rom.re) + np.abs(rom.im)).reshape(step, -1).sum(axis=0)
     peak = max(level * int(weights.max()), 1)
     exact = Format.holding(-peak, peak, sample.fraction + rom.node.format.fraction)
+    multiply = _packing(level, rom) or plan_multiply(
+        source, rom.node, conjugate=True, clocks=max(pace // step, 1)
+    )
     return DespreadPlan(
         source=sample,
         level=level,
         delays=delays,
         step=step,
         pad=pad,
+        pace=pace,
         replica=rom,
         gain=gain,
-        multiply=_packing(level, rom) or plan_multiply(source, rom.node, conjugate=True),
+        multiply=multiply,
         product=planner.word(
             "product",
             exact,

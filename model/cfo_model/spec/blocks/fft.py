@@ -34,6 +34,7 @@ class FftStage:
     source: Format
     sum: Node
     rotation: Rotation | None
+    pace: int
 
     @property
     def delays(self) -> tuple[int, ...]:
@@ -43,7 +44,7 @@ class FftStage:
     @property
     def latency(self) -> int:
         """Clocks from a block's first word in to its first word out."""
-        clocks = sum(delay + BUTTERFLY_CLOCKS for delay in self.delays) + 1
+        clocks = self.pace * sum(delay + BUTTERFLY_CLOCKS for delay in self.delays) + 1
         return clocks + (self.rotation.multiply.latency + 1 if self.rotation else 0)
 
 
@@ -65,6 +66,11 @@ class FftPlan:
         return self.stages[-1].sum
 
     @property
+    def pace(self) -> int:
+        """Clocks from one word of a frame to the next."""
+        return self.stages[0].pace
+
+    @property
     def order(self) -> NDArray[np.int64]:
         """The bin at each place of the output. It is its own inverse: `bins[order]` is sorted."""
         return bit_reversed(self.size)
@@ -72,7 +78,7 @@ class FftPlan:
     @property
     def latency(self) -> int:
         """Clocks from a frame's first sample to its first bin."""
-        return sum(stage.latency for stage in self.stages)
+        return (self.pace > 1) + sum(stage.latency for stage in self.stages)
 
 
 def bit_reversed(size: int) -> NDArray[np.int64]:
@@ -88,11 +94,13 @@ def plan_fft(
     width: int = MULTIPLIER_WIDTH - 1,
     twiddle_width: int = 14,
     output_width: int | None = None,
+    pace: int = 1,
 ) -> FftPlan:
     """Plan an FFT whose words grow until they meet a multiplier with `width` bits.
 
     The bins keep at most `output_width` bits, or all. No node can overflow. A twiddle has two
-    bits before the point, so that ±1 and ±j are exact.
+    bits before the point, so that ±1 and ±j are exact. At a `pace` of 2 or 4 clocks a word, each
+    rotation shares its multipliers.
     """
     if size not in SIZES:
         raise InputError(
@@ -125,7 +133,7 @@ def plan_fft(
                 "twiddle", exact, Format(twiddle_width, twiddle_width - 2), doc="Twiddle factors."
             )
             stored = (twiddle.re + 1j * twiddle.im) * twiddle.node.format.lsb
-            multiply = plan_multiply(total, twiddle.node, registers=2)
+            multiply = plan_multiply(total, twiddle.node, clocks=pace, registers=2)
             error += radius * float(np.abs(stored - exact).max())
             radius *= float(np.abs(stored).max())
             peak = min(math.ceil(radius / multiply.format.lsb), multiply.reach[1])
@@ -141,7 +149,7 @@ def plan_fft(
             )
             radius, error = radius + _error(node), error + _error(node)
             rotation = Rotation(twiddle, multiply, node)
-        stages.append(FftStage(length, format, total, rotation))
+        stages.append(FftStage(length, format, total, rotation, pace))
         format, (low, high) = node.format, node.span
     return FftPlan(size, first, tuple(stages), error)
 

@@ -10,12 +10,14 @@ from cfo_model.spec.formats import Format
 class NullingPlan:
     """Holds one transform's words of `format`. It drops no bit, so it has no node.
 
-    The samples of the inverse transform leave `interval` clocks apart.
+    The samples of the inverse transform leave `interval` clocks apart, and the second copy of the
+    nulled bins, which goes to the FFT, `pace` clocks apart.
     """
 
     combs: Combs
     format: Format
     interval: int
+    pace: int = 1
 
     @property
     def latency(self) -> int:

@@ -61,9 +61,10 @@ def plan_pilot_search(
     shifts: range | None,
     sides: bool,
     width: int,
+    pace: int = 1,
 ) -> PilotSearchPlan:
     """Plan a search of `shifts`, or with None by the spacing table, on powers of `width` bits."""
-    square = plan_power(bins)
+    square = plan_power(bins, clocks=pace)
     power = planner.word(
         "power",
         square.format,

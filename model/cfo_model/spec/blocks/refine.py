@@ -63,8 +63,8 @@ class RefinePlan:
     @property
     def latency(self) -> int:
         """Clocks from the rough offset to the result."""
-        turn = READ_CLOCKS + self.despread.length - 1 + self.mixer.latency
-        rows = self.despread.latency + self.despread.busy - 1 + 4 + self.cross.latency + 1
+        turn = READ_CLOCKS + self.despread.length * self.despread.pace - 1 + self.mixer.latency
+        rows = self.despread.latency + self.despread.duration + 4 + self.cross.latency + 1
         step = self.powers.latency + self.argmax.latency + 1 + self.step.latency + 1
         return self.passes * (1 + turn + rows + step)
 
@@ -78,15 +78,17 @@ def plan_refine(
     delays: int,
     window: int,
     passes: int,
+    pace: int = 1,
 ) -> RefinePlan:
     """Plan the refinement of an offset that comes as `rough`, in turns a sample."""
     size, bits = len(replica), len(replica).bit_length() - 1
     word = Format.turns(max(bits + planner.width("quotient", STEP_WIDTH), rough.width))
     nco = plan_nco(planner, word)
     # A longer frame resolves a finer offset, and then the table's steps in phase would show.
-    mixer = plan_mixer(planner, source, nco.phase.format, table_bits=min(max(bits + 2, 10), 12))
+    table_bits = min(max(bits + 2, 10), 12)
+    mixer = plan_mixer(planner, source, nco.phase.format, table_bits=table_bits, clocks=pace)
     despread = plan_despread(
-        planner, mixer.output.format, replica, delays, replica_width=10, width=MAX_WIDTH
+        planner, mixer.output.format, replica, delays, pace=pace, replica_width=10, width=MAX_WIDTH
     )
 
     def cut(name: str, peak: int, fraction: int, doc: str) -> Node:

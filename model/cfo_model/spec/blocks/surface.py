@@ -15,7 +15,7 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner
 
 MAX_POINTS = 1 << 22
-"""The most points that a surface may have, which is also the clocks that it takes."""
+"""The most points that a surface may have, which is also the fewest clocks that it takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,7 @@ class SurfacePlan:
     def latency(self) -> int:
         """Clocks from a window's last sample to the last power."""
         first = self.despread.latency + self.fft.latency + self.square.latency + 1
-        return first + self.despread.busy - 1
+        return first + self.despread.duration
 
 
 def plan_surface(
@@ -81,9 +81,13 @@ def plan_surface(
     *,
     step: int = 1,
     pad: int = 1,
+    pace: int = 1,
     energy: bool = False,
 ) -> SurfacePlan:
-    """Plan the surface of windows as long as `replica`. No node can overflow."""
+    """Plan the surface of windows as long as `replica`, a point every `pace` clocks.
+
+    No node can overflow.
+    """
     _check_sizes(len(replica), delays, step, pad)
     despread = plan_despread(
         planner,
@@ -92,6 +96,7 @@ def plan_surface(
         delays,
         step=step,
         pad=pad,
+        pace=pace,
         replica_width=widths.replica,
         width=widths.fft - 2,
     )
@@ -102,8 +107,9 @@ def plan_surface(
         width=widths.fft,
         twiddle_width=widths.twiddle,
         output_width=max(min(widths.fft + 3, MULTIPLIER_WIDTH), widths.fft),
+        pace=pace,
     )
-    square = plan_power(fft.output)
+    square = plan_power(fft.output, clocks=pace)
     reach = 0, min(square.reach[1], _greatest_power(despread, fft))
     exact = Format.holding(*reach, square.format.fraction)
     power = planner.word(

@@ -18,6 +18,9 @@ from cfo_model.spec.training import Symbol, training_symbol
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
+SHARES = True
+"""`plan` takes a `pace`."""
+
 
 @dataclass(frozen=True)
 class Keys(SpectrumKeys):
@@ -48,10 +51,10 @@ class CafPlan(SpectrumPlan):
         return self.search.sums.window
 
 
-def plan(design: "Design", planner: Planner) -> CafPlan:
+def plan(design: "Design", planner: Planner, pace: int = 1) -> CafPlan:
     """Plan the search of whole subcarriers."""
     symbol, scale = replica(design), plan_scale(design, planner, 8)
-    search = plan_search(design, planner, symbol, scale, pad=1)
+    search = plan_search(design, planner, symbol, scale, pad=1, pace=pace)
     fields = caf_fields(design, planner, symbol, scale, search, search.word, search.latency)
     return CafPlan(resolution=1.0, **fields)
 
@@ -67,7 +70,13 @@ def _lookback(design: "Design") -> int:
 
 
 def plan_search(
-    design: "Design", planner: Planner, symbol: Symbol, scale: FrameScalePlan, *, pad: int
+    design: "Design",
+    planner: Planner,
+    symbol: Symbol,
+    scale: FrameScalePlan,
+    *,
+    pad: int,
+    pace: int,
 ) -> AmbiguityPlan:
     """Plan the search that the keys describe, with `pad` bins a subcarrier."""
     keys = design.estimator
@@ -87,6 +96,7 @@ def plan_search(
         window=keys.taps,
         widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
+        pace=pace,
         search=keys.search,
         first=keys.timing != "window",
         slack=int(keys.timing == "first-path"),

@@ -12,6 +12,9 @@ from cfo_model.spec.nodes import Planner
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
+SHARES = True
+"""`plan` takes a `pace`."""
+
 
 @dataclass(frozen=True)
 class Keys(caf.Keys):
@@ -29,10 +32,10 @@ class FullRangePlan(caf.CafPlan):
     refine: RefinePlan
 
 
-def plan(design: "Design", planner: Planner) -> FullRangePlan:
+def plan(design: "Design", planner: Planner, pace: int = 1) -> FullRangePlan:
     """Plan the search on an FFT of twice the size, and its refinement."""
     symbol, scale = caf.replica(design), plan_scale(design, planner, 12)
-    search = caf.plan_search(design, planner, symbol, scale, pad=2)
+    search = caf.plan_search(design, planner, symbol, scale, pad=2, pace=pace)
     refine = plan_refine(
         planner.scope("refine"),
         scale.scaled.format,
@@ -41,6 +44,7 @@ def plan(design: "Design", planner: Planner) -> FullRangePlan:
         delays=search.sums.rows,
         window=search.sums.window,
         passes=design.estimator.passes,
+        pace=pace,
     )
     clocks = search.latency + refine.latency
     fields = caf.caf_fields(design, planner, symbol, scale, search, refine.word.format, clocks)

@@ -25,6 +25,9 @@ from cfo_model.spec.training import training_symbol, two_combs
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
+SHARES = True
+"""`plan` takes a `pace`."""
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -60,7 +63,7 @@ class FbePlan(HardwarePlan):
     weighted: WeightedPlan
 
 
-def plan(design: "Design", planner: Planner) -> FbePlan:
+def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
     """Plan the transform, the search for the pilots, and Morelli and Mengali's fraction."""
     keys, size = design.estimator, design.signal.fft_size
     pilots, alpha = two_combs(design)
@@ -70,9 +73,9 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
 
     width = design.sample.width
     if nulled:  # The scaler takes the bins too, so a rehearsal first finds their width.
-        _, rehearsed = _plan_transform(design, replace(planner, nodes={}, roms={}), 32)
+        _, rehearsed = _plan_transform(design, planner.rehearsal(), 32, pace)
         width = max(width, rehearsed.output.format.width)
-    scale, fft = _plan_transform(design, planner, width)
+    scale, fft = _plan_transform(design, planner, width, pace)
 
     limit = min(keys.search or size, size // 2)
     search = plan_pilot_search(
@@ -82,6 +85,7 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
         shifts=range(-limit, min(limit + 1, size // 2)) if keys.integer == "full" else None,
         sides=nulled,
         width=keys.fft_width + 6,
+        pace=pace,
     )
 
     weights = morelli_mengali(pattern.blocks)
@@ -98,9 +102,9 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
     )
     joined = Format.turns(combs.bin.width + weighted.theta.format.width)
     word = Format.turns(min(joined.width - (pattern.blocks - 1).bit_length(), 32))
-    nulling = NullingPlan(combs, fft.output.format, correlate.interval) if nulled else None
+    nulling = NullingPlan(combs, fft.output.format, correlate.interval, pace) if nulled else None
 
-    transform = 1 + scale.latency + fft.latency + size
+    transform = 1 + scale.latency + fft.latency + size * pace
     fraction = size * correlate.interval + correlate.latency
     fraction += max(weighted.latency, quality.latency)
     if nulling:
@@ -116,7 +120,10 @@ def plan(design: "Design", planner: Planner) -> FbePlan:
         sample=design.sample,
         cfo_word=planner.angle("cfo_word", joined, word, doc="The offset, in turns a sample."),
         schedule=Schedule(
-            reads=((0, size), (0, size)), interval=busy + 5 + correlate.interval, latency=busy + 4
+            reads=((0, size), (0, size)),
+            reading=size * ((1 if nulled else correlate.interval) + pace),
+            interval=busy + 5 + correlate.interval,
+            latency=busy + 4,
         ),
         alpha=alpha,
         blocks=pattern.blocks,
@@ -164,7 +171,7 @@ def _pattern(design: "Design", combs: Combs) -> Pattern:
 
 
 def _plan_transform(
-    design: "Design", planner: Planner, source_width: int
+    design: "Design", planner: Planner, source_width: int, pace: int
 ) -> tuple[FrameScalePlan, FftPlan]:
     size, width = design.signal.fft_size, design.estimator.fft_width
     source, narrow = Format(source_width, source_width - 1), max(width - 5, 5)
@@ -176,5 +183,6 @@ def _plan_transform(
         width=width,
         twiddle_width=width - 1,
         output_width=width,
+        pace=pace,
     )
     return scale, fft

@@ -22,6 +22,9 @@ from cfo_model.spec.training import Symbol, training_symbol
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
+SHARES = True
+"""`plan` takes a `pace`."""
+
 Rule = Literal["peak", "half-bin", "ren"]
 
 
@@ -53,7 +56,7 @@ class PeriodogramPlan(SpectrumPlan):
     search: AmbiguityPlan | NeighboursPlan
 
 
-def plan(design: "Design", planner: Planner) -> PeriodogramPlan:
+def plan(design: "Design", planner: Planner, pace: int = 1) -> PeriodogramPlan:
     """Plan the search. The half bin's turn goes into the replica."""
     keys, symbol = design.estimator, training_symbol(design)
     weights = symbol.conj() if keys.weighting == "conjugate" else _envelope(symbol, keys.clip)
@@ -65,7 +68,7 @@ def plan(design: "Design", planner: Planner) -> PeriodogramPlan:
     widths = Widths(replica=14, fft=keys.fft_width, twiddle=keys.twiddle_width, power=34)
     search: AmbiguityPlan | NeighboursPlan
     if keys.rule == "ren":
-        surface = plan_surface(scope, source, replica, 1, widths, energy=True)
+        surface = plan_surface(scope, source, replica, 1, widths, pace=pace, energy=True)
         search = plan_neighbours(scope, surface, keys.search)
     else:
         search = plan_ambiguity(
@@ -75,6 +78,7 @@ def plan(design: "Design", planner: Planner) -> PeriodogramPlan:
             delays=1,
             window=1,
             widths=widths,
+            pace=pace,
             search=keys.search,
             energy=True,
         )

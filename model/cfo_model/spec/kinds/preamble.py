@@ -5,7 +5,7 @@ a pair of long repeats gives the fine offset.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,9 @@ from cfo_model.spec.training import training_samples
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
+
+SHARES = True
+"""`plan` takes a `pace`."""
 
 MARGIN_BITS = 3
 """The margin is a whole number of eighths."""
@@ -93,83 +96,25 @@ class PreamblePlan(HardwarePlan):
         return _settle(self.margin)
 
 
-def plan(design: "Design", planner: Planner) -> PreamblePlan:
+def plan(design: "Design", planner: Planner, pace: int = 1) -> PreamblePlan:
     """Plan the three stages, in the order that the samples take."""
-    keys, size, sample = design.estimator, design.signal.fft_size, design.sample
+    keys, size = design.estimator, design.signal.fft_size
     preamble = training_samples(design)
     _check(design, preamble)
-    coarse = Format(_COARSE_WIDTH, _COARSE_WIDTH + keys.period.bit_length() - 1)
+    symbol, margin = preamble[keys.symbol_at :][:size], round(keys.margin * 2**MARGIN_BITS)
+    coarse, own_coarse, coarse_word = _plan_coarse(design, planner)
+    searching, search_clocks = _plan_search(design, planner, symbol, coarse_word.format, pace)
+    planner.require(searching["search"].metric.width + margin.bit_length(), "search.metric")
+    fine, cfo_word = _plan_fine(design, planner)
 
     # The spans that are read, as (first, count) from the nominal start.
-    spans, own_coarse, coarse_source = [], None, coarse
-    if design.framing.mode != "detector":
-        window = 1 << (keys.repeats_length - keys.period).bit_length() - 1
-        own_coarse = plan_repeat_angle(
-            planner.scope("coarse"),
-            sample,
-            lag=keys.period,
-            window=window,
-            delays=1,
-            input_width=9,
-            width=7,
-        )
-        spans.append((keys.repeats_length - own_coarse.span, own_coarse.span))
-        coarse_source = coarse.with_width(own_coarse.cordic.angle.format.width)
-    coarse_word = planner.angle(
-        "coarse_word", coarse_source, coarse.with_width(7), doc="The coarse offset a sample."
-    )
-
-    scope = planner.scope("search")
-    center = plan_center(scope, sample, size, copies=2)
-    scale = plan_frame_scale(scope, center.centered.format, size, 6)
-    scaled = scale.scaled.format
-    power = plan_power(scale.scaled)
-    energy = scope.exact("energy", power.format.sum(size), doc="Σ|y|² of the scaled window.")
-    nco = plan_nco(scope, coarse_word.format)
-    rotated = Format(scaled.width, scaled.fraction - 1)
-    rotator = plan_mixer(
-        scope, scaled, nco.phase.format, table_bits=6, table_width=6, output=rotated
-    )
-    symbol = preamble[keys.symbol_at :][:size]
-    search = plan_ambiguity(
-        scope,
-        rotator.output.format,
-        symbol,
-        delays=keys.delays,
-        window=keys.taps,
-        step=size // keys.period,
-        search=keys.search,
-        rival=True,
-        first=True,
-    )
-    gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
-    ceiling = energy.format.product(gain_format)
-    quality = plan_ratio(
-        planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
-    )
-    margin = round(keys.margin * 2**MARGIN_BITS)
-    planner.require(search.metric.width + margin.bit_length(), "search.metric")
-
-    fine = plan_repeat_angle(
-        planner.scope("fine"),
-        sample,
-        lag=keys.fine_lag,
-        window=keys.fine_window,
-        delays=keys.delays,
-        input_width=15,
-        width=16,
-    )
-    joined = Format.turns(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
-    cfo_word = planner.angle("cfo_word", joined, Format.turns(24), doc="The offset a sample.")
-
+    spans = [(keys.repeats_length - own_coarse.span, own_coarse.span)] if own_coarse else []
     spans += [(keys.symbol_at - keys.early, size)] * 3 + [(keys.fine_at - keys.early, fine.span)]
     offset, end = min(first for first, _ in spans), max(sum(span) for span in spans)
     reads = tuple((first - offset, count) for first, count in spans)
-    front = center.latency + scale.latency + nco.latency + rotator.latency
-    searching = max(front + search.latency + _settle(margin), fine.span) + 3 * size + 4
-    if own_coarse:
-        searching += own_coarse.span + own_coarse.latency + 6
-    finishing = max(fine.latency, quality.latency) + 8
+    opening = 3 * size + 4 + (own_coarse.span + own_coarse.latency + 6 if own_coarse else 0)
+    searched = opening + max(search_clocks + _settle(margin), fine.span)
+    finishing = max(fine.latency, searching["quality"].latency) + 8
     used = max(keys.symbol_at + size - keys.early, keys.fine_at + keys.fine_lag + keys.fine_window)
     earliest = -offset - keys.early
     return PreamblePlan(
@@ -189,10 +134,13 @@ def plan(design: "Design", planner: Planner) -> PreamblePlan:
             "another offset fits the known symbol almost as well",
             "the fine estimate's windows do not repeat",
         ),
-        sample=sample,
+        sample=design.sample,
         cfo_word=cfo_word,
         schedule=Schedule(
-            reads=reads, interval=max(searching, finishing), latency=searching + finishing
+            reads=reads,
+            reading=opening + fine.span,
+            interval=max(searched, finishing),
+            latency=searched + finishing,
         ),
         coarse=None if own_coarse else coarse,
         keys=keys,
@@ -201,19 +149,83 @@ def plan(design: "Design", planner: Planner) -> PreamblePlan:
         coarse_at=reads[0][0],
         coarse_word=coarse_word,
         window_at=reads[-2][0],
-        center=center,
-        scale=scale,
-        power=power,
-        energy=energy,
-        nco=nco,
-        rotator=rotator,
-        search=search,
-        gain=gain,
-        quality=quality,
         margin=margin,
         fine_at=reads[-1][0],
         fine=fine,
+        **searching,
     )
+
+
+def _plan_coarse(design: "Design", planner: Planner) -> tuple[Format, RepeatAnglePlan | None, Node]:
+    """The format of a detector's estimate, the block that stands in for one, and their word."""
+    keys, own = design.estimator, None
+    source = coarse = Format(_COARSE_WIDTH, _COARSE_WIDTH + keys.period.bit_length() - 1)
+    if design.framing.mode != "detector":
+        own = plan_repeat_angle(
+            planner.scope("coarse"),
+            design.sample,
+            lag=keys.period,
+            window=1 << (keys.repeats_length - keys.period).bit_length() - 1,
+            delays=1,
+            input_width=9,
+            width=7,
+        )
+        source = coarse.with_width(own.cordic.angle.format.width)
+    doc = "The coarse offset a sample."
+    return coarse, own, planner.angle("coarse_word", source, coarse.with_width(7), doc=doc)
+
+
+def _plan_search(
+    design: "Design", planner: Planner, symbol: NDArray[np.complex128], coarse: Format, pace: int
+) -> tuple[dict[str, Any], int]:
+    """The plan's fields from `center` to `quality`, and the clocks from the window to the peak."""
+    keys, size, scope = design.estimator, len(symbol), planner.scope("search")
+    center = plan_center(scope, design.sample, size, copies=2)
+    scale = plan_frame_scale(scope, center.centered.format, size, 6)
+    scaled = scale.scaled.format
+    power = plan_power(scale.scaled)
+    energy = scope.exact("energy", power.format.sum(size), doc="Σ|y|² of the scaled window.")
+    nco = plan_nco(scope, coarse)
+    rotated = Format(scaled.width, scaled.fraction - 1)
+    rotator = plan_mixer(
+        scope, scaled, nco.phase.format, table_bits=6, table_width=6, output=rotated
+    )
+    search = plan_ambiguity(
+        scope,
+        rotator.output.format,
+        symbol,
+        delays=keys.delays,
+        window=keys.taps,
+        step=size // keys.period,
+        pace=pace,
+        search=keys.search,
+        rival=True,
+        first=True,
+    )
+    gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
+    ceiling = energy.format.product(gain_format)
+    quality = plan_ratio(
+        planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
+    )
+    chain = {"center": center, "scale": scale, "nco": nco, "rotator": rotator, "search": search}
+    clocks = center.latency + scale.latency + nco.latency + rotator.latency + search.latency
+    return chain | {"power": power, "energy": energy, "gain": gain, "quality": quality}, clocks
+
+
+def _plan_fine(design: "Design", planner: Planner) -> tuple[RepeatAnglePlan, Node]:
+    """The angle between the long repeats, and the word that joins it to the other stages."""
+    keys = design.estimator
+    fine = plan_repeat_angle(
+        planner.scope("fine"),
+        design.sample,
+        lag=keys.fine_lag,
+        window=keys.fine_window,
+        delays=keys.delays,
+        input_width=15,
+        width=16,
+    )
+    joined = Format.turns(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
+    return fine, planner.angle("cfo_word", joined, Format.turns(24), doc="The offset a sample.")
 
 
 def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int) -> float:

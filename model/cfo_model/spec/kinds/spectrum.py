@@ -97,5 +97,7 @@ def shared_fields(
         "cfo_word": planner.angle(
             "cfo_word", word, Format.turns(CFO_WIDTH), doc="The offset, in turns a sample."
         ),
-        "schedule": Schedule(reads=((0, size), (0, size)), interval=latency + 1, latency=latency),
+        "schedule": Schedule(
+            reads=((0, size), (0, size)), reading=2 * size, interval=latency + 1, latency=latency
+        ),
     }

@@ -12,6 +12,9 @@ from cfo_model.spec.nodes import Planner
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
+CATCH_UP = 4
+"""Its multipliers are shared only while it still runs this many times faster than the samples."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CorrectorPlan:
@@ -46,6 +49,7 @@ def plan_corrector(design: "Design", planner: Planner, estimator: HardwarePlan) 
         table_bits=keys.table_bits,
         output=design.sample,
         lanes=design.signal.antennas,
+        clocks=max(design.hardware.clocks_per_sample // CATCH_UP, 1),
     )
     output = mixer.output
     padding = design.sample.fraction - output.format.fraction

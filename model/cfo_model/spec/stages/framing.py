@@ -21,6 +21,9 @@ RESULT_OVERHEAD = 12
 RING_SLACK = 8
 """Words that the ring keeps free, for the samples that arrive before a stall takes hold."""
 
+RAM_WORDS = 1024
+"""A block RAM's depth. A deep buffer is a whole number of these."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FramingPlan:
@@ -89,15 +92,21 @@ def plan_framing(
     busy = frame_clocks(estimator)
     spacing = max(gap, least_gap, ceil(busy / clocks))
     if spacing > gap and (detector or (mode == "framed" and design.hardware.ports == "valid")):
-        raise InputError(_too_slow(gap, spacing, busy, least_gap, bool(detector), busy_at))
+        key = "detector.spacing" if detector else None
+        raise InputError(_too_slow(gap, spacing, busy, least_gap, key, busy_at))
+    if mode == "marker" and spacing > max(gap, design.hardware.marker_spacing or spacing):
+        promised = max(gap, design.hardware.marker_spacing or 0)
+        raise InputError(_too_slow(promised, spacing, busy, 0, "hardware.marker_spacing", busy_at))
     if gap < least_gap:
         raise InputError("this estimator's timing spans more than a frame: use a marker")
 
     waited = max(lead + 1, frame.length)
     latency = front + FRAME_OVERHEAD + schedule.latency + RESULT_OVERHEAD
-    ring = waited + RING_SLACK + 4 + ceil(front / interval) + ceil(busy / clocks)
+    # Frames that come `spacing` apart find the estimator idle, and leave the ring once read.
+    reading = schedule.reading + FRAME_OVERHEAD if schedule.reading else busy
+    ring = waited + RING_SLACK + 4 + ceil(front / interval) + ceil(reading / clocks)
     held = waited - (lead - reach)
-    level = ceil((held + latency / clocks) / gap) + 1
+    level = ceil(held / gap + latency / clocks / spacing) + 1
     flush = max(lead + 1 - min(earliest + frame.extent, frame.length), 0) if detector else 0
     # A stall stops neither the samples that are in the detector nor the flush.
     unstoppable = ceil(((front + 6) / interval + flush) / gap)
@@ -113,7 +122,7 @@ def plan_framing(
         ring_depth=_power_of_two(ring),
         queue_level=level,
         queue_depth=_power_of_two(level + unstoppable + 1),
-        buffer_depth=_power_of_two(held + ceil(latency / clocks) + 24),
+        buffer_depth=_ram_depth(held + ceil(latency / clocks) + 24),
     )
 
 
@@ -122,7 +131,7 @@ def _too_slow(
     spacing: int,
     busy: int,
     least_gap: int,
-    has_detector: bool,
+    spacing_key: str | None,
     busy_at: Callable[[int], int],
 ) -> str:
     if gap < least_gap:
@@ -133,8 +142,12 @@ def _too_slow(
     remedy = f"hardware.clocks_per_sample to {clocks}"
     return (
         f"the core cannot keep up: a frame takes {busy} clocks and one may come every {gap} "
-        f"samples; set {remedy}" + (f", or detector.spacing to {spacing}" if has_detector else "")
+        f"samples; set {remedy}" + (f", or {spacing_key} to {spacing}" if spacing_key else "")
     )
+
+
+def _ram_depth(least: int) -> int:
+    return min(_power_of_two(least), ceil(least / RAM_WORDS) * RAM_WORDS)
 
 
 def _power_of_two(least: int) -> int:
