@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from amaranth.hdl import Array, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -96,9 +96,11 @@ class Cordic(wiring.Component):
         # adds those and mirrors the difference.
         forming, adding = Signal(), Signal()
         last = register(m, step == plan.steps - 1, name="last")
-        rotating = register(m, step.matches(*range(plan.rotations)), name="rotating")
+        rotating = register(
+            m, _pick([Const(i < plan.rotations) for i in range(plan.steps)], step), name="rotating"
+        )
         shifted = register(m, _pick([y[2 * i :] for i in range(plan.rotations)], step), name="part")
-        turn = register(m, Array(plan.table.re.tolist())[step], name="turn")
+        turn = register(m, _pick([Const(at) for at in plan.table.re.tolist()], step), name="turn")
         m.d.sync += [forming.eq(load | adding & ~last), adding.eq(forming), half.eq(y - x)]
 
         following = Signal(signed(plan.width + 2))

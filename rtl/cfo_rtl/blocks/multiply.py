@@ -87,13 +87,15 @@ def _products(
     def product(x: Value, y: Value) -> Value:
         x, y = register(m, x, plan.registers, name="x"), register(m, y, plan.registers, name="y")
         exact = x * y if plan.multipliers else _square(x)
+        if not isinstance(plan, MultiplyPlan):  # A square has no sign, and is half of the reach.
+            exact = exact[: max(plan.reach[1].bit_length() - 1, 1)]
         return register(m, exact, plan.registers, name="product")
 
     if passes == 1:
         return [product(x, y) for x, y in pairs]
 
     turn = Signal(range(passes))
-    m.d.sync += turn.eq(Mux(valid, 0, turn + 1))
+    m.d.sync += turn.eq(Mux(valid, 0, turn + 1) if passes > 2 else ~valid)
 
     def in_turn(operands: Sequence[Value]) -> Value:
         held = [Signal(operand.shape(), name="held", reset_less=True) for operand in operands]

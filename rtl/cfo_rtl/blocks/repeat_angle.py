@@ -111,7 +111,7 @@ class RepeatAngle(wiring.Component):
         with m.If(slots[1] | slots[3]):
             late = register(m, history[PARTS], name="late")
         product = self._product(m, late, register(m, self._narrow(factor), name="factor"))
-        square = self._product(m, part, part)
+        square = self._product(m, part, part)[: (plan.center.centered.peak**2).bit_length()]
 
         format = plan.correlation.format
         sums = IQ(Signal(shape(format), name="re"), Signal(shape(format), name="im"))
@@ -121,7 +121,7 @@ class RepeatAngle(wiring.Component):
         with m.If(adding):
             m.d.sync += sums.eq(IQ(sums.im, sums.re + product))
         with m.If(squared):
-            m.d.sync += twice.eq(twice + square.as_unsigned())
+            m.d.sync += twice.eq(twice + square)
         with m.If(summed):
             m.d.sync += [sums.re.eq(0), sums.im.eq(0), twice.eq(0)]
         taps.tap(plan.correlation, sums, summed)
