@@ -17,12 +17,23 @@ TIMESCALE = "`timescale 1ns / 1ps\n"
 
 # Amaranth's own script leaves `always @*` blocks, which stay X from time zero on Icarus.
 _SCRIPT = "read_rtlil <<rtlil\n{}\nrtlil\nproc -norom\nmemory_collect\nwrite_verilog -noattr\n"
+_LONGEST_LISTED = 512
+_CLEARING_LOOP = """`ifndef SYNTHESIS
+  // synthesis translate_off
+  initial begin : clear_{name}
+    integer word;
+    for (word = 0; word < {depth}; word = word + 1) {name}[word] = 0;
+  end
+  // synthesis translate_on
+`endif
+"""
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _IDENTIFIER = re.compile(r'(?<=\\)[^\s"\\]+')
 _MODULE = re.compile(r"^module \\(\w+)\n(.*?)^end$", re.MULTILINE | re.DOTALL)
 _WIRE = re.compile(r"^ *wire width (\d+)(?: (input|output) \d+)? +\\(\w+)$", re.M)
 _MEMORY = re.compile(r"((?:^ *attribute .*\n)*) *memory .* \\(\w+)$", re.MULTILINE)
 _ATTRIBUTE = re.compile(r"attribute \\(\w+) (.*)")
+_CLEARING = re.compile(r"^  initial begin\n((?:    (\w+)\[\d+\] = \d+'h0+;\n)++)  end\n", re.M)
 _INSTANCE = re.compile(r"^ *cell \\(\w+) \\(\w+)$", re.MULTILINE)
 
 
@@ -69,7 +80,7 @@ def export(component: Any, name: str) -> Verilog:
     for wire, tap in _taps(modules, name, ()):
         assert wire not in taps, f"{wire} is tapped twice"
         taps[wire] = tap
-    text = _with_memory_attributes(_write_verilog(netlist), modules)
+    text = _with_memory_attributes(_with_short_clearing(_write_verilog(netlist)), modules)
     order = [*(port for port in ports if port in ("clk", "rst")), *port_signals(component)]
     header = f"module {name} (\n  " + ",\n  ".join(dict.fromkeys(order)) + "\n);"
     text = re.sub(rf"^module {name}\([^)]*\);", header, text, flags=re.M)
@@ -129,6 +140,23 @@ def _write_verilog(netlist: str) -> str:
         raise ToolError(f"Yosys could not write the Verilog: {' '.join(done.stderr.split())}")
     text = done.stdout.partition("\n")[2]  # The first line holds the path of Yosys's own build.
     return re.sub(r"(?m)^ *wire \[-1:0\] .*\n", "", text)  # Fields of no bits, which nothing uses.
+
+
+def _with_short_clearing(text: str) -> str:
+    """Clear each deep RAM by a loop, and only in simulation.
+
+    No result depends on what a RAM holds at first; the zeros only keep X out of a waveform. A line
+    for each word costs Yosys time with the square of the depth.
+    """
+
+    def loop(clearing: re.Match[str]) -> str:
+        name, depth = clearing[2], clearing[1].count("\n")
+        rest = text[clearing.end() : text.index("\nendmodule", clearing.end() - 1)]
+        if depth <= _LONGEST_LISTED or not re.search(rf"\b{name}\[.*\] <= ", rest):
+            return clearing[0]
+        return _CLEARING_LOOP.format(name=name, depth=depth)
+
+    return _CLEARING.sub(loop, text)
 
 
 def _with_memory_attributes(text: str, modules: dict[str, str]) -> str:
