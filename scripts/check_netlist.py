@@ -1,4 +1,4 @@
-"""Synthesise designs for ECP5, and play their vectors through the netlists.
+"""Synthesise designs for ECP5, and play the vectors that ship with them through the netlists.
 
 scripts/run python scripts/check_netlist.py wifi
 scripts/run python scripts/check_netlist.py moose yu-su-a --sim icarus
@@ -12,6 +12,7 @@ from cfo_cosim.netlist import check_netlist, netlist_verilog
 from cfo_cosim.simulators import VERILOG_SIMULATORS
 from cfo_model.designs import load_design
 from cfo_model.spec.errors import InputError, ToolError
+from cfo_vectors import hard_cases
 
 
 def main() -> int:
@@ -24,7 +25,8 @@ def main() -> int:
     for name in args.designs:
         try:
             design = load_design(name)
-            words = check_netlist(design, netlist_verilog(design), sim=args.sim).vectors.words
+            netlist, shipped = netlist_verilog(design), hard_cases(design)
+            words = check_netlist(design, netlist, samples=shipped, sim=args.sim).vectors.words
         except (InputError, ToolError) as error:
             parser.exit(2, f"{error}\n")
         except Mismatch as mismatch:

@@ -1,0 +1,141 @@
+"""Bursts on which one bit deep in the core decides what leaves it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cfo_model.iq import Complexes
+from cfo_model.signals import tone, white_noise
+from cfo_vectors.edges import edge, in_quality
+from cfo_vectors.maker import Maker, ended
+from cfo_vectors.stimulus import Stimulus
+
+_ROUNDS = 6
+_CLOCKS = 600_000
+"""The most that the estimator should spend on them."""
+_BURSTS, _SAMPLES = 185, (15_000, 60_000)
+"""They may be as long as so many bursts, within these bounds."""
+
+
+def margin_cases(maker: Maker) -> list[Stimulus]:
+    """Rounds of every sort of burst, from weak to strong, as far as the clocks and samples go.
+
+    The single bursts come first, with no `tlast` between them, so that the core's pointers wrap.
+    """
+    clocks, samples = _CLOCKS, np.clip(_BURSTS * maker.frame.extent, *_SAMPLES)
+    singles: list[Stimulus] = []
+    streams: list[Stimulus] = []
+    for group in _groups(maker):
+        clocks -= len(group) * maker.design.plan.estimator.schedule.interval
+        samples -= sum(map(len, group))
+        if min(clocks, samples) < 0:
+            break
+        (streams if group[0].last.any() else singles).extend(group)
+    return [ended(Stimulus.join(singles)), *streams] if singles else []
+
+
+def _groups(maker: Maker) -> Iterator[list[Stimulus]]:
+    # The order spreads the levels and angles even where only the first rounds fit.
+    for share in np.array([2, 5, 0, 3, 1, 4]) / (_ROUNDS - 1):
+        yield from ([single] for single in _singles(maker, share))
+        yield from _pairs(maker, share)
+        if maker.design.plan.detector and not share:
+            yield [ended(maker.burst()[maker.frame.extent // 8 :])]  # It began before the stream.
+
+
+def _singles(maker: Maker, share: float) -> Iterator[Stimulus]:
+    """Bursts that fill the lowest and the highest bits of the sums."""
+    rng, lsb = maker.rng, _lsb_level(maker)
+    for above in (-11, -2, 7, 16):
+        yield maker.burst(data=False, level=lsb + above + 8 * share, snr_db=rng.uniform(0.5, 3.5))
+
+    cfo = (round(6 * share) / 4 - 0.5) * min(maker.range, 2)  # On an axis or between two.
+    yield maker.burst(data=False, level=(1 - share) * (lsb + 6) + share * 20, snr_db=40, cfo=cfo)
+
+    channel, level = str(rng.choice(["va", "yusu10"])), (1 - share) * (lsb + 10)
+    yield maker.burst(data=False, level=level, snr_db=rng.uniform(2, 20), channel=channel)
+
+    clean, values = _clean(maker, snr_db=60, cfo=0.0 if share < 0.5 else "uniform")
+    limited = np.sign(values.real) + 1j * np.sign(values.imag)  # The most energy for its peak.
+    yield maker.piece(limited * rng.choice([0.7, 0.999]) / rng.choice([1, 1, 8]), clean.start)
+
+    gains, level = 10 ** rng.uniform(-1, 0.3, rng.integers(2, 6)), rng.uniform(lsb + 25, -8)
+    offset = 10 ** (level / 20) * complex(*rng.normal(size=2))
+    yield maker.burst(gains, offset * rng.integers(2), data=False, level=level, snr_db=30)
+
+    for step in (0, 1):  # Over the rounds, about one in each octave.
+        level = np.interp(2 * (_ROUNDS - 1) * share + step, [0, 2 * _ROUNDS - 1], [lsb + 6, -18])
+        clean, values = _clean(maker, level, snr_db=30)
+        yield maker.piece(_spiked(maker, values), clean.start)
+
+
+def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
+    """Each way to disturb a burst, taken to the edge at which the answer changes."""
+    design, rng, lsb = maker.design, maker.rng, _lsb_level(maker)
+    level = float(np.interp(share, [0, 0.6, 0.8, 1], [lsb + 19, -16, -4, 4]))  # Two rounds clip.
+
+    def noisy(start: float, stop: float, above: float = 15) -> list[Stimulus]:
+        clean, values = _clean(maker, level)
+        noise, place = (
+            white_noise(rng, len(clean), level + above),
+            np.arange(len(clean)) / len(clean),
+        )
+        noise[(place < start) | (place >= stop)] = 0
+        return edge(design, clean, lambda t: values + t * noise)
+
+    def ghostly(delay: int, turns: float) -> list[Stimulus]:
+        clean, values = _clean(maker, level + 6, snr_db=30)
+        ghost = np.roll(values, delay, axis=0) * tone(len(clean), turns, 0) * 1j
+        return edge(design, clean, lambda t: (1 - t) * values + t * ghost)
+
+    def drifting(start: float) -> list[Stimulus]:
+        clean, values = _clean(maker, level=level + 6, snr_db=rng.uniform(10, 30))
+        since = np.arange(len(clean))[:, None] - clean.start.argmax() - start * maker.frame.extent
+        turns = np.maximum(since, 0) * rng.choice([-4, 4]) / maker.frame.extent
+        return edge(design, clean, lambda t: values * np.exp(2j * np.pi * t * turns))
+
+    def jammed() -> list[Stimulus]:
+        """Noise that repeats as the symbol does lowers the quality, and fails no other test."""
+        clean, values = _clean(maker, level, cfo=0.0)
+        noise = np.resize(white_noise(rng, design.signal.fft_size, level + 9), (len(clean), 1))
+        noise[: len(clean) // 2] = 0
+        return edge(design, clean, lambda t: values + t * noise)
+
+    def fading() -> list[Stimulus]:
+        clean, values = _clean(maker, level=lsb + 12, snr_db=rng.uniform(3, 30))
+        return edge(design, clean, lambda t: t * values)
+
+    def rated(*, spiked: bool) -> list[Stimulus]:
+        clean, values = _clean(maker, level + 6, snr_db=rng.uniform(6, 30))
+        values = _spiked(maker, values) if spiked else values
+        noise = white_noise(rng, len(clean), level - 6)
+        return edge(design, clean, lambda t: values + t * noise, in_quality)
+
+    yield ghostly(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
+    yield noisy(0, 1)
+    yield fading()
+    yield noisy(0.8, 1, 24) if design.plan.estimator.tests else drifting(rng.uniform(0.3, 0.6))
+    yield noisy(0.5, 1)
+    yield noisy(0, 0.5)
+    yield jammed() if design.plan.min_quality else drifting(0)
+    yield rated(spiked=False)
+    yield ghostly(int(rng.integers(1, 6)), 0)
+    yield rated(spiked=True)
+
+
+def _clean(maker: Maker, level: float = -15, **link: Any) -> tuple[Stimulus, Complexes]:
+    """A burst and its values, which are not yet clipped."""
+    burst = maker.burst(data=False, level=min(level, -15), **link)
+    return burst, burst.samples.to_complex(maker.design.sample) * 10 ** (max(level + 15, 0) / 20)
+
+
+def _spiked(maker: Maker, values: Complexes) -> Complexes:
+    """A few large samples set a frame's scale, and leave the others only its low bits."""
+    gains = np.ones((len(values), 1))
+    gains[maker.rng.integers(len(values), size=4)] = maker.rng.uniform(3, 10)
+    return values * gains
+
+
+def _lsb_level(maker: Maker) -> float:
+    return float(20 * np.log10(maker.design.sample.lsb))

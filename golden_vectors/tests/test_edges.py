@@ -1,0 +1,44 @@
+"""The two bursts of an edge are all but equal, and the core answers them differently."""
+
+import numpy as np
+import pytest
+
+from cfo_model import load_design
+from cfo_model.signals import tone
+from cfo_vectors import Stimulus, hard_cases, make_vectors
+from cfo_vectors.edges import edge, in_decision, in_quality
+from cfo_vectors.maker import Maker
+
+
+@pytest.mark.parametrize(
+    ("distance", "field"), [(in_decision, "cfo_word"), (in_quality, "quality")]
+)
+@pytest.mark.parametrize("name", ["wifi", "periodogram"])
+def test_one_lsb_changes_the_answer(name, distance, field):
+    design = load_design(name)
+    clean = Maker(design, 1).burst(data=False, level=-40, snr_db=30, cfo=0.0)
+    values = clean.samples.to_complex(design.sample)
+    ghost = values * tone(len(values), 1 / 16, 0) * (3 if field == "cfo_word" else 0.5)
+    one, other = edge(design, clean, lambda t: values + t * ghost, distance)
+    steps = np.abs(one.samples.re - other.samples.re) + np.abs(one.samples.im - other.samples.im)
+    assert steps.max() == 1 and steps.sum() <= 10  # Samples that repeat cross a step together.
+    answers = [
+        make_vectors(design, side).column("results", field).tolist() for side in (one, other)
+    ]
+    assert answers[0] != answers[1]
+    assert make_vectors(design, Stimulus.join([one, other])).column("results", field).tolist() == [
+        *answers[0],
+        *answers[1],
+    ]
+
+
+@pytest.mark.parametrize(("name", "most"), [("wifi", 60_000), ("moose", 23_680), ("nr-pss", 3000)])
+def test_the_margins_keep_to_their_budget(name, most):
+    design = load_design(name)
+    assert most / 2 < len(hard_cases(design)) - len(hard_cases(design, margins=False)) <= most
+
+
+@pytest.mark.parametrize("name", ["wifi", "moose", "caf", "fbe"])
+def test_the_first_stream_is_long_enough_to_wrap_the_pointers(name):
+    design = load_design(name)
+    assert hard_cases(design).last.argmax() > 1 << design.plan.framing.pointer_width
