@@ -9,6 +9,7 @@ from cfo_cosim import check_core, check_estimator
 from cfo_model.designs import load_design
 from cfo_model.iq import IQ
 from cfo_model.signals import make_frames, make_recording, tone
+from cfo_model.spec.memories import DEEPEST_RAM
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "preamble512.toml"
 slow = pytest.mark.slow
@@ -58,6 +59,16 @@ def test_keeps_up_with_markers_at_the_stated_spacing_and_answers_in_time(name, s
     assert (
         np.array(run.clocks["results"]) - np.array(run.clocks["input"])[markers]
     ).max() <= plan.latency
+
+
+@slow
+def test_keeps_up_through_a_buffer_that_is_a_chain_of_fifos():
+    design = load_design("caf-full-range", {"clocks_per_sample": 2})
+    assert design.plan.framing.buffer_depth > DEEPEST_RAM
+    count = design.plan.spacing * 2
+    markers = np.arange(count) % design.plan.spacing == 0
+    run = check_core(design, tone(count, 0.001), markers, sim="verilator", steady=True)
+    assert_never_stalled(design, run)
 
 
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=slow) for n in range(3, 8))])

@@ -5,7 +5,7 @@ import random
 import pytest
 from amaranth.sim import Simulator
 
-from cfo_rtl.blocks.fifo import Fifo
+from cfo_rtl.blocks.fifo import Fifo, FifoChain
 
 BUFFERS = {
     "2": (lambda: Fifo(12, depth=2), 3),
@@ -13,6 +13,7 @@ BUFFERS = {
     "16": (lambda: Fifo(12, depth=16, level=12), 17),
     "48": (lambda: Fifo(12, depth=48, level=40), 50),
     "64": (lambda: Fifo(12, depth=64), 66),
+    "chain": (lambda: FifoChain(12, depth=74, level=70, link=40), 76),
 }
 
 

@@ -7,7 +7,6 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_rtl.blocks.argmax import Argmax, exceeds
 from cfo_rtl.blocks.surface import Surface
 from cfo_rtl.blocks.window_sum import WindowSum
@@ -52,7 +51,7 @@ class Ambiguity(wiring.Component):
         m, plan, peak = Module(), self.plan, self.o.p
         taps = Taps(m)
         m.submodules.surface = surface = Surface(plan.surface)
-        m.submodules.sums = sums = WindowSum(plan.sums, keep=plan.scan > 0)
+        m.submodules.sums = sums = WindowSum(plan.sums)
         side = data.StructLayout({"bin": peak.bin.shape(), "place": sums.o.p.place.shape()})
         m.submodules.argmax = argmax = Argmax(plan.argmax, side)
 
@@ -99,7 +98,7 @@ class Ambiguity(wiring.Component):
         m.d.sync += place.eq(Mux(scanning, place - plan.columns, found.side.place))
         m.d.comb += sums.recall.valid.eq(scanning)
 
-        path, comparing = sums.recalled, strobe(m, scanning, READ_CLOCKS)
+        path, comparing = sums.recalled, strobe(m, scanning, plan.read_clocks)
         strongest = Signal.like(path, name="strongest", reset_less=True)
         with m.If(~comparing):
             m.d.sync += strongest.eq(0)
@@ -110,4 +109,4 @@ class Ambiguity(wiring.Component):
         with m.If(comparing & ~exceeds(strongest, path << self.plan.slack)):
             m.d.sync += back.eq(step)
         first = register(m, found.row + (plan.window - 1 - back), name="first")
-        return first, strobe(m, scanning & last, READ_CLOCKS + 2)
+        return first, strobe(m, scanning & last, plan.read_clocks + 2)

@@ -8,8 +8,9 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.despread import READ_CLOCKS, DespreadPlan, Packing
+from cfo_model.spec.blocks.despread import DespreadPlan, Packing
 from cfo_model.spec.formats import Format
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.multiply import multiply
 from cfo_rtl.counter import counter, paced
 from cfo_rtl.iq import IQ, flow, iq_layout

@@ -6,6 +6,8 @@ from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.memories import PART_WORDS
+
 LUT_RAM_DEPTH = 32
 """The deepest FIFO whose RAM is read without a clock, as only LUT RAM can be."""
 
@@ -69,6 +71,31 @@ class Fifo(wiring.Component):
             with m.If(self.fetched):
                 m.d.sync += word.eq(reader.data)
         m.d.comb += self.o.payload.eq(word)
+        return m
+
+
+class FifoChain(wiring.Component):
+    """Holds as much as a `Fifo` of `depth`, in FIFOs of at most `link` words, one after another.
+
+    No wire then reaches every RAM. `almost_full` is that of the first, which takes what is left
+    of `depth` and must have more than `depth - level` words.
+    """
+
+    def __init__(self, payload: Any, *, depth: int, level: int, link: int = PART_WORDS) -> None:
+        others = (depth - 1) // link
+        first = Fifo(payload, depth=depth - others * link, level=level - others * link)
+        self.links = [first, *(Fifo(payload, depth=link - 2) for _ in range(others))]
+        self.latency = sum(fifo.latency for fifo in self.links)
+        super().__init__(first.signature)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, source = Module(), wiring.flipped(self.i)
+        for number, fifo in enumerate(self.links):
+            m.submodules[f"link{number}"] = fifo
+            wiring.connect(m, source, fifo.i)
+            source = fifo.o
+        wiring.connect(m, source, wiring.flipped(self.o))
+        m.d.comb += self.almost_full.eq(self.links[0].almost_full)
         return m
 
 

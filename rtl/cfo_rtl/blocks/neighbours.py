@@ -7,8 +7,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.neighbours import NeighboursPlan
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.argmax import Argmax
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.root import Root

@@ -7,8 +7,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.refine import RefinePlan
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.argmax import Argmax
 from cfo_rtl.blocks.despread import Despread
 from cfo_rtl.blocks.mixer import Mixer

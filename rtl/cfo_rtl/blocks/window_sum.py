@@ -4,14 +4,14 @@ from typing import Any
 
 from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.window_sum import WindowSumPlan
+from cfo_model.spec.memories import read_clocks
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, shape
 from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.ram import Access, ram
 from cfo_rtl.taps import Taps
 
 
@@ -20,19 +20,17 @@ class WindowSum(wiring.Component):
 
     Values may come on every clock, but one column's at least `MIN_PERIOD` clocks apart.
 
-    With `keep` the whole table is stored, and each sum brings the `place` of its last value,
+    With `plan.keep` the whole table is stored, and each sum brings the `place` of its last value,
     counted from the table's first. Between tables, `recall` asks for the value at a place, and
-    `recalled` has it `READ_CLOCKS` later.
+    `recalled` has it `plan.read_clocks` later.
     """
 
-    def __init__(self, plan: WindowSumPlan, *, keep: bool = False) -> None:
-        assert plan.window > 1 or not keep, "a window of one stores nothing"
-        self.plan, self.keep = plan, keep
-        self.depth = plan.columns * (plan.rows if keep else plan.window)
-        place = range(self.depth) if keep else 0
+    def __init__(self, plan: WindowSumPlan) -> None:
+        self.plan = plan
+        place = range(plan.depth) if plan.keep else 0
         result = data.StructLayout({"sum": shape(plan.sum.format), "place": place})
         ports = {"i": In(flow(shape(plan.source))), "o": Out(flow(result))}
-        if keep:
+        if plan.keep:
             ports |= {"recall": In(flow(place)), "recalled": Out(shape(plan.source))}
         super().__init__(ports)
 
@@ -58,38 +56,31 @@ class WindowSum(wiring.Component):
             m.d.sync += complete.eq(~last_row & (complete | (row == plan.window - 2)))
             m.d.sync += sliding.eq(~last_row & complete)
 
-        entering = register(m, self.i.p, READ_CLOCKS, name="entering")
-        leaving = self._history(m, entering, sliding)
-        total, earlier = (Signal(shape(plan.sum.format), reset_less=True) for _ in range(2))
-        read = _ram(m, "sums", plan.columns, total, column, valid, plan.latency)
-        m.d.comb += [read.addr.eq(column), read.en.eq(valid)]
-        m.d.sync += earlier.eq(Mux(register(m, started, 2), register(m, read.data), 0))
-        m.d.sync += total.eq(earlier + register(m, entering - leaving, name="change"))
+        entering = register(m, self.i.p, plan.read_clocks, name="entering")
+        change = register(m, entering - self._history(m, entering, sliding), name="change")
+        total = Signal(shape(plan.sum.format), reset_less=True)
+        write = _later(m, Access(column, valid), plan.latency)
+        earlier = ram(m, "sums", plan.columns, total, write, Access(column, valid & started))
+        wait = plan.latency - 1 - read_clocks(plan.columns)
+        m.d.sync += total.eq(register(m, earlier, wait, name="earlier") + change)
         return total, valid & complete
 
     def _history(self, m: Module, entering: Value, sliding: Value) -> Value:
         """Store the values. Returns the one a window earlier, or zero while there is none."""
         plan, valid = self.plan, self.i.valid
-        place, _ = counter(m, self.depth, valid, name="place")
-        read = _ram(m, "history", self.depth, entering, place, valid, READ_CLOCKS)
-        address, wanted = place, valid & sliding
-        leaving = Signal(shape(plan.source), reset_less=True)
-        if self.keep:
-            address = Mux(self.recall.valid, self.recall.p, place - plan.window * plan.columns)
-            wanted |= self.recall.valid
+        place, _ = counter(m, plan.depth, valid, name="place")
+        write = _later(m, Access(place, valid), plan.read_clocks)
+        read = Access(place, valid & sliding)
+        if plan.keep:
+            back = (place - plan.window * plan.columns)[: len(place)]
+            recall = self.recall
+            read = Access(Mux(recall.valid, recall.p, back), read.enable | recall.valid)
+        leaving = ram(m, "history", plan.depth, entering, write, read)
+        if plan.keep:
             m.d.comb += self.recalled.eq(leaving)
             m.d.comb += self.o.p.place.eq(register(m, place, plan.latency, name="place"))
-        m.d.comb += [read.addr.eq(address), read.en.eq(wanted)]
-        m.d.sync += leaving.eq(Mux(register(m, wanted), read.data, 0))
         return leaving
 
 
-def _ram(
-    m: Module, name: str, depth: int, word: Value, address: Value, valid: Value, clocks: int
-) -> Any:
-    """A memory that takes `word` `clocks` after its `address` and `valid`. Returns a read port."""
-    m.submodules[name] = memory = Memory(shape=word.shape(), depth=max(depth, 2), init=[])
-    write = memory.write_port()
-    m.d.comb += [write.addr.eq(register(m, address, clocks)), write.data.eq(word)]
-    m.d.comb += write.en.eq(strobe(m, valid, clocks))
-    return memory.read_port()
+def _later(m: Module, access: Access, clocks: int) -> Access:
+    return Access(register(m, access.address, clocks), strobe(m, access.enable, clocks))

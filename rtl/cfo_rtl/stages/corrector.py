@@ -7,8 +7,9 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.memories import DEEPEST_RAM
 from cfo_model.spec.plan import Plan
-from cfo_rtl.blocks.fifo import Fifo
+from cfo_rtl.blocks.fifo import Fifo, FifoChain
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.iq import IQ, flow, shape
@@ -65,7 +66,7 @@ class Corrector(wiring.Component):
         assert plan
         in_flight = plan.nco.latency + plan.mixer.latency + 3
         room = 1 << (in_flight + 2).bit_length()
-        m.submodules.buffer = buffer = Fifo(
+        m.submodules.buffer = buffer = (Fifo if depth <= DEEPEST_RAM else FifoChain)(
             self.i.payload.shape(), depth=depth, level=depth - BUFFER_SLACK
         )
         m.submodules.nco = nco = Nco(plan.nco)

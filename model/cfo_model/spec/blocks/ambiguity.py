@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.surface import SurfacePlan, Widths, plan_surface
 from cfo_model.spec.blocks.window_sum import WindowSumPlan, plan_window_sum
 from cfo_model.spec.errors import InputError
@@ -61,7 +60,7 @@ class AmbiguityPlan:
     @property
     def scan(self) -> int:
         """The clocks that finding `first` adds."""
-        return self.sums.window + READ_CLOCKS + 2 if self.first and self.sums.window > 1 else 0
+        return self.sums.window + self.sums.read_clocks + 2 if self.sums.keep else 0
 
 
 def plan_ambiguity(
@@ -101,6 +100,7 @@ def plan_ambiguity(
         rows=delays,
         columns=high - low + 1,
         window=window,
+        keep=first and window > 1,
         doc="The power in each window of delays, at each searched bin.",
     )
     argmax = plan_argmax(

@@ -7,10 +7,8 @@ from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH, MultiplyPlan, plan_multiply
 from cfo_model.spec.formats import Format
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_model.spec.nodes import Node, Planner, Rom
-
-READ_CLOCKS = 2
-"""From an address to the register behind a memory."""
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
-from cfo_model.spec.blocks.despread import READ_CLOCKS
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.root import RootPlan, plan_root
 from cfo_model.spec.blocks.surface import SurfacePlan
 from cfo_model.spec.formats import Format
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_model.spec.nodes import Node, Planner
 
 FRACTION_WIDTH = 12

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
-from cfo_model.spec.blocks.despread import READ_CLOCKS, DespreadPlan, plan_despread
+from cfo_model.spec.blocks.despread import DespreadPlan, plan_despread
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
 from cfo_model.spec.blocks.multiply import (
     MULTIPLIER_WIDTH,
@@ -19,6 +19,7 @@ from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.window_sum import WindowSumPlan, plan_window_sum
 from cfo_model.spec.formats import MAX_WIDTH, Format
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_model.spec.nodes import Node, Planner
 
 STEP_WIDTH = 14

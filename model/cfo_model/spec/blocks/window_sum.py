@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cfo_model.spec.formats import Format
+from cfo_model.spec.memories import read_clocks
 from cfo_model.spec.nodes import Node, Planner
 
 MIN_PERIOD = 8
@@ -18,6 +19,18 @@ class WindowSumPlan:
     columns: int
     window: int
     sum: Node
+    keep: bool
+    """Whether the whole table is stored, to be read back. A window of one stores nothing."""
+
+    @property
+    def depth(self) -> int:
+        """The values that are stored."""
+        return self.columns * (self.rows if self.keep else self.window)
+
+    @property
+    def read_clocks(self) -> int:
+        """Clocks from the place of a stored value to the value."""
+        return read_clocks(self.depth)
 
     @property
     def windows(self) -> int:
@@ -27,14 +40,24 @@ class WindowSumPlan:
     @property
     def latency(self) -> int:
         """Clocks from the last value of a window to its sum."""
-        return 4 if self.window > 1 else 1
+        return self.read_clocks + 2 if self.window > 1 else 1
 
 
 def plan_window_sum(
-    planner: Planner, name: str, source: Node, *, rows: int, columns: int, window: int, doc: str
+    planner: Planner,
+    name: str,
+    source: Node,
+    *,
+    rows: int,
+    columns: int,
+    window: int,
+    doc: str,
+    keep: bool = False,
 ) -> WindowSumPlan:
     """Plan the sums of a real node's values, as the node `name`."""
     low, high = (window * bound for bound in source.span)
     format = Format.holding(min(low, -source.format.signed), high, source.format.fraction)
     total = planner.exact(name, format, reach=(low, high), doc=doc)
-    return WindowSumPlan(source=source.format, rows=rows, columns=columns, window=window, sum=total)
+    return WindowSumPlan(
+        source=source.format, rows=rows, columns=columns, window=window, sum=total, keep=keep
+    )

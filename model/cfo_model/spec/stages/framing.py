@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import HardwarePlan
+from cfo_model.spec.memories import DEEPEST_RAM, PART_WORDS, RAM_WORDS
 from cfo_model.spec.stages.detector import DetectorPlan
 
 if TYPE_CHECKING:
@@ -20,9 +21,6 @@ RESULT_OVERHEAD = 12
 
 RING_SLACK = 8
 """Words that the ring keeps free, for the samples that arrive before a stall takes hold."""
-
-RAM_WORDS = 1024
-"""A block RAM's depth. A deep buffer is a whole number of these."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +120,7 @@ def plan_framing(
         ring_depth=_power_of_two(ring),
         queue_level=level,
         queue_depth=_power_of_two(level + unstoppable + 1),
-        buffer_depth=_ram_depth(held + ceil(latency / clocks) + 24),
+        buffer_depth=_buffer_depth(held + ceil(latency / clocks) + 24),
     )
 
 
@@ -146,7 +144,9 @@ def _too_slow(
     )
 
 
-def _ram_depth(least: int) -> int:
+def _buffer_depth(least: int) -> int:
+    if least > DEEPEST_RAM:  # Room takes time to pass back along a chain of FIFOs.
+        least += 4 * (least // PART_WORDS)
     return min(_power_of_two(least), ceil(least / RAM_WORDS) * RAM_WORDS)
 
 
