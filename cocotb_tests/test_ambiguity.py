@@ -90,9 +90,15 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
         (32, True, {}, {"delays": 3, "window": 2, "step": 4, "pace": 4, "energy": True}),
         (16, False, {}, {"delays": 3, "window": 1, "step": 2, "pace": 4, "widths": WIDE}),
         pytest.param(
-            128, True, {}, {"delays": 37, "window": 3, "first": True}, marks=pytest.mark.slow
+            128,
+            True,
+            {},
+            {"delays": 37, "window": 3, "first": True, "may_bank": True},
+            marks=pytest.mark.slow,
         ),
-        pytest.param(128, True, {}, {"delays": 38, "window": 34}, marks=pytest.mark.slow),
+        pytest.param(
+            128, True, {}, {"delays": 38, "window": 34, "may_bank": True}, marks=pytest.mark.slow
+        ),
         pytest.param(
             512,
             True,

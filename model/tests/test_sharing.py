@@ -42,6 +42,12 @@ def test_markers_far_apart_give_the_search_time(spacing, expected):
     assert pace(design) == expected and design.plan.spacing <= spacing
 
 
+def test_the_search_is_not_slowed_where_the_waiting_samples_would_fill_many_rams():
+    design = load_design("nr-pss", {"marker_spacing": 307_200})
+    assert design.plan.framing.buffer_depth == load_design("nr-pss").plan.framing.buffer_depth
+    assert (pace(design), pace(design.replace({"corrector.enabled": False}))) == (1, 4)
+
+
 @pytest.mark.parametrize("name", ["moose", "mtb", "yu-su-a", "yu-su-b", "caf", "fbe"])
 def test_a_marker_spacing_is_met_or_refused_with_one_that_is(name):
     for spacing in (1, 150, 300, 500, 1000, 3000, 100_000):

@@ -12,7 +12,5 @@ PART_WORDS = 2048
 READ_CLOCKS = 2
 """From an address to the register behind a memory."""
 
-
-def read_clocks(depth: int) -> int:
-    """Clocks from an address to its word. A memory in parts has a register on each side."""
-    return READ_CLOCKS + 2 * (depth > DEEPEST_RAM)
+BANKED_READ_CLOCKS = 4
+"""The same of a memory in parts, which has one more register on each side."""

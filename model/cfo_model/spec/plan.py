@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY, HardwarePlan
 from cfo_model.spec.kinds import view
+from cfo_model.spec.memories import DEEPEST_RAM
 from cfo_model.spec.nodes import Node, Planner, Rom
 from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
@@ -105,6 +106,8 @@ def _plan_estimator(design: "Design", planner: Planner, busy_at: Callable[[int],
         slower = kind.plan(design, planner.rehearsal(), pace)
         if frame_clocks(slower) > _spacing(design, slower, busy_at) * clocks:
             break
+        if design.corrector.enabled and slower.schedule.latency > DEEPEST_RAM * clocks:
+            break  # The samples that wait for the estimate would cost more than it saves.
         chosen = pace
     return kind.plan(design, planner, chosen)
 

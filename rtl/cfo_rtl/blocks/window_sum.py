@@ -7,11 +7,11 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.window_sum import WindowSumPlan
-from cfo_model.spec.memories import read_clocks
+from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, shape
 from cfo_rtl.pipeline import register, strobe
-from cfo_rtl.ram import Access, ram
+from cfo_rtl.ram import Access, banks, ram
 from cfo_rtl.taps import Taps
 
 
@@ -61,7 +61,7 @@ class WindowSum(wiring.Component):
         total = Signal(shape(plan.sum.format), reset_less=True)
         write = _later(m, Access(column, valid), plan.latency)
         earlier = ram(m, "sums", plan.columns, total, write, Access(column, valid & started))
-        wait = plan.latency - 1 - read_clocks(plan.columns)
+        wait = plan.latency - 1 - READ_CLOCKS
         m.d.sync += total.eq(register(m, earlier, wait, name="earlier") + change)
         return total, valid & complete
 
@@ -75,7 +75,8 @@ class WindowSum(wiring.Component):
             back = (place - plan.window * plan.columns)[: len(place)]
             recall = self.recall
             read = Access(Mux(recall.valid, recall.p, back), read.enable | recall.valid)
-        leaving = ram(m, "history", plan.depth, entering, write, read)
+        store = banks if plan.is_banked else ram
+        leaving = store(m, "history", plan.depth, entering, write, read)
         if plan.keep:
             m.d.comb += self.recalled.eq(leaving)
             m.d.comb += self.o.p.place.eq(register(m, place, plan.latency, name="place"))

@@ -79,12 +79,13 @@ def plan_ambiguity(
     first: bool = False,
     slack: int = 1,
     energy: bool = False,
+    may_bank: bool = False,
 ) -> AmbiguityPlan:
     """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
 
     Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first`
     adds the earliest delay of the best window that is within `slack` times 3 dB of its strongest.
-    `energy` adds the surface's.
+    `energy` adds the surface's. `may_bank` is the window sum's.
     """
     if not 1 <= window <= delays:
         raise InputError(f"a window of {window} taps does not fit in {delays} delays")
@@ -101,6 +102,7 @@ def plan_ambiguity(
         columns=high - low + 1,
         window=window,
         keep=first and window > 1,
+        may_bank=may_bank,
         doc="The power in each window of delays, at each searched bin.",
     )
     argmax = plan_argmax(

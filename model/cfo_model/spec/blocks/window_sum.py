@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cfo_model.spec.formats import Format
-from cfo_model.spec.memories import read_clocks
+from cfo_model.spec.memories import BANKED_READ_CLOCKS, DEEPEST_RAM, READ_CLOCKS
 from cfo_model.spec.nodes import Node, Planner
 
 MIN_PERIOD = 8
@@ -21,6 +21,8 @@ class WindowSumPlan:
     sum: Node
     keep: bool
     """Whether the whole table is stored, to be read back. A window of one stores nothing."""
+    may_bank: bool
+    """Whether a deep store may be cut into parts, for a faster clock and a longer latency."""
 
     @property
     def depth(self) -> int:
@@ -28,9 +30,13 @@ class WindowSumPlan:
         return self.columns * (self.rows if self.keep else self.window)
 
     @property
+    def is_banked(self) -> bool:
+        return self.may_bank and self.depth > DEEPEST_RAM
+
+    @property
     def read_clocks(self) -> int:
         """Clocks from the place of a stored value to the value."""
-        return read_clocks(self.depth)
+        return BANKED_READ_CLOCKS if self.is_banked else READ_CLOCKS
 
     @property
     def windows(self) -> int:
@@ -53,11 +59,18 @@ def plan_window_sum(
     window: int,
     doc: str,
     keep: bool = False,
+    may_bank: bool = False,
 ) -> WindowSumPlan:
     """Plan the sums of a real node's values, as the node `name`."""
     low, high = (window * bound for bound in source.span)
     format = Format.holding(min(low, -source.format.signed), high, source.format.fraction)
     total = planner.exact(name, format, reach=(low, high), doc=doc)
     return WindowSumPlan(
-        source=source.format, rows=rows, columns=columns, window=window, sum=total, keep=keep
+        source=source.format,
+        rows=rows,
+        columns=columns,
+        window=window,
+        sum=total,
+        keep=keep,
+        may_bank=may_bank,
     )

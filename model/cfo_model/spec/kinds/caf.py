@@ -97,6 +97,8 @@ def plan_search(
         widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
         pace=pace,
+        # Elsewhere a few more clocks could make a core too slow for its frames.
+        may_bank=design.framing.mode == "marker",
         search=keys.search,
         first=keys.timing != "window",
         slack=int(keys.timing == "first-path"),
