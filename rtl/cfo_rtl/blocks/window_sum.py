@@ -60,9 +60,8 @@ class WindowSum(wiring.Component):
         change = register(m, entering - self._history(m, entering, sliding), name="change")
         total = Signal(shape(plan.sum.format), reset_less=True)
         write = _later(m, Access(column, valid), plan.latency)
-        earlier = ram(m, "sums", plan.columns, total, write, Access(column, valid & started))
-        wait = plan.latency - 1 - READ_CLOCKS
-        m.d.sync += total.eq(register(m, earlier, wait, name="earlier") + change)
+        read = _later(m, Access(column, valid & started), plan.latency - 1 - READ_CLOCKS)
+        m.d.sync += total.eq(ram(m, "sums", plan.columns, total, write, read) + change)
         return total, valid & complete
 
     def _history(self, m: Module, entering: Value, sliding: Value) -> Value:
