@@ -116,8 +116,10 @@ def _products(
 
 
 def _square(x: Value) -> Value:
-    """x² from a truth table for each bit."""
+    """x² from a truth table for each bit, which depends on no higher bit of x."""
     squares = [Const(raw, x.shape()).value ** 2 for raw in range(1 << len(x))]
-    bits = range(max(squares).bit_length())
-    tables = (Cat(Const(square >> bit & 1, 1) for square in squares) for bit in bits)
-    return Cat(Const.cast(table).bit_select(x.as_unsigned(), 1) for table in tables)
+    bits = [x[0], Const(0)]
+    for bit in range(2, max(squares).bit_length()):
+        table = Cat(Const(square >> bit & 1, 1) for square in squares[: 1 << bit])
+        bits.append(Const.cast(table).bit_select(x[:bit], 1))
+    return Cat(bits)

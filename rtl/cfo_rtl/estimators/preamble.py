@@ -172,7 +172,8 @@ class Estimator(EstimatorPorts):
             m.d.sync += out.verdict.eq(Mux(out.verdict[0], 1, Mux(fine.o.payload.repeats, 0, 2)))
         with m.If(valid):
             m.d.sync += out.cfo_word.eq(word)
-        m.d.sync += out.overflow.eq(Mux(begin, overflowed, out.overflow | fine.overflow))
+        if plan.may_overflow:
+            m.d.sync += out.overflow.eq(Mux(begin, overflowed, out.overflow | fine.overflow))
 
         timed, rated = Signal(), Signal()
         m.d.sync += [timed.eq(timed | valid), rated.eq(rated | quality.o.valid)]

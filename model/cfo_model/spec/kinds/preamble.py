@@ -84,6 +84,7 @@ class PreamblePlan(HardwarePlan):
     margin: int
     fine_at: int
     fine: RepeatAnglePlan
+    may_overflow: bool
 
     @property
     def step(self) -> int:
@@ -142,6 +143,7 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> PreamblePlan:
             interval=max(searched, finishing),
             latency=searched + finishing,
         ),
+        may_overflow=any(node.can_overflow for node in planner.nodes.values()),
         coarse=None if own_coarse else coarse,
         keys=keys,
         symbol=symbol,
