@@ -27,6 +27,11 @@ PROFILES: dict[str, tuple[Sequence[int], Sequence[float]]] = {
 }
 """Each named channel's delays in samples and powers in dB."""
 
+TIMED_PROFILES = {
+    "etu": "0:-1,50ns:-1,120ns:-1,200ns:0,230ns:0,500ns:0,1600ns:-3,2300ns:-5,5000ns:-7",
+}
+"""Named channels whose delays are times: the extended typical urban one of 3GPP TS 36.104."""
+
 MAX_DELAY = 4096
 _SCATTERERS = 16
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3}
@@ -41,6 +46,8 @@ class Channel:
     powers: tuple[float, ...]
     doppler: float = 0.0
     """The largest Doppler shift, in turns a sample. At zero the paths do not change."""
+    specular: bool = False
+    """Static paths keep their powers exactly, and only their phases are random."""
 
     @classmethod
     def of(cls, name: str, delays: Sequence[float], powers_db: Sequence[float]) -> "Channel":
@@ -67,6 +74,8 @@ class Channel:
         """
         shape = (*links, len(self.delays))
         amplitudes = np.sqrt(self.powers)[:, None]
+        if self.specular and not self.doppler:
+            return np.exp(2j * np.pi * rng.random((*shape, 1))) * amplitudes
         if not self.doppler:
             return gaussian(rng, (*shape, 1)) * amplitudes
         gains = np.zeros((*shape, length), complex)
@@ -91,13 +100,17 @@ class Channel:
 def load_channel(channel: str | Channel, sample_rate: float, doppler: float = 0.0) -> Channel:
     """The channel that a user wrote, moving at `doppler` hertz.
 
-    It is a name from `PROFILES`; `exp:100ns`, an exponential profile of that rms delay spread;
+    It is a name from `PROFILES` or `TIMED_PROFILES`; `exp:100ns`, an exponential profile of that
+    rms delay spread; `echo:200`, two paths of exactly equal power that far apart;
     paths as `delay:dB`, such as `0:0,3:-3,250ns:-9`; or a text file with a delay and a power
     on each line. A delay without a unit is in samples.
     """
     if not 0 <= doppler <= sample_rate / 2:
         raise InputError(f"the Doppler shift must be from 0 to {sample_rate / 2:g} Hz")
-    if isinstance(channel, str):
+    if isinstance(channel, str) and channel.lower().startswith("echo:"):
+        delays = [0, _samples(channel[5:], sample_rate)]
+        channel = replace(Channel.of(channel, delays, [0, 0]), specular=True)
+    elif isinstance(channel, str):
         channel = Channel.of(channel, *_profile(channel, sample_rate))
     return replace(channel, doppler=doppler / sample_rate) if doppler else channel
 
@@ -122,6 +135,7 @@ def phasors(turns: np.ndarray, length: int, first: np.ndarray | int = 0) -> Comp
 
 
 def _profile(text: str, sample_rate: float) -> tuple[Sequence[float], Sequence[float]]:
+    text = TIMED_PROFILES.get(text.lower(), text)
     if text.lower() in PROFILES:
         return PROFILES[text.lower()]
     if text.lower().startswith("exp:"):
@@ -148,7 +162,7 @@ def _read_paths(name: str) -> list[list[str]]:
         text = Path(name).read_text(encoding="utf-8-sig", errors="replace")
     except OSError:
         raise InputError(
-            f"there is no channel or file {name}; {suggest(name, PROFILES)} "
+            f"there is no channel or file {name}; {suggest(name, [*PROFILES, *TIMED_PROFILES])} "
             "(or write exp:100ns, or paths as in 0:0,3:-6)"
         ) from None
     lines = (re.sub(r"\s+(?=[a-zA-Zµ])", "", line.partition("#")[0]) for line in text.splitlines())

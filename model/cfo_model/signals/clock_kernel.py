@@ -1,0 +1,38 @@
+"""A sample clock that runs fast or slow: band-limited interpolation between samples."""
+
+import numpy as np
+from numba import njit
+
+from cfo_model.iq import Complexes, Reals
+
+MARGIN = 16
+"""The samples that interpolation reads on either side."""
+_PHASES = 2048
+
+
+def interpolate(samples: Complexes, first: float, step: float, count: int) -> Complexes:
+    """The signal at `first` + n·`step`, within -55 dB up to 0.43 cycles per sample."""
+    offsets = np.arange(1 - MARGIN, MARGIN + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    window = np.i0(6.5 * np.sqrt(1 - (offsets / MARGIN) ** 2)) / np.i0(6.5)
+    if first < MARGIN or first + (count - 1) * step + MARGIN >= len(samples):
+        raise ValueError(f"interpolation needs {MARGIN} more samples at either end")
+    taps = np.sinc(offsets) * window
+    real, imag = (
+        _filter(np.ascontiguousarray(part), taps, first, step, count)
+        for part in (samples.real, samples.imag)
+    )
+    return real + 1j * imag
+
+
+@njit(cache=True, fastmath=True)
+def _filter(values: Reals, taps: Reals, first: float, step: float, count: int) -> Reals:
+    result = np.empty(count)
+    for n in range(count):
+        time = first + n * step
+        row = taps[int((time - int(time)) * _PHASES + 0.5)]
+        near = values[int(time) + 1 - MARGIN :]
+        total = 0.0
+        for tap in range(2 * MARGIN):
+            total += row[tap] * near[tap]
+        result[n] = total
+    return result

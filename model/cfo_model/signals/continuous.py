@@ -1,0 +1,150 @@
+"""A continuous waveform as a receiver samples it, with the truth about it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfo_model.iq import Complexes, Reals
+from cfo_model.signals.channels import Channel, gaussian, load_channel, phasors
+from cfo_model.signals.link import amplitudes
+from cfo_model.signals.streams import MAX_SAMPLES
+from cfo_model.signals.waveforms import Waveform
+from cfo_model.spec.errors import InputError
+
+MAX_CLOCK_PPM = 10_000
+
+SYNC = np.dtype(
+    [("start", "f8"), ("cfo", "f8"), ("index", "i8"), ("cell_id", "i8"), ("duplex", "U3")]
+)
+"""A sync symbol: its start by the first path, the offset there in subcarriers from `center`,
+its index in `Waveform.sync`, and its cell."""
+
+SYMBOL = np.dtype([("start", "f8"), ("prefix", "i8"), ("index", "i8")])
+"""An OFDM symbol: its first sample after the prefix, and its row in the `Waveform`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reception:
+    """Samples shaped (n, 1), where ±1 is full scale, and the truth in received samples."""
+
+    samples: Complexes
+    sync: np.ndarray
+    """A `SYNC` record for each sync symbol."""
+    symbols: np.ndarray
+    """A `SYMBOL` record for each symbol."""
+    carriers: Complexes
+    """What each of `symbols` carried, in FFT order."""
+
+    def __getitem__(self, span: slice) -> "Reception":
+        """A run of samples, with the truth of the symbols that start in it."""
+        first, end, _ = span.indices(len(self.samples))
+        sync, symbols = self.sync.copy(), self.symbols.copy()
+        sync["start"] -= first
+        symbols["start"] -= first
+        kept = (symbols["start"] >= 0) & (symbols["start"] < end - first)
+        return Reception(
+            samples=self.samples[first:end],
+            sync=sync[(sync["start"] >= 0) & (sync["start"] < end - first)],
+            symbols=symbols[kept],
+            carriers=self.carriers[kept],
+        )
+
+    def then(self, other: "Reception") -> "Reception":
+        """This signal followed by another, such as that of a different cell."""
+        sync, symbols = other.sync.copy(), other.symbols.copy()
+        sync["start"] += len(self.samples)
+        symbols["start"] += len(self.samples)
+        return Reception(
+            samples=np.concatenate([self.samples, other.samples]),
+            sync=np.concatenate([self.sync, sync]),
+            symbols=np.concatenate([self.symbols, symbols]),
+            carriers=np.concatenate([self.carriers, other.carriers]),
+        )
+
+    def drop(self, first: int, count: int) -> "Reception":
+        """The same with `count` samples lost from sample `first` on."""
+        return self[:first].then(self[first + count :])
+
+
+def receive(
+    waveform: Waveform,
+    rng: np.random.Generator | int,
+    seconds: float,
+    *,
+    snr_db: float = 20.0,
+    cfo: float = 0.0,
+    drift: float = 0.0,
+    clock_ppm: float = 0.0,
+    channel: str | Channel = "awgn",
+    doppler: float = 0.0,
+    level: float = -15.0,
+    first: int | None = None,
+) -> Reception:
+    """`seconds` of the waveform, from sample `first` of a frame, or from a random one.
+
+    `snr_db` is per subcarrier. The offset starts at `cfo` subcarriers and moves by `drift` hertz
+    per second. `clock_ppm` is positive when a frame holds more samples than nominal. A static
+    channel is scaled to unit gain over the waveform's band. `level`, in dBFS, includes the noise
+    and holds during the strongest symbol.
+    """
+    rng, rate, size = np.random.default_rng(rng), waveform.sample_rate, waveform.fft_size
+    if not 0 < seconds * rate <= MAX_SAMPLES:
+        raise InputError(f"a test signal lasts up to {MAX_SAMPLES / rate:.3g} s at this rate")
+    if not (abs(clock_ppm) <= MAX_CLOCK_PPM and math.isfinite(cfo + drift)):
+        raise InputError(
+            f"offset and drift must be finite, and the clock within {MAX_CLOCK_PPM} ppm"
+        )
+    channel = load_channel(channel, rate, doppler)
+    count, stretch = round(seconds * rate), 1 + clock_ppm * 1e-6
+    first = int(rng.integers(waveform.length)) if first is None else first
+    margin, center = 32, waveform.center / rate
+
+    end = first + math.ceil(count / stretch) + margin
+    sent, symbols = waveform.send(rng, first - margin - channel.spread, end)
+    samples = _fade(rng, sent, channel, waveform)
+    if center:
+        samples *= phasors(np.array(center), len(samples))
+    if clock_ppm:
+        from cfo_model.signals.clock_kernel import interpolate
+
+        samples = interpolate(samples, margin, 1 / stretch, count)
+    else:
+        samples = samples[margin : margin + count]
+    # The offset is the one that the receiver sees, so undo the clock's effect on `center`.
+    samples *= phasors(np.array(cfo / size + center * (1 - 1 / stretch)), count)
+    if drift:
+        samples *= np.exp(1j * np.pi * drift * (np.arange(count) / rate) ** 2)
+    power = waveform.powers.mean(axis=1).max(initial=0) or np.mean(np.abs(sent[sent != 0]) ** 2)
+    signal_rms, noise_rms = amplitudes(snr_db + 10 * math.log10(power), level)
+    samples *= signal_rms / math.sqrt(power)
+    if noise_rms:
+        samples += gaussian(rng, (count,)) * noise_rms
+
+    frames = np.arange(first // waveform.length, end // waveform.length + 1) * waveform.length
+    sync = np.zeros(len(frames) * len(waveform.sync), SYNC)
+    sync["start"] = ((frames[:, None] + waveform.sync).ravel() - first) * stretch
+    sync["cfo"] = cfo + drift * sync["start"] * size / rate**2
+    sync["index"] = np.tile(np.arange(len(waveform.sync)), len(frames))
+    sync["cell_id"], sync["duplex"] = waveform.cell_id, waveform.duplex
+    truth = np.zeros(len(symbols.starts), SYMBOL)
+    truth["start"] = (symbols.starts - first) * stretch
+    truth["prefix"], truth["index"] = waveform.prefixes[symbols.index], symbols.index
+    whole = Reception(samples=samples[:, None], sync=sync, symbols=truth, carriers=symbols.carriers)
+    return whole[:]
+
+
+def _fade(
+    rng: np.random.Generator, sent: Complexes, channel: Channel, waveform: Waveform
+) -> Complexes:
+    length = len(sent) - channel.spread
+    gains = channel.draw(rng, (), length)
+    if not channel.doppler:
+        weights: Reals = waveform.powers.sum(axis=0) + 1e-12
+        turns = np.outer(np.fft.fftfreq(waveform.fft_size), channel.delays)
+        response = np.exp(-2j * np.pi * turns) @ gains[:, 0]
+        gains /= np.sqrt(np.average(np.abs(response) ** 2, weights=weights))
+    received = np.zeros(length, complex)
+    for gain, delay in zip(gains, channel.delays, strict=True):
+        received += gain * sent[channel.spread - delay :][:length]
+    return received
