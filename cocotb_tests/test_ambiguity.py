@@ -38,7 +38,10 @@ def present(result):
 def test_argmax(format, count, rows, gaps):
     values = np.random.default_rng(1).integers(format.min, format.max + 1, (60, rows * count))
     values[0], values[1] = format.max, format.min
-    plan, trace = plan_argmax(Planner(), format, count, rows=rows, rival=True), Trace(record=True)
+    plan, trace = (
+        plan_argmax(Planner(), format, count, rows=rows, second_peak=True),
+        Trace(record=True),
+    )
     found = vars(argmax(values, plan, trace))
     check_block(Argmax(plan), {"value": values}, found, trace=trace, gaps=gaps, reset_after=1)
 
@@ -71,7 +74,7 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
 @pytest.mark.parametrize(
     ("size", "packed", "overrides", "options"),
     [
-        (64, True, {}, {"delays": 32, "window": 6, "step": 4, "rival": True, "first": True}),
+        (64, True, {}, {"delays": 32, "window": 6, "step": 4, "second_peak": True, "first": True}),
         (16, True, NARROW, {"delays": 7, "window": 3, "pad": 2, "search": 4.5, "energy": True}),
         (
             16,
@@ -86,9 +89,14 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
             {"replica": Override(format=Format(4, 4))},
             {"delays": 5, "window": 2, "search": 1, "first": True},
         ),
-        (64, True, {}, {"delays": 5, "window": 2, "step": 4, "pace": 2, "rival": True}),
-        (32, True, {}, {"delays": 3, "window": 2, "step": 4, "pace": 4, "energy": True}),
-        (16, False, {}, {"delays": 3, "window": 1, "step": 2, "pace": 4, "widths": WIDE}),
+        (
+            64,
+            True,
+            {},
+            {"delays": 5, "window": 2, "step": 4, "word_interval": 2, "second_peak": True},
+        ),
+        (32, True, {}, {"delays": 3, "window": 2, "step": 4, "word_interval": 4, "energy": True}),
+        (16, False, {}, {"delays": 3, "window": 1, "step": 2, "word_interval": 4, "widths": WIDE}),
         pytest.param(
             128,
             True,
@@ -103,7 +111,7 @@ NARROW = {"product": Override(format=Format(7, 7)), "power": Override(format=For
             512,
             True,
             {},
-            {"delays": 64, "window": 16, "step": 2, "rival": True, "first": True},
+            {"delays": 64, "window": 16, "step": 2, "second_peak": True, "first": True},
             marks=pytest.mark.long,
         ),
     ],

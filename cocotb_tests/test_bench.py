@@ -113,7 +113,7 @@ def test_an_overflow_that_the_model_lacks_fails():
 
 
 @pytest.mark.parametrize(
-    ("fault", "pace", "message"),
+    ("fault", "traffic", "message"),
     [
         ("hang", {}, "hang: i took 20 of 60"),
         ("deaf", {"stalls": 0.5}, "changed while it was stalled"),
@@ -121,6 +121,6 @@ def test_an_overflow_that_the_model_lacks_fails():
         ("ignores valid", {"gaps": 0.5}, "differs"),
     ],
 )
-def test_a_fault_of_control_fails(fault, pace, message):
+def test_a_fault_of_control_fails(fault, traffic, message):
     with pytest.raises(Mismatch, match=message):
-        check_block(Total(fault), TERMS, TERMS.cumsum(), **pace)
+        check_block(Total(fault), TERMS, TERMS.cumsum(), **traffic)

@@ -32,8 +32,8 @@ def pairs(format, lanes=1):
 
 
 def hold(block, plan, inputs, expected, trace, overflowed, sim="icarus"):
-    pace = {"interval": plan.interval, "gaps": 0.2, "reset_after": 2}
-    timing = check_block(block(plan), inputs, expected, trace=trace, sim=sim, **pace)
+    traffic = {"interval": plan.interval, "gaps": 0.2, "reset_after": 2}
+    timing = check_block(block(plan), inputs, expected, trace=trace, sim=sim, **traffic)
     assert set(timing.latencies) == {plan.latency}
     assert timing.overflows.tolist() == timing.outputs[overflowed].tolist()
 

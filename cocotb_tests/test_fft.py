@@ -49,7 +49,7 @@ def test_a_product_is_exact(widths, conjugate, clocks, multipliers):
     assert set(timing.latencies) == {plan.latency}
     assert plan.multipliers == multipliers
     assert plan.passes <= clocks
-    assert max(expected.re.max(), expected.im.max()) == plan.reach[1]
+    assert max(expected.re.max(), expected.im.max()) == plan.bounds[1]
 
 
 @pytest.mark.parametrize(
@@ -82,22 +82,29 @@ def test_frames_with_any_gaps_and_a_reset(size, width, sim):
     wave = np.exp(2j * np.pi * (np.outer([0, 1], np.arange(size)) / size + 0.6))
     square = IQ.quantize(np.sign(wave.real) + 1j * np.sign(wave.imag), format)
     samples = IQ.concatenate([square, words(rng, format, max(256 // size, 2), size)])
-    pace = {"gaps": 0.5, "reset_after": size + size // 3, "patience": plan.latency + 20}
+    traffic = {"gaps": 0.5, "reset_after": size + size // 3, "patience": plan.latency + 20}
     bins = fft(samples, plan, trace)
-    timing = check_block(Fft(plan), samples, bins, trace=trace, sim=sim, frame=size, **pace)
+    timing = check_block(Fft(plan), samples, bins, trace=trace, sim=sim, frame=size, **traffic)
     assert set(timing.latencies) == {plan.latency}
 
 
-@pytest.mark.parametrize(("size", "pace"), [(32, 4), (64, 2), pytest.param(512, 4, marks=slow)])
-def test_frames_back_to_back_on_shared_multipliers(size, pace):
+@pytest.mark.parametrize(
+    ("size", "word_interval"), [(32, 4), (64, 2), pytest.param(512, 4, marks=slow)]
+)
+def test_frames_back_to_back_on_shared_multipliers(size, word_interval):
     rng, format, trace = np.random.default_rng(size), Format(12, 11), Trace(record=True)
-    plan, samples = plan_fft(Planner(), format, size, pace=pace), words(rng, format, 3, size)
+    plan, samples = (
+        plan_fft(Planner(), format, size, word_interval=word_interval),
+        words(rng, format, 3, size),
+    )
     bins = fft(samples, plan_fft(Planner(), format, size), trace)
-    options = {"interval": pace, "reset_after": size + 5, "patience": plan.latency + 20}
+    options = {"interval": word_interval, "reset_after": size + 5, "patience": plan.latency + 20}
     timing = check_block(Fft(plan), samples, bins, trace=trace, frame=size, **options)
     assert set(timing.latencies) == {plan.latency}
-    assert set(np.diff(timing.outputs)) == {pace}
-    assert {stage.rotation.multiply.multipliers for stage in plan.stages[:-1]} == {4 // pace}
+    assert set(np.diff(timing.outputs)) == {word_interval}
+    assert {stage.rotation.multiply.multipliers for stage in plan.stages[:-1]} == {
+        4 // word_interval
+    }
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from cfo_rtl.blocks.nco import Nco
 slow = pytest.mark.slow
 
 
-@pytest.mark.parametrize("word", [Format(10, 14), pytest.param(Format.turns(24), marks=slow)])
+@pytest.mark.parametrize("word", [Format(10, 14), pytest.param(Format.angle(24), marks=slow)])
 def test_nco(word):
     plan, rng = plan_nco(Planner({}, None, None), word), np.random.default_rng(1)
     load, words = rng.random(400) < 0.03, rng.integers(word.min, word.max, 400)
@@ -48,15 +48,15 @@ def test_nco(word):
 )
 def test_mixer(width, sizes, nodes, sim):
     sample, rng = Format(width, width - 1), np.random.default_rng(width)
-    plan = plan_mixer(Planner(read_overrides(nodes), None, None), sample, Format.turns(20), **sizes)
+    plan = plan_mixer(Planner(read_overrides(nodes), None, None), sample, Format.angle(20), **sizes)
     parts = rng.integers(sample.min, sample.max, (2, 300, plan.lanes), endpoint=True)
     parts[:, :100] = rng.choice([sample.min, sample.max], (2, 100, plan.lanes))
     samples, phase = IQ(*parts), rng.integers(plan.phase.min, plan.phase.max, 300)
     phase[:64] = np.arange(-32, 32) % 8 - 4 << 17
     with (trace := Trace(record=True)).watch(300) as overflowed:
         expected = mix(samples, phase, plan, trace)
-    inputs, pace = {"samples": samples, "phase": phase}, {"interval": plan.interval, "gaps": 0.2}
-    timing = check_block(Mixer(plan), inputs, expected, trace=trace, sim=sim, **pace)
+    inputs, traffic = {"samples": samples, "phase": phase}, {"interval": plan.interval, "gaps": 0.2}
+    timing = check_block(Mixer(plan), inputs, expected, trace=trace, sim=sim, **traffic)
     assert set(timing.latencies) == {plan.latency}
     assert timing.overflows.tolist() == timing.outputs[overflowed].tolist()
     assert overflowed.any() == plan.output.can_overflow

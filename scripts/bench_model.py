@@ -159,7 +159,7 @@ def measure(rounds: int = 4) -> dict[str, float]:
         "integer numpy": (16, lambda n: integer_caf(frames[:n])),
         "complex128 numpy": (2048, lambda n: float_caf(samples[:n, :, 0])),
     }
-    caf.estimate(frames, PLAN, Trace())  # Loads the compiled twin.
+    caf.estimate(frames, PLAN, Trace())  # Loads the compiled kernel.
     seconds = dict.fromkeys(jobs, np.inf)
     for _ in range(rounds):
         for name, (count, job) in jobs.items():

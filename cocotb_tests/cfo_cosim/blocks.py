@@ -10,8 +10,8 @@ from amaranth.hdl import Shape
 from amaranth.lib import data
 
 from cfo_cosim.check import check, expected_nodes, target_of
+from cfo_cosim.handshake import waits
 from cfo_cosim.job import Job, Traffic
-from cfo_cosim.pace import waits
 from cfo_cosim.runner import simulate
 from cfo_cosim.verdict import Expected, Mismatch
 from cfo_cosim.wrapper import Probe
@@ -155,10 +155,10 @@ def check_estimator(
     component = view(design.kind, "rtl").Estimator(plan)
     slowest = max(schedule.latency, schedule.interval)
 
-    def run(**pace: Any) -> Timing:
+    def run(**traffic: Any) -> Timing:
         expected = vars(estimate) | {"overflow": overflow}
         options = {"trace": trace, "sim": sim, "frame": len(reads), "patience": slowest + 50}
-        return check_block(component, inputs, expected, **options, **pace)
+        return check_block(component, inputs, expected, **options, **traffic)
 
     timing = run()
     times = {"latency": timing.latencies.max(), "interval": timing.interval}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfo_cosim import amaranth_bench, pace
+from cfo_cosim import amaranth_bench, handshake
 from cfo_cosim.check import check, expected_nodes, target_of
 from cfo_cosim.job import Job, Record, Traffic
 from cfo_cosim.runner import Target, builds, simulate
@@ -83,11 +83,13 @@ def replay(
     plan, (source, *sinks) = design.plan, streams(design)
     if reset_after is None:
         reset_after = 0 if steady else _mid_burst(rng, vectors)
-    gaps = pace.core_gaps(
+    gaps = handshake.core_gaps(
         rng, plan, vectors.column("input", "last") == 1, steady=steady, interval=interval
     )
     awaited, outputs = {}, {}
-    for sink, stalls in zip(sinks, (pace.result_stalls, pace.sample_stalls), strict=False):
+    for sink, stalls in zip(
+        sinks, (handshake.result_stalls, handshake.sample_stalls), strict=False
+    ):
         words = vectors.words[sink.name]
         awaited[sink.prefix] = Traffic(words, [] if steady else stalls(rng, plan, len(words)))
         outputs[sink.prefix] = Expected(NOUNS[sink.name], stream_bus(sink), words)

@@ -62,7 +62,7 @@ def arctangent(re, im):
 
 
 def estimate(frame):
-    """The offset of 64 complex samples, in turns a sample. Its `.val` is the raw `cfo_word`."""
+    """The offset of 64 complex samples, in cycles per sample. Its `.val` is the raw `cfo_word`."""
     i, q = (cast(part, SAMPLE, "around", "saturate") for part in (frame.real, frame.imag))
     theta = arctangent(*normalize(*correlate(i, q)))
     return cast(theta() / PERIOD, CFO_WORD)

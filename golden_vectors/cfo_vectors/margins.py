@@ -84,10 +84,10 @@ def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
         noise[(place < start) | (place >= stop)] = 0
         return edge(design, clean, lambda t: values + t * noise)
 
-    def ghostly(delay: int, turns: float) -> list[Stimulus]:
+    def with_echo(delay: int, turns: float) -> list[Stimulus]:
         clean, values = _clean(maker, level + 6, snr_db=30)
-        ghost = np.roll(values, delay, axis=0) * tone(len(clean), turns, 0) * 1j
-        return edge(design, clean, lambda t: (1 - t) * values + t * ghost)
+        echo = np.roll(values, delay, axis=0) * tone(len(clean), turns, 0) * 1j
+        return edge(design, clean, lambda t: (1 - t) * values + t * echo)
 
     def drifting(start: float) -> list[Stimulus]:
         clean, values = _clean(maker, level=level + 6, snr_db=rng.uniform(10, 30))
@@ -112,7 +112,7 @@ def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
         noise = white_noise(rng, len(clean), level - 6)
         return edge(design, clean, lambda t: values + t * noise, in_quality)
 
-    yield ghostly(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
+    yield with_echo(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
     yield noisy(0, 1)
     yield fading()
     yield noisy(0.8, 1, 24) if design.plan.estimator.tests else drifting(rng.uniform(0.3, 0.6))
@@ -120,7 +120,7 @@ def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
     yield noisy(0, 0.5)
     yield jammed() if design.plan.min_quality else drifting(0)
     yield rated(spiked=False)
-    yield ghostly(int(rng.integers(1, 6)), 0)
+    yield with_echo(int(rng.integers(1, 6)), 0)
     yield rated(spiked=True)
 
 

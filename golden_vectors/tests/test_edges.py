@@ -18,8 +18,8 @@ def test_one_lsb_changes_the_answer(name, distance, field):
     design = load_design(name)
     clean = Maker(design, 1).burst(data=False, level=-40, snr_db=30, cfo=0.0)
     values = clean.samples.to_complex(design.sample)
-    ghost = values * tone(len(values), 1 / 16, 0) * (3 if field == "cfo_word" else 0.5)
-    one, other = edge(design, clean, lambda t: values + t * ghost, distance)
+    echo = values * tone(len(values), 1 / 16, 0) * (3 if field == "cfo_word" else 0.5)
+    one, other = edge(design, clean, lambda t: values + t * echo, distance)
     steps = np.abs(one.samples.re - other.samples.re) + np.abs(one.samples.im - other.samples.im)
     assert steps.max() == 1 and steps.sum() <= 10  # Samples that repeat cross a step together.
     answers = [

@@ -20,7 +20,7 @@ from cfo_model.stages.candidates import Candidate, Markers, Scan
 from cfo_model.stages.corrector import Controls, Corrected, Corrector
 from cfo_model.stages.detector import Detector
 from cfo_model.stages.framer import Framer
-from cfo_model.stages.horizon import Horizon
+from cfo_model.stages.release import ReleasePointer
 from cfo_model.trace import Trace
 
 __all__ = ["Burst", "Controls", "Core", "Output", "run"]
@@ -69,7 +69,7 @@ class Core:
         scan = self._scan(samples, marked, held if self.design.hardware.hold else None)
         self._seen += len(samples)
         outcomes = self._decide(*self._framer.push(samples, scan.candidates))
-        return self._output(outcomes, samples, self._horizon.limit)
+        return self._output(outcomes, samples, self._release.limit)
 
     def finish(self) -> Output:
         """End the stream, as `tlast` does: give all that is left, and reset."""
@@ -84,7 +84,7 @@ class Core:
         plan, self._seen = self._plan, 0
         self._detector: Detector | None = None
         self._markers = Markers(plan.framing)
-        self._horizon = Horizon(plan.framing.reach)
+        self._release = ReleasePointer(plan.framing.look_back)
         self._framer = Framer(plan)
         self._corrector = None
         if plan.corrector and self._correct:
@@ -99,7 +99,7 @@ class Core:
                 compiled = len(samples) >= _COMPILED_FROM and not self.trace.recording
                 self._detector = Detector(self._plan.detector, self.trace, compiled=compiled)
             scan = self._detector.push(samples[:, 0], hold)
-        self._horizon.push(len(samples), scan)
+        self._release.push(len(samples), scan)
         return scan
 
     def _decide(self, candidates: list[Candidate], frames: IQ) -> list[Burst]:
@@ -110,7 +110,7 @@ class Core:
             for outcome in self._outcomes(candidates[at : at + batch], frames[at : at + batch])
         ]
         for outcome in outcomes:
-            barrier = self._horizon.barriers.popleft()
+            barrier = self._release.barriers.popleft()
             if self._corrector and outcome.reason is None:
                 self._corrector.load(outcome.start, barrier, outcome.cfo_word)
         return outcomes

@@ -29,6 +29,6 @@ class FloatEstimate:
     """None where the estimator rejects nothing."""
 
 
-def wrapped(values: Reals | Ints, reach: float) -> Reals:
-    """Offsets or angles that repeat every 2·reach, brought into [-reach, reach)."""
-    return (values + reach) % (2 * reach) - reach
+def wrapped(values: Reals | Ints, limit: float) -> Reals:
+    """Offsets or angles that repeat every 2·limit, brought into [-limit, limit)."""
+    return (values + limit) % (2 * limit) - limit

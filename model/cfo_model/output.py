@@ -20,7 +20,7 @@ class Burst:
     start: int
     """The index of the burst's first sample. It is negative if the stream began after it."""
     cfo_word: int
-    """Raw turns a sample."""
+    """Raw cycles per sample."""
     quality: int
     """In 256ths."""
     overflow: bool

@@ -80,7 +80,7 @@ class Trace:
 
     def _cut(self, node: Node, values: Ints) -> Ints:
         if self.recording and values.size:
-            low, high = node.reach
+            low, high = node.bounds
             inside = node.role == "angle" or low <= values.min() <= values.max() <= high
             assert inside, f"{node.path} left the interval that the plan derived for it"
         result, overflowed = requantize(values, node)

@@ -1,4 +1,4 @@
-"""The spectrum datapath's blocks against float formulas, and its compiled twin against numpy."""
+"""The spectrum datapath's blocks against float formulas, and its compiled kernel against numpy."""
 
 from math import isqrt
 
@@ -36,8 +36,8 @@ def noise(rng, format, *shape):
     return IQ(*parts)
 
 
-def test_argmax_takes_the_earliest_and_its_rival_from_another_index():
-    plan = plan_argmax(Planner(), Format(8, 0), 3, rows=2, rival=True)
+def test_argmax_takes_the_earliest_and_its_second_peak_from_another_index():
+    plan = plan_argmax(Planner(), Format(8, 0), 3, rows=2, second_peak=True)
     found = argmax(np.array([[1, 9, 2, 9, 9, 3], [-7, -1, -5, -6, -2, -8]]), plan, Trace())
     assert np.array_equal(list(vars(found).values()), [[9, -1], [1, 1], [0, 0], [9, -5]])
 
@@ -105,10 +105,12 @@ def test_a_path_at_either_end_of_a_window_counts_and_one_just_outside_does_not(s
         assert both_views((outside, 0.2))[0].max() < 0.2 * 0.04
 
 
-def test_the_rival_and_the_first_path_follow_the_formula():
+def test_the_second_peak_and_the_first_path_follow_the_formula():
     rng = np.random.default_rng(4)
     replica, options = symbol(rng, 64), {"delays": 32, "window": 6, "step": 4}
-    plan = plan_ambiguity(Planner(), SAMPLE, replica, rival=True, first=True, search=20, **options)
+    plan = plan_ambiguity(
+        Planner(), SAMPLE, replica, second_peak=True, first=True, search=20, **options
+    )
     turn = np.exp(2j * np.pi * 12 * np.arange(64) / 64)
     samples = np.array(
         [(a * np.roll(replica, 9) + 0.25 * np.roll(replica, 12)) for a in (0.14, 0.21)]
@@ -117,7 +119,9 @@ def test_the_rival_and_the_first_path_follow_the_formula():
     fixed = numpy_ambiguity(IQ.quantize(samples * turn, SAMPLE), plan, Trace())
     assert list(fixed.first) == list(exact.first) == [12, 9]
     assert list(4 * fixed.bin) == list(exact.offset) == [12, 12]
-    assert fixed.rival / fixed.metric == pytest.approx(exact.rival / exact.metric, abs=0.03)
+    assert fixed.second_peak / fixed.metric == pytest.approx(
+        exact.second_peak / exact.metric, abs=0.03
+    )
 
 
 def random_plan(rng):
@@ -132,7 +136,7 @@ def random_plan(rng):
         "search": [None, 3][rng.integers(2)],
         "widths": Widths(replica=int(rng.integers(2, 11)), fft=int(rng.integers(6, 20))),
     }
-    options |= {name: rng.random() < 0.7 for name in ("rival", "first", "energy")}
+    options |= {name: rng.random() < 0.7 for name in ("second_peak", "first", "energy")}
     replica, plain, overrides = symbol(rng, size), Planner(), {}
     plan_ambiguity(plain, source, replica, **options)
     for path, node in plain.nodes.items():
@@ -146,7 +150,7 @@ def random_plan(rng):
     return plan_ambiguity(Planner(overrides), source, replica, **options)
 
 
-def test_the_twin_gives_numpys_bits_and_overflows_and_compiles_once():
+def test_the_kernel_gives_numpys_bits_and_overflows_and_compiles_once():
     rng, compiled, overflowed = np.random.default_rng(5), 0, 0
     for _ in range(150):
         plan = random_plan(rng)
@@ -164,7 +168,7 @@ def test_the_twin_gives_numpys_bits_and_overflows_and_compiles_once():
     assert len(ambiguity_kernel._search.signatures) == 1
 
 
-def test_words_too_wide_for_the_twin_stay_in_numpy():
+def test_words_too_wide_for_the_kernel_stay_in_numpy():
     rng, wide = np.random.default_rng(6), Format(24, 23)
     plan = plan_ambiguity(
         Planner(), wide, symbol(rng, 16), delays=2, window=1, widths=Widths(replica=12)

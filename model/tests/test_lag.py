@@ -92,7 +92,7 @@ def test_the_sums_are_exact_at_full_scale():
         assert (
             sums.im[:, m - 1] == (im[late] * re[early] - re[late] * im[early]).sum((1, 2))
         ).all()
-    assert energy[0] == sums.re[0, 0] == plan.correlate.sums.reach[1]
+    assert energy[0] == sums.re[0, 0] == plan.correlate.sums.bounds[1]
     assert (np.maximum(abs(sums.re), abs(sums.im)) <= energy[:, None]).all()
 
 

@@ -13,7 +13,7 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Planner
 from cfo_model.trace import Trace
 
-SAMPLE, PHASE = Format(16, 15), Format.turns(24)
+SAMPLE, PHASE = Format(16, 15), Format.angle(24)
 NCO = plan_nco(Planner({}, None, None), PHASE)
 
 

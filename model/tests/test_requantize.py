@@ -56,7 +56,7 @@ def test_the_widest_words_round_without_wrapping(rounding):
 
 
 def test_an_angle_wraps_and_that_is_no_overflow():
-    node = Planner().angle("x", Format.turns(8), Format.turns(4), doc="")
+    node = Planner().angle("x", Format.angle(8), Format.angle(4), doc="")
     result, overflowed = requantize(np.array([127, -128, 8]), node)
     assert (result.tolist(), overflowed) == ([-8, -8, 1], None)
 

@@ -8,9 +8,9 @@ from cfo_model.spec.stages.framing import frame_clocks
 SEARCHES = ["wifi", "caf", "caf-full-range", "periodogram", "ren", "lte-pss", "fbe", "fbe-direct"]
 
 
-def pace(design):
+def word_interval(design):
     plan = design.estimator_plan
-    return (plan.fft if design.kind == "fbe" else plan.search.surface.fft).pace
+    return (plan.fft if design.kind == "fbe" else plan.search.surface.fft).word_interval
 
 
 @pytest.mark.parametrize("name", SEARCHES)
@@ -18,10 +18,10 @@ def test_more_clocks_slow_the_search_but_never_widen_the_spacing(name):
     preset = load_design(name)
     rates = [preset.hardware.clocks_per_sample * factor for factor in (1, 2, 4, 8, 16, 32, 128)]
     designs = [preset.replace({"clocks_per_sample": rate}) for rate in rates]
-    paces = [pace(design) for design in designs]
-    assert paces == sorted(paces) and (paces[0], paces[-1]) == (1, 4)
+    intervals = [word_interval(design) for design in designs]
+    assert intervals == sorted(intervals) and (intervals[0], intervals[-1]) == (1, 4)
     for design in designs:
-        assert pace(design) == 1 or design.plan.spacing == design.plan.framing.gap
+        assert word_interval(design) == 1 or design.plan.spacing == design.plan.framing.gap
         assert design.plan.nodes == preset.plan.nodes
 
 
@@ -39,13 +39,16 @@ def test_the_bits_stay_the_same(name):
 @pytest.mark.parametrize(("spacing", "expected"), [(260, 1), (600, 2), (9600, 4)])
 def test_markers_far_apart_give_the_search_time(spacing, expected):
     design = load_design("lte-pss", {"marker_spacing": spacing})
-    assert pace(design) == expected and design.plan.spacing <= spacing
+    assert word_interval(design) == expected and design.plan.spacing <= spacing
 
 
 def test_the_search_is_not_slowed_where_the_waiting_samples_would_fill_many_rams():
     design = load_design("nr-pss", {"marker_spacing": 307_200})
     assert design.plan.framing.buffer_depth == load_design("nr-pss").plan.framing.buffer_depth
-    assert (pace(design), pace(design.replace({"corrector.enabled": False}))) == (1, 4)
+    assert (word_interval(design), word_interval(design.replace({"corrector.enabled": False}))) == (
+        1,
+        4,
+    )
 
 
 @pytest.mark.parametrize("name", ["moose", "mtb", "yu-su-a", "yu-su-b", "caf", "fbe"])

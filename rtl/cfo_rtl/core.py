@@ -1,6 +1,6 @@
 """The core: samples in; one result a burst, and corrected samples, out.
 
-intake ─┬─► detector, or markers ─► horizon ───────────┐
+intake ─┬─► detector, or markers ─► release pointer ───┐
         ├─► framer ─► estimator ─────────────────► resolver ─► results
         └─► corrector ─► samples
 """
@@ -18,8 +18,8 @@ from cfo_rtl.stages.candidates import Markers
 from cfo_rtl.stages.corrector import Corrector, controls_layout
 from cfo_rtl.stages.detector import Detector
 from cfo_rtl.stages.framer import Framer
-from cfo_rtl.stages.horizon import Horizon
 from cfo_rtl.stages.intake import Intake, sample_layout
+from cfo_rtl.stages.release import ReleasePointer
 from cfo_rtl.stages.resolver import Resolver, result_layout
 from cfo_rtl.taps import Taps
 
@@ -58,7 +58,9 @@ class Core(wiring.Component):
         else:
             finder = stage("markers", Markers(framing, plan.input.format))
         coarse_width, samples = len(finder.o.payload.coarse), intake.o.payload.samples
-        horizon = stage("horizon", Horizon(framing, plan.design.hardware.index_width, coarse_width))
+        release = stage(
+            "release", ReleasePointer(framing, plan.design.hardware.index_width, coarse_width)
+        )
         framer = stage(
             "framer",
             Framer(
@@ -75,9 +77,9 @@ class Core(wiring.Component):
 
         wiring.connect(m, wiring.flipped(self.i), intake.i)
         wiring.connect(m, intake.probe, finder.i)
-        wiring.connect(m, finder.o, horizon.i)
-        wiring.connect(m, horizon.frames, framer.candidates)
-        wiring.connect(m, horizon.waiting, resolver.waiting)
+        wiring.connect(m, finder.o, release.i)
+        wiring.connect(m, release.frames, framer.candidates)
+        wiring.connect(m, release.waiting, resolver.waiting)
         wiring.connect(m, estimator.o, resolver.estimates)
         wiring.connect(m, resolver.result, wiring.flipped(self.result))
         Taps(m).tap(plan.input, [IQ.of(lane) for lane in samples], intake.o.valid)
@@ -96,8 +98,8 @@ class Core(wiring.Component):
             self.rejected.eq(resolver.rejected),
         ]
 
-        full: list[Value] = [framer.full, horizon.full, resolver.stale]
-        done = horizon.drained & ~self.result.valid & ~clear
+        full: list[Value] = [framer.full, release.full, resolver.stale]
+        done = release.drained & ~self.result.valid & ~clear
         if plan.corrector:
             corrector = stage("corrector", Corrector(plan))
             wiring.connect(m, resolver.load, corrector.load)
@@ -108,7 +110,7 @@ class Core(wiring.Component):
                     for name in ("samples", "last", "user")
                 ),
                 corrector.i.valid.eq(intake.o.valid),
-                corrector.limit.eq(horizon.limit),
+                corrector.limit.eq(release.limit),
                 corrector.controls.eq(self.controls),
             ]
             full.append(corrector.full)

@@ -46,9 +46,9 @@ def ticker(m: Module, modulus: int, step: Value, *, name: str = "ticks") -> Valu
     return last
 
 
-def paced(m: Module, pace: int, running: Value) -> Value:
-    """High on the last of each `pace` clocks of `running`."""
-    return running & counter(m, pace, running, name="pace")[1] if pace > 1 else running
+def every(m: Module, interval: int, running: Value) -> Value:
+    """High on the last of each `interval` clocks of `running`."""
+    return running & counter(m, interval, running, name="interval")[1] if interval > 1 else running
 
 
 def _reaches(count: Value, target: int) -> Value:

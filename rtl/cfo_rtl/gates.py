@@ -107,16 +107,16 @@ class Gates:
         return 0 if a == b else self.gate("xor", (min(a, b), max(a, b)))
 
     def _merge_registers(self) -> bool:
-        """Replace each register that is constant, or the twin of another. True if any was."""
+        """Replace each register that is constant, or a copy of another. True if any was."""
         self._words.clear()
         self.registers, before = {}, len(self._merged)
-        twins: dict[tuple[int, int], int] = {(0, 0): 0, (1, 1): 1}
+        copies: dict[tuple[int, int], int] = {(0, 0): 0, (1, 1): 1}
         for index, cell in enumerate(self.cells):
             for place, source in enumerate(cell.data if isinstance(cell, _nir.FlipFlop) else ()):
                 if (net := index << 16 | place) not in self._merged:
                     data, init = self.bit(source), cell.init >> place & 1
-                    twin = twins.setdefault((self._unless_held(data, net, init), init), net)
-                    (self.registers if twin == net else self._merged)[net] = twin
+                    original = copies.setdefault((self._unless_held(data, net, init), init), net)
+                    (self.registers if original == net else self._merged)[net] = original
         return len(self._merged) > before
 
     def _unless_held(self, data: int, net: int, init: int) -> int:

@@ -27,7 +27,7 @@ def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> 
     return value
 
 
-def rested(m: Module, step: Value, interval: int) -> Value:
+def interval_elapsed(m: Module, step: Value, interval: int) -> Value:
     """Whether the next clock is at least `interval` clocks after every `step` so far."""
     recent = [step]
     for _ in range(interval - 2):
@@ -35,7 +35,7 @@ def rested(m: Module, step: Value, interval: int) -> Value:
     return ~Cat(recent).any() if interval > 1 else Const(1)
 
 
-def carry(m: Module, value: Any, valid: Value, clocks: int, interval: int, *, name: str) -> Any:
+def delay(m: Module, value: Any, valid: Value, clocks: int, interval: int, *, name: str) -> Any:
     """As `register`, in fewer registers, for values whose strobes are `interval` clocks apart."""
     if interval == 1:
         return register(m, value, clocks, name=name)

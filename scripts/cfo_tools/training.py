@@ -16,7 +16,7 @@ from cfo_model.spec.training import strong_pilots
 from cfo_tools import files
 from cfo_tools.reports.figures import figure_format, save_figure
 from cfo_tools.studies import symbols
-from cfo_tools.studies.symbols import GHOST_DB, Ambiguity, Ghost
+from cfo_tools.studies.symbols import SIDELOBE_DB, Ambiguity, Sidelobe
 
 _HEADROOM_DB = 1.0
 
@@ -37,19 +37,19 @@ class Training:
     """Two combs: the PAPR of each `sign_index`, with the bins as in the `paper` and `centred`."""
 
     @property
-    def rivals(self) -> list[Ghost]:
+    def rivals(self) -> list[Sidelobe]:
         """The wrong offsets that a search of the whole range could pick, the strongest first."""
-        return [r for r in self.ambiguity.rivals() if self.step and r.offset % self.step == 0]
+        return [r for r in self.ambiguity.sidelobes() if self.step and r.offset % self.step == 0]
 
     @property
-    def ghosts(self) -> list[Ghost]:
+    def ghosts(self) -> list[Sidelobe]:
         """The rivals within 3 dB of the true peak."""
-        return [rival for rival in self.rivals if rival.level_db >= GHOST_DB]
+        return [rival for rival in self.rivals if rival.level_db >= SIDELOBE_DB]
 
     @property
-    def skipped_ghosts(self) -> list[Ghost]:
+    def skipped_ghosts(self) -> list[Sidelobe]:
         """Ghosts that lie between the offsets that the estimator tries, and so do no harm."""
-        strong = (rival for rival in self.ambiguity.rivals() if rival.level_db >= GHOST_DB)
+        strong = (rival for rival in self.ambiguity.sidelobes() if rival.level_db >= SIDELOBE_DB)
         return [ghost for ghost in strong if self.step and ghost.offset % self.step]
 
     @property

@@ -103,8 +103,10 @@ def verify(
     design = load_design(design)
     source = _source(design, recording, stored, samples, seed)
     plan = design.plan
-    pace = max(plan.input_interval + 2, plan.estimator.schedule.interval // plan.framing.gap)
-    sim = simulators.choose(sim, source.length * pace)
+    clocks_per_sample = max(
+        plan.input_interval + 2, plan.estimator.schedule.interval // plan.framing.gap
+    )
+    sim = simulators.choose(sim, source.length * clocks_per_sample)
     is_long = source.length > LONG
     if sim == "amaranth" and (rtl or is_long):
         job = "--rtl" if rtl else f"a run of more than {LONG} samples"

@@ -75,7 +75,7 @@ def test_the_code_has_its_waterfall_near_1_db():
     assert np.mean([errors(1.5) for _ in range(5)]) < 1e-4
 
 
-def test_the_code_mends_what_the_uncoded_link_loses():
+def test_the_code_corrects_what_the_uncoded_link_loses():
     (point,) = curve("yu-su-a", 13, trials=20, ber=Link())["points"]
     assert point["fixed"]["ber"] < gray_16_qam(13) / 10
 

@@ -34,5 +34,5 @@ def test_a_narrowed_node_is_guarded_and_is_driven_over():
 def test_an_interval_that_is_too_small_is_found():
     design = load_design("moose")
     node = design.plan.nodes["correlate.sums"]
-    design.plan.nodes[node.path] = replace(node, reach=(node.reach[0] // 2, node.reach[1] // 2))
+    design.plan.nodes[node.path] = replace(node, bounds=(node.bounds[0] // 2, node.bounds[1] // 2))
     assert check_bounds(design).faults == ["correlate.sums left its interval"]

@@ -11,7 +11,7 @@ import pytest
 from cfo_model.designs import load_design
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli.main import main
-from cfo_tools.studies.knobs import knobs_of, turned
+from cfo_tools.studies.knobs import knobs_of, with_values
 from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
 from cfo_tools.studies.optimize import optimize
 from cfo_tools.studies.ranges import ranges
@@ -90,14 +90,14 @@ def test_the_answer_is_within_5_per_cent_of_the_enumerated_optimum():
 
     @cache
     def passes(*widths):
-        design = turned(start, dict(zip(knobs, widths, strict=True)))
+        design = with_values(start, dict(zip(knobs, widths, strict=True)))
         return worst(losses((experiment, design)))["loss_db"] <= 0.3
 
     # Every design that passes is at least as wide as one of these, so none is cheaper.
     grid = list(product(range(4, 12), range(6, 14), range(12, 20)))
     least = [w for w in grid if passes(*w)]
     least = [w for w in least if sum(np.less_equal(least, w).all(axis=1)) == 1]
-    luts = [quick_cost(turned(start, dict(zip(knobs, w, strict=True))))["lut"] for w in least]
+    luts = [quick_cost(with_values(start, dict(zip(knobs, w, strict=True))))["lut"] for w in least]
     assert found.met
     assert quick_cost(found.design)["lut"] <= 1.05 * min(luts) < 0.95 * quick_cost(start)["lut"]
 

@@ -24,13 +24,13 @@ class Peak:
     bin: Ints
     window: Ints
     metric: Ints
-    rival: Ints | None
+    second_peak: Ints | None
     first: Ints | None
     energy: Ints | None
 
 
 def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
-    """Search windows of shape (count, N): in numpy, until loading the compiled twin would pay."""
+    """Search windows of shape (count, N): in numpy, until loading the compiled kernel would pay."""
     global _points_searched
     _points_searched += len(samples) * plan.surface.despread.points
     if _points_searched > LOADING_POINTS and not trace.recording:
@@ -58,14 +58,14 @@ def numpy_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
         bin=best_bin,
         window=found.row,
         metric=found.best,
-        rival=found.rival,
+        second_peak=found.second_peak,
         first=first,
         energy=energy,
     )
 
 
 def compiled_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
-    """The same bits and overflow counts by the compiled twin, if the plan's words fit it."""
+    """The same bits and overflow counts by the compiled kernel, if the plan's words fit it."""
     from cfo_model.blocks import ambiguity_kernel
 
     if not ambiguity_kernel.fits(plan):
@@ -75,7 +75,7 @@ def compiled_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
         bin=plan.surface.bins[found["place"]],
         window=found["window"],
         metric=found["metric"],
-        rival=found["rival"] if plan.argmax.rival else None,
+        second_peak=found["second_peak"] if plan.argmax.second_peak else None,
         first=found["first"] if plan.first else None,
         energy=found["energy"] if plan.surface.energy else None,
     )

@@ -1,4 +1,4 @@
-"""The compiled twin of `ambiguity`: the same bits, for `LANES` windows side by side.
+"""The compiled kernel of `ambiguity`: the same bits, for `LANES` windows side by side.
 
 Every inner loop runs over the lanes, whose count is fixed, so that it becomes vector code. Word n
 of a flat buffer is the lanes' real parts and then their imaginary parts. Sizes, formats and ROMs
@@ -19,7 +19,7 @@ from cfo_model.trace import Trace
 
 LANES = 32
 WORD = 2 * LANES
-FIELDS = ("place", "window", "metric", "rival", "first", "energy")
+FIELDS = ("place", "window", "metric", "second_peak", "first", "energy")
 
 _MAX_POINTS = 1 << 18
 _ROW_BITS = 10
@@ -31,13 +31,13 @@ Words = Any
 
 @lru_cache(maxsize=8)
 def fits(plan: AmbiguityPlan) -> bool:
-    """Whether every word up to the power fits the twin's 32 bits, and the surface its memory."""
+    """Whether every word up to the power fits the kernel's 32 bits, and the surface its memory."""
     despread, stages = plan.surface.despread, plan.surface.fft.stages
     exact = [despread.source, despread.product.source, *(stage.sum.source for stage in stages)]
     tables = [stage.rotation.twiddle.node.format for stage in stages if stage.rotation]
     words = [*exact, *tables, despread.replica.node.format]
     for node in _nodes(plan)[:-1]:
-        words += [node.format, Format.holding(*node.rounded_reach), Format(node.shift, 0)]
+        words += [node.format, Format.holding(*node.rounded_bounds), Format(node.shift, 0)]
     ranks = plan.metric.width + _ROW_BITS < 63 and despread.delays <= 1 << _ROW_BITS
     return ranks and despread.points <= _MAX_POINTS and all(word.width <= 30 for word in words)
 
@@ -273,10 +273,10 @@ def _choose(
         ranked = best[uint64(other * LANES + lane)]
         place = other if ranked > winner else place
         winner, second = max(winner, ranked), max(second, min(winner, ranked))
-    row, metric, rival = ~winner & _ROW_MASK, winner >> _ROW_BITS, second >> _ROW_BITS
+    row, metric, second_peak = ~winner & _ROW_MASK, winner >> _ROW_BITS, second >> _ROW_BITS
     opening = min(row, len(powers) - window)  # `first` is only right if all rows were kept.
     paths = powers[opening : opening + window, place * LANES + lane]
     first, least = 0, -(-paths.max() >> slack)
     while paths[first] < least:
         first += 1
-    found[0], found[1], found[2], found[3], found[4] = place, row, metric, rival, row + first
+    found[0], found[1], found[2], found[3], found[4] = place, row, metric, second_peak, row + first

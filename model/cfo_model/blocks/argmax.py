@@ -11,12 +11,12 @@ from cfo_model.trace import Trace
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """The greatest value and where it is. `rival` is None unless the plan has it."""
+    """The greatest value and where it is. `second_peak` is None unless the plan has it."""
 
     best: Ints
     index: Ints
     row: Ints
-    rival: Ints | None = None
+    second_peak: Ints | None = None
 
 
 def argmax(values: Ints, plan: ArgmaxPlan, trace: Trace) -> Maximum:
@@ -28,8 +28,10 @@ def argmax(values: Ints, plan: ArgmaxPlan, trace: Trace) -> Maximum:
     best, index = trace.cast(plan.best, values.max(axis=-1)), trace.cast(plan.index, index)
     if plan.row:
         row = trace.cast(plan.row, row)
-    if not plan.rival:
+    if not plan.second_peak:
         return Maximum(best, index, row)
     columns = table.max(axis=-2)
-    others = np.where(np.arange(plan.count) == index[..., None], plan.rival.format.min, columns)
-    return Maximum(best, index, row, trace.cast(plan.rival, others.max(axis=-1)))
+    others = np.where(
+        np.arange(plan.count) == index[..., None], plan.second_peak.format.min, columns
+    )
+    return Maximum(best, index, row, trace.cast(plan.second_peak, others.max(axis=-1)))

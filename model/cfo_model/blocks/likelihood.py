@@ -17,5 +17,5 @@ def likelihood(sums: IQ, angles: Ints, slope: Flags, plan: LikelihoodPlan, trace
     """
     m, turn, slope = np.arange(1, plan.lags + 1), plan.mixer.phase, slope[:, None]
     phases = wrap(angles[..., None] * m + slope * (1 << turn.width - 2), turn)
-    turned = mix(sums[:, None, :, None], phases, plan.mixer, trace).re[..., 0]
-    return trace.cast(plan.value, (turned * np.where(slope, m, 1)).sum(axis=-1))
+    derotated = mix(sums[:, None, :, None], phases, plan.mixer, trace).re[..., 0]
+    return trace.cast(plan.value, (derotated * np.where(slope, m, 1)).sum(axis=-1))

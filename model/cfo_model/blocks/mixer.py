@@ -13,5 +13,5 @@ def mix(samples: IQ, phase: Ints, plan: MixerPlan, trace: Trace) -> IQ:
     """
     cosines, size = plan.table.re, len(plan.table.re)
     index = trace.cast(plan.index, phase)[..., None]
-    turn = IQ(cosines[index], cosines[(index + size // 4) & (size - 1)])
-    return trace.cast(plan.output, samples * turn)
+    phasor = IQ(cosines[index], cosines[(index + size // 4) & (size - 1)])
+    return trace.cast(plan.output, samples * phasor)

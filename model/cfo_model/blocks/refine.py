@@ -27,9 +27,9 @@ def refine(frames: IQ, rough: Ints, plan: RefinePlan, trace: Trace) -> tuple[Int
 
 def _step(frames: IQ, word: Ints, plan: RefinePlan, trace: Trace) -> tuple[Ints, Ints]:
     size = plan.despread.length
-    turned = mix(frames[..., None], ramp(word, size, plan.nco, trace), plan.mixer, trace)
+    derotated = mix(frames[..., None], ramp(word, size, plan.nco, trace), plan.mixer, trace)
     weights = np.stack([np.ones(size, np.int64), np.arange(size) - size // 2], axis=-1)
-    sums = weighted_sums(turned[..., 0], weights, plan.despread, trace)
+    sums = weighted_sums(derotated[..., 0], weights, plan.despread, trace)
     mean = trace.cast(plan.mean, sums[..., 0])
     moment = trace.cast(plan.moment, sums[..., 1])
 

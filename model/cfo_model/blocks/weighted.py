@@ -10,7 +10,7 @@ from cfo_model.trace import Trace
 
 
 def weighted(sums: IQ, plan: WeightedPlan, trace: Trace) -> Ints:
-    """The turns a period, from the sums at the plan's lags on the last axis."""
+    """The cycles per period, from the sums at the plan's lags on the last axis."""
     angles = angle(sums, plan.cordic, trace)
     first = angles[..., 0]
     if not (plan.residual and plan.weights):

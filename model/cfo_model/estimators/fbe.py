@@ -54,5 +54,5 @@ def _transform(words: IQ, plan: FbePlan, trace: Trace) -> IQ:
 def _unwrapped(theta: Ints, shift: Ints, plan: FbePlan) -> Ints:
     """The alias of θ that is nearest to the integer part."""
     width = plan.weighted.theta.format.width
-    whole, aliases = shift << width, Format.turns(width).sum(plan.blocks)
+    whole, aliases = shift << width, Format.angle(width).sum(plan.blocks)
     return wrap(whole + wrap(theta * plan.blocks - whole, aliases), plan.cfo_word.source)

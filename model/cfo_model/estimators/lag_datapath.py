@@ -17,7 +17,7 @@ from cfo_model.trace import Trace
 def datapath(
     frames: IQ, plan: LagPlan[Any], trace: Trace, back_end: Callable[[IQ, Ints], Ints]
 ) -> Estimate:
-    """`back_end` makes θ, the turns a period, from the sums and their energy."""
+    """`back_end` makes θ, the cycles per period, from the sums and their energy."""
     sums, energy = correlate(frames, plan.correlate, trace)
     likeness = quality(sums[:, 0], energy, plan.quality, trace)
     theta = back_end(sums, energy)

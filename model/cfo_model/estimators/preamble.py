@@ -26,9 +26,9 @@ def estimate(frames: IQ, plan: PreamblePlan, trace: Trace, coarse: Ints | None =
     coarse = trace.cast(plan.coarse_word, coarse)
 
     peak, energy = _search(frames[:, plan.window_at :][:, : plan.fft_size], coarse, plan, trace)
-    assert peak.first is not None and peak.rival is not None
+    assert peak.first is not None and peak.second_peak is not None
     fine, repeats = repeat_angle(samples[:, plan.fine_at :], peak.first, plan.fine, trace)
-    stands_out = peak.metric >= peak.rival * plan.margin >> MARGIN_BITS
+    stands_out = peak.metric >= peak.second_peak * plan.margin >> MARGIN_BITS
     return Estimate(
         cfo_word=trace.cast(plan.cfo_word, _join(coarse, peak.bin, fine, plan)),
         start=plan.frame.starts[0] + peak.first,

@@ -14,7 +14,7 @@ class FloatPeak:
     offset: Reals
     window: Ints
     metric: Reals
-    rival: Reals
+    second_peak: Reals
     """The best metric at any other searched offset."""
     first: Ints
     """The window's earliest delay within `slack` times 3 dB of its strongest."""
@@ -85,7 +85,7 @@ def search(
         offset=offsets[bins],
         window=windows,
         metric=metrics[each, windows, bins],
-        rival=by_bin.max(axis=-1),
+        second_peak=by_bin.max(axis=-1),
         first=windows + (2**slack * paths >= paths.max(axis=-1, keepdims=True)).argmax(axis=-1),
         energy=power.sum(axis=(1, 2)) / (delays * pad),
         beside=metrics[each[:, None], windows[:, None], (bins[:, None] + [-1, 1]) % len(offsets)],

@@ -28,7 +28,7 @@ def bound(plan: FullRangePlan, snr: float, received: Complexes | None = None) ->
     """
     samples = plan.symbol[None] if received is None else received[..., 0]
     cfo, windows, _ = _climb(samples, plan)
-    ramps = np.arange(plan.fft_size) * _turned_back(samples, cfo)
+    ramps = np.arange(plan.fft_size) * _derotated(samples, cfo)
     replicas, free = delayed(plan.symbol, plan.delays), np.sum(np.abs(ramps) ** 2, axis=-1)
     for window in np.unique(windows):
         basis = np.linalg.qr(replicas[window : window + plan.taps].T).Q
@@ -45,7 +45,7 @@ def _climb(samples: Complexes, plan: FullRangePlan) -> tuple[Reals, Ints, FloatP
 
     replicas, centred = delayed(plan.symbol, plan.delays).conj().T, np.arange(size) - (size - 1) / 2
     for _ in range(STEPS):
-        turned = _turned_back(samples, cfo)
+        turned = _derotated(samples, cfo)
         a, b = turned @ replicas, (centred * turned) @ replicas
         powers = window_sums(np.abs(a) ** 2, plan.taps)
         slopes = window_sums((a.conj() * b).imag, plan.taps)
@@ -55,7 +55,7 @@ def _climb(samples: Complexes, plan: FullRangePlan) -> tuple[Reals, Ints, FloatP
     return cfo, window, peak
 
 
-def _turned_back(samples: Complexes, cfo: Reals) -> Complexes:
+def _derotated(samples: Complexes, cfo: Reals) -> Complexes:
     size = samples.shape[-1]
     return samples * np.exp(-2j * np.pi / size * cfo[:, None] * np.arange(size))
 

@@ -54,7 +54,7 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
 
 
 def correct(design: Design, samples: ArrayLike, bursts: Sequence[FloatBurst]) -> Complexes:
-    """The stream, turned back by each burst's offset from that burst's start on."""
+    """The stream, derotated by each burst's offset from that burst's start on."""
     stream = np.array(samples, np.complex128).reshape(-1, design.signal.antennas)
     edges = [*(max(burst.start, 0) for burst in bursts), len(stream)]
     for burst, first, end in zip(bursts, edges, edges[1:], strict=False):

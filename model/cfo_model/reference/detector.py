@@ -29,7 +29,7 @@ def correlate(samples: Complexes, repeats: Repeats) -> tuple[Complexes, Reals]:
 
 
 def detect(samples: Complexes, design: Design) -> tuple[Ints, Reals]:
-    """The peaks of |P| - threshold·Φ in a whole stream, and P's turns a sample at each."""
+    """The peaks of |P| - threshold·Φ in a whole stream, and P's cycles per sample at each."""
     plan, keys = design.plan.detector, design.detector
     assert plan
     repeats = plan.repeats

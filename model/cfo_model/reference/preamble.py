@@ -34,7 +34,7 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
         cfo=wrapped(guess + wrapped(turns * period - guess, period / 2), size / 2),
         start=plan.frame.starts[0] + peak.first,
         quality=peak.metric / np.maximum(ceiling, np.finfo(float).tiny),
-        valid=repeats & (peak.metric >= keys.margin * peak.rival),
+        valid=repeats & (peak.metric >= keys.margin * peak.second_peak),
     )
 
 

@@ -12,7 +12,7 @@ def white_noise(rng: np.random.Generator, length: int, level: float = -15.0) -> 
 
 
 def tone(length: int, frequency: float, level: float = -15.0) -> Complexes:
-    """A steady carrier of `frequency` turns a sample; DC if that is zero."""
+    """A steady carrier of `frequency` cycles per sample; DC if that is zero."""
     return _carrier(frequency * np.arange(length), level)
 
 

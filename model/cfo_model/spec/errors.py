@@ -1,4 +1,4 @@
-"""The errors that a user can cause, and mend."""
+"""The errors that a user can cause, and correct."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -107,10 +107,10 @@ class HardwarePlan(EstimatorPlan):
     sample: Format
     antennas: int = 1
     cfo_word: Node
-    """An angle node at the path `cfo_word`: turns a sample, in `Format.turns(width)`."""
+    """An angle node at the path `cfo_word`: cycles per sample, in `Format.angle(width)`."""
     schedule: Schedule
     coarse: Format | None = None
-    """The format, in turns a sample, of the detector's estimate if this estimator takes it."""
+    """The format, in cycles per sample, of the detector's estimate if this estimator takes it."""
 
     @property
     def start_format(self) -> Format:

@@ -40,7 +40,7 @@ class Format:
         return cls(max((~low).bit_length(), max(high, 0).bit_length()) + 1, fraction)
 
     @classmethod
-    def turns(cls, width: int) -> Self:
+    def angle(cls, width: int) -> Self:
         """An angle: the word spans one turn, from -1/2 up to +1/2."""
         return cls(width, width)
 

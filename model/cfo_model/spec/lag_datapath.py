@@ -22,7 +22,7 @@ DESIGN_SNR = 1000.0
 
 
 class BackEnd(Protocol):
-    """The plan of a block that makes θ, in turns a period, from the sums."""
+    """The plan of a block that makes θ, in cycles per period, from the sums."""
 
     @property
     def theta(self) -> Node: ...
@@ -88,7 +88,7 @@ def plan_datapath(
         period,
         width=min(max(angle_width(design, pattern) + (period - 1).bit_length(), 24), 32),
         origin=pattern.turn,
-        doc="The offset, in turns a sample.",
+        doc="The offset, in cycles per sample.",
     )
     tail = correlate.latency + max(back_end.latency + divide.latency, quality.latency) + 1
     return LagPlan(

@@ -17,7 +17,7 @@ Role = Literal["word", "angle", "rom", "exact"]
 class Node:
     """A named point in the dataflow, and how values are cut to fit it.
 
-    `source` is the format of the exact value that arrives, and `reach` the least and greatest
+    `source` is the format of the exact value that arrives, and `bounds` the least and greatest
     raw integer that it can be, on any input. A design may override a node of any role but
     `exact`. An `angle` wraps by nature, which is no overflow; a `rom` is constant, so no
     values flow through it.
@@ -28,7 +28,7 @@ class Node:
     rounding: Rounding
     overflow: Overflow
     source: Format
-    reach: tuple[int, int]
+    bounds: tuple[int, int]
     complex: bool = False
     role: Role = "word"
     doc: str = ""
@@ -44,9 +44,9 @@ class Node:
         return self.format.width * (2 if self.complex else 1)
 
     @property
-    def rounded_reach(self) -> tuple[int, int]:
+    def rounded_bounds(self) -> tuple[int, int]:
         """Bounds on the raw value after rounding, before the overflow rule."""
-        low, high = self.reach
+        low, high = self.bounds
         if self.shift <= 0:
             return low << -self.shift, high << -self.shift
         half = 0 if self.rounding == "floor" else 1 << (self.shift - 1)
@@ -56,13 +56,13 @@ class Node:
     @property
     def can_overflow(self) -> bool:
         """Whether some input may exceed the format, and so raise the overflow flag."""
-        low, high = self.rounded_reach
+        low, high = self.rounded_bounds
         return self.role != "angle" and (low < self.format.min or high > self.format.max)
 
     @property
     def span(self) -> tuple[int, int]:
-        """Bounds on the raw value that leaves the node, for the next node's `reach`."""
-        low, high = self.rounded_reach
+        """Bounds on the raw value that leaves the node, for the next node's `bounds`."""
+        low, high = self.rounded_bounds
         least, most = self.format.min, self.format.max
         if self.overflow == "wrap" and (low < least or high > most):
             return least, most
@@ -115,7 +115,7 @@ class Planner:
         """A planner that adds to the same list, under `name.`."""
         return replace(self, prefix=f"{self.prefix}{name}.")
 
-    def rehearsal(self) -> "Planner":
+    def dry_run(self) -> "Planner":
         """A planner with the same overrides, for a plan that will be thrown away."""
         return replace(self, nodes={}, roms={})
 
@@ -125,15 +125,15 @@ class Planner:
         source: Format,
         format: Format | None = None,
         *,
-        reach: tuple[int, int] | None = None,
+        bounds: tuple[int, int] | None = None,
         complex: bool = False,
         rounding: Rounding = "half-up",
         doc: str,
     ) -> Node:
         """A value whose word length a design may choose. With no `format` it is kept whole."""
-        path, reach = self.prefix + name, reach or (source.min, source.max)
+        path, bounds = self.prefix + name, bounds or (source.min, source.max)
         rules = self.rounding or rounding, self.overflow or "saturate"
-        return self._add(Node(path, format or source, *rules, source, reach, complex, "word", doc))
+        return self._add(Node(path, format or source, *rules, source, bounds, complex, "word", doc))
 
     def angle(
         self,
@@ -145,10 +145,10 @@ class Planner:
         doc: str,
     ) -> Node:
         """A value that is taken modulo its format's range. A design may choose its precision."""
-        path, reach = self.prefix + name, (source.min, source.max)
+        path, bounds = self.prefix + name, (source.min, source.max)
         rounding = self.rounding or rounding
         return self._add(
-            Node(path, format or source, rounding, "wrap", source, reach, False, "angle", doc)
+            Node(path, format or source, rounding, "wrap", source, bounds, False, "angle", doc)
         )
 
     def exact(
@@ -156,14 +156,14 @@ class Planner:
         name: str,
         format: Format,
         *,
-        reach: tuple[int, int] | None = None,
+        bounds: tuple[int, int] | None = None,
         complex: bool = False,
         doc: str,
     ) -> Node:
         """A value that loses nothing, such as an accumulator or an index. It is only traced."""
-        path, reach = self.prefix + name, reach or (format.min, format.max)
+        path, bounds = self.prefix + name, bounds or (format.min, format.max)
         return self._add(
-            Node(path, format, "floor", "saturate", format, reach, complex, "exact", doc)
+            Node(path, format, "floor", "saturate", format, bounds, complex, "exact", doc)
         )
 
     def rom(self, name: str, values: ArrayLike, format: Format, *, doc: str) -> Rom:
@@ -174,8 +174,8 @@ class Planner:
             Node(path, format, "half-even", "saturate", format, limits, is_complex, "rom", doc)
         )
         re, im = (_quantize(part, node.format) for part in (values.real, values.imag))
-        reach = int(min(re.min(), im.min())), int(max(re.max(), im.max()))
-        self.nodes[path] = node = replace(node, source=node.format, reach=reach)
+        bounds = int(min(re.min(), im.min())), int(max(re.max(), im.max()))
+        self.nodes[path] = node = replace(node, source=node.format, bounds=bounds)
         self.roms[path] = Rom(node, re, im)
         return self.roms[path]
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MAX_WORD_WIDTH = 32
 
-PACES = (2, 4)
+WORD_INTERVALS = (2, 4)
 """The clocks a word at which a complex product takes two multipliers, and one."""
 
 
@@ -93,22 +93,22 @@ def busy_clocks(design: "Design", planner: Planner, clocks: int) -> int:
     """The clocks that a frame takes at so many clocks a sample, with its search at full speed."""
     hardware = replace(design.hardware, clocks_per_sample=clocks)
     other = replace(design, hardware=hardware)
-    return frame_clocks(view(design.kind, "spec").plan(other, planner.rehearsal()))
+    return frame_clocks(view(design.kind, "spec").plan(other, planner.dry_run()))
 
 
 def _plan_estimator(design: "Design", planner: Planner, busy_at: Callable[[int], int]) -> Any:
-    """Slow a kind that `SHARES` its multipliers down, as far as the time between bursts allows."""
+    """Time-multiplex the multipliers as far as the time between bursts allows."""
     kind = view(design.kind, "spec")
-    if not getattr(kind, "SHARES", False):
+    if not getattr(kind, "TIME_MULTIPLEXES", False):
         return kind.plan(design, planner)
     chosen, clocks = 1, design.hardware.clocks_per_sample
-    for pace in PACES:
-        slower = kind.plan(design, planner.rehearsal(), pace)
+    for word_interval in WORD_INTERVALS:
+        slower = kind.plan(design, planner.dry_run(), word_interval)
         if frame_clocks(slower) > _spacing(design, slower, busy_at) * clocks:
             break
         if design.corrector.enabled and slower.schedule.latency > DEEPEST_RAM * clocks:
             break  # The samples that wait for the estimate would cost more than it saves.
-        chosen = pace
+        chosen = word_interval
     return kind.plan(design, planner, chosen)
 
 

@@ -98,7 +98,7 @@ def streams(design: "Design") -> tuple[Stream, ...]:
     )
     result = (
         Field("start", 0, 32, True, "The index of the burst's first sample."),
-        Field("cfo_word", 32, 32, True, "The offset, in turns a sample."),
+        Field("cfo_word", 32, 32, True, "The offset, in cycles per sample."),
         Field("quality", 64, QUALITY.width, False, "The likeness to the training, in 256ths."),
         Field("overflow", 72, 1, False, "A node overflowed on the way to this result."),
     )

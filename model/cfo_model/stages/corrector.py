@@ -1,4 +1,4 @@
-"""The corrector: it delays the stream, and turns it back by each burst's offset."""
+"""The corrector: it delays the stream, and derotates it by each burst's offset."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -78,6 +78,6 @@ class Corrector:
         if self._controls.bypass:
             phase = np.zeros_like(phase)
         with self._trace.watch(count) as overflows:
-            turned = mix(line[:count], phase, self._plan.mixer, self._trace)
-        turned = turned.map(lambda part: part << self._plan.padding)
-        return Corrected(turned, starts, windows, overflows)
+            derotated = mix(line[:count], phase, self._plan.mixer, self._trace)
+        derotated = derotated.map(lambda part: part << self._plan.padding)
+        return Corrected(derotated, starts, windows, overflows)

@@ -1,4 +1,4 @@
-"""The detector's compiled twin: one loop from samples to peaks, with the same bits."""
+"""The detector's compiled kernel: one loop from samples to peaks, with the same bits."""
 
 import numpy as np
 from numba import njit

@@ -22,7 +22,7 @@ def peak_layout(plan: AmbiguityPlan) -> data.StructLayout:
         "bin": plan.bin,
         "window": plan.argmax.row,
         "metric": plan.argmax.best,
-        "rival": plan.argmax.rival,
+        "second_peak": plan.argmax.second_peak,
         "first": plan.first,
         "energy": plan.surface.energy,
     }
@@ -83,7 +83,7 @@ class Ambiguity(wiring.Component):
             peak.bin.eq(found.side.bin),
             peak.window.eq(found.row),
             peak.metric.eq(found.best),
-            peak.rival.eq(found.rival),
+            peak.second_peak.eq(found.second_peak),
             peak.energy.eq(surface.energy),
             self.o.valid.eq(done),
             self.overflow.eq(surface.overflow),

@@ -32,7 +32,7 @@ class Argmax(wiring.Component):
             "best": value,
             "index": shape(plan.index.format),
             "row": shape(plan.row.format) if plan.row else 0,
-            "rival": value if plan.rival else 0,
+            "second_peak": value if plan.second_peak else 0,
             "side": side,
         }
         super().__init__(
@@ -62,18 +62,18 @@ class Argmax(wiring.Component):
         with m.If(won):
             m.d.sync += [result.index.eq(index), result.row.eq(row), result.side.eq(side)]
 
-        if plan.rival:
+        if plan.second_peak:
             loser = register(m, Mux(wins, best, value), name="loser")
             opened, lost = register(m, valid & opening), register(m, valid)
             with m.If(opened):
-                m.d.sync += result.rival.eq(plan.rival.format.min)
-            with m.Elif(lost & (index != result.index) & exceeds(loser, result.rival)):
-                m.d.sync += result.rival.eq(loser)
+                m.d.sync += result.second_peak.eq(plan.second_peak.format.min)
+            with m.Elif(lost & (index != result.index) & exceeds(loser, result.second_peak)):
+                m.d.sync += result.second_peak.eq(loser)
 
         done = strobe(m, valid & row_ends & last_row, plan.latency)
         m.d.comb += [self.o.p.eq(result), self.o.valid.eq(done)]
         taps = Taps(m)
-        for field in ("best", "index", "row", "rival"):
+        for field in ("best", "index", "row", "second_peak"):
             if node := getattr(plan, field):
                 taps.tap(node, result[field], done)
         return m

@@ -21,7 +21,7 @@ class Butterfly(wiring.Component):
     The usual multiplexers cost as many LUTs as the adders. Here each adder instead has one operand
     in a register that is cleared during the a words, which costs none. The price is a sign: the
     `first` butterfly of a radix-2² stage gives b - a. The `second` has a multiplexer anyway, to
-    turn its every other b by -j, and mends the sign there. A `lone` one gives a - b.
+    turn its every other b by -j, and corrects the sign there. A `lone` one gives a - b.
 
     The latency is `delay` + 2, and `soon` leads `o.valid` by those 2 clocks. A block has no gap.
     """

@@ -16,8 +16,8 @@ from cfo_rtl.taps import Taps
 class Center(wiring.Component):
     """Takes its windows `1 + plan.copies` times, and gives all but the first back, centred.
 
-    The lanes take turns. It takes a sample a clock, with any gaps, but needs one idle clock
-    before new windows. Only the last copy is tapped.
+    The lanes are time-multiplexed. It takes a sample per clock, with any gaps, but needs one idle
+    clock before new windows. Only the last copy is tapped.
     """
 
     def __init__(self, plan: CenterPlan) -> None:

@@ -14,10 +14,10 @@ from cfo_rtl.counter import counter
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
-from cfo_rtl.turns import one_by_one, pick, turns
+from cfo_rtl.time_multiplex import pick, serialize, time_slots
 
 _READ = 3
-"""Clocks from a turn to its earlier sample: the address, the RAM, and a register after it."""
+"""Clocks from a slot to its earlier sample: the address, the RAM, and a register after it."""
 
 
 def sums_layout(format: Format, lags: int) -> data.StructLayout:
@@ -32,14 +32,14 @@ class Correlate(wiring.Component):
     The sums leave `plan.latency` clocks after a frame's last sample, and hold until the next
     frame's last. `overflow` is high beside them if any sample of the frame overflowed.
 
-    Antennas that take turns are interleaved into one stream of *beats*, with longer lags.
+    Time-multiplexed antennas are interleaved into one stream of *beats*, with longer lags.
     """
 
     def __init__(self, plan: CorrelatePlan) -> None:
         self._plan = plan
-        self._side = plan.antennas // plan.antenna_turns
+        self._side = plan.antennas // plan.antenna_slots
         self._beat = data.ArrayLayout(iq_layout(plan.sample.format), self._side)
-        self._lags = [lag * plan.antenna_turns for lag in plan.geometry.lags]
+        self._lags = [lag * plan.antenna_slots for lag in plan.geometry.lags]
         super().__init__(
             {
                 "i": In(flow(data.ArrayLayout(iq_layout(plan.source), plan.antennas))),
@@ -55,19 +55,19 @@ class Correlate(wiring.Component):
         samples, valid = taps.cast(plan.sample, [IQ.of(x) for x in self.i.p], self.i.valid)
         beat, valid = self._beats(m, Cat(x.packed() for x in samples), valid)
         beat = _held(m, beat, valid)
-        valid, turn, last_turn = turns(m, valid, plan.lag_turns, plan.product.passes)
-        beat_ends = valid & last_turn
+        valid, slot, last_slot = time_slots(m, valid, plan.lag_slots, plan.product.passes)
+        beat_ends = valid & last_slot
         has_earlier, has_later, frame_ends = self._place(m, beat_ends)
 
-        # What is known at a turn waits until its product has been added over the antennas.
+        # What is known at a slot waits until its product has been added over the antennas.
         wait = _READ + plan.product.latency + plan.adder_levels
         adding, closing = strobe(m, valid, wait), strobe(m, valid & frame_ends, wait)
         done = strobe(m, beat_ends & frame_ends, wait)
 
         sums: list[IQ] = []
-        for term in self._products(m, beat, valid, turn, beat_ends, has_earlier):
-            re = self._accumulate(m, term.re, adding, closing, plan.lag_turns)
-            im = self._accumulate(m, term.im, adding, closing, plan.lag_turns)
+        for term in self._products(m, beat, valid, slot, beat_ends, has_earlier):
+            re = self._accumulate(m, term.re, adding, closing, plan.lag_slots)
+            im = self._accumulate(m, term.im, adding, closing, plan.lag_slots)
             sums += map(IQ, re, im)
         sums = sums[: len(self._lags)]
 
@@ -88,15 +88,15 @@ class Correlate(wiring.Component):
 
     def _beats(self, m: Module, samples: Value, valid: Value) -> tuple[Value, Value]:
         plan = self._plan
-        if plan.antenna_turns == 1:
+        if plan.antenna_slots == 1:
             return samples, valid
-        beats = data.ArrayLayout(self._beat, plan.antenna_turns)(_held(m, samples, valid))
-        return one_by_one(m, list(beats), valid, plan.interval // plan.antenna_turns)
+        beats = data.ArrayLayout(self._beat, plan.antenna_slots)(_held(m, samples, valid))
+        return serialize(m, list(beats), valid, plan.interval // plan.antenna_slots)
 
     def _place(self, m: Module, step: Value) -> tuple[list[Value], Value, Value]:
         """Flags for a beat: has a partner each lag before; has one a first lag after; is last."""
         plan = self._plan
-        span = plan.geometry.span * plan.antenna_turns
+        span = plan.geometry.span * plan.antenna_slots
         place, run_ends = counter(m, span, step, name="place")
         _, last_run = counter(m, plan.geometry.symbols, step & run_ends, name="symbol")
 
@@ -114,12 +114,12 @@ class Correlate(wiring.Component):
         m: Module,
         beat: Value,
         valid: Value,
-        turn: Value,
+        slot: Value,
         beat_ends: Value,
         has_earlier: list[Value],
     ) -> list[IQ]:
-        """Each lane's product on each turn. A lane's RAM takes what leaves the one before it."""
-        plan, each = self._plan, self._plan.lag_turns
+        """Each lane's product on each slot. A lane's RAM takes what leaves the one before it."""
+        plan, each = self._plan, self._plan.lag_slots
         lanes = [self._lags[n : n + each] for n in range(0, len(self._lags), each)]
         bases = [0, *(lane[-1] for lane in lanes[:-1])]
         bits = [(lane[-1] - base - 1).bit_length() for lane, base in zip(lanes, bases, strict=True)]
@@ -138,7 +138,7 @@ class Correlate(wiring.Component):
             ram = memory.Memory(shape=len(beat), depth=1 << width, init=[])
             m.submodules[f"history{n}"] = ram
             write, read = ram.write_port(), ram.read_port()
-            back = pick(turn, [Const(base - lag, width) for lag in lane])
+            back = pick(slot, [Const(base - lag, width) for lag in lane])
             m.d.comb += [write.addr.eq(written), write.data.eq(entering), write.en.eq(writing)]
             m.d.comb += read.addr.eq(register(m, (pointer + back)[:width], name="address"))
             m.d.comb += read.en.eq(reading)
@@ -146,7 +146,7 @@ class Correlate(wiring.Component):
             entering = read.data if early else earlier
 
             # A beat with no partner is cleared. That also gives each lane a register of its own.
-            counts = pick(turn, has_earlier[n * each : (n + 1) * each])
+            counts = pick(slot, has_earlier[n * each : (n + 1) * each])
             counts = register(m, counts, _READ - 1, name="counts")
             later = register(m, Mux(counts, beat, 0), name="later")
             pairs = enumerate(zip(self._beat(later), self._beat(earlier), strict=True))

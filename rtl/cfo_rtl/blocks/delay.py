@@ -65,7 +65,7 @@ class DelayLine(wiring.Component):
         return word
 
 
-def delay(
+def delay_line(
     m: Module, word: Value, valid: Value, depth: int, *, name: str, shallow: bool = False
 ) -> Value:
     """Add a `DelayLine` to `m` as the submodule `name`, and return its word."""

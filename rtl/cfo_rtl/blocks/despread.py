@@ -12,7 +12,7 @@ from cfo_model.spec.blocks.despread import DespreadPlan, Packing
 from cfo_model.spec.formats import Format
 from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.multiply import multiply
-from cfo_rtl.counter import counter, paced
+from cfo_rtl.counter import counter, every
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -24,7 +24,7 @@ Term = tuple[IQ, Value]
 
 
 class Despread(wiring.Component):
-    """Stores a window, which may have gaps, then gives its rows, a word every `plan.pace` clocks.
+    """Stores a window, which may have gaps, then gives its rows at `plan.word_interval`.
 
     `i.ready` is a register, and is low for the `plan.busy` clocks after a window's last sample.
     """
@@ -44,15 +44,15 @@ class Despread(wiring.Component):
         taps, busy = Taps(m), Signal()
         taken = self.i.valid & ~busy
         slot, full = counter(m, plan.length, taken, name="slot")
-        reading = paced(m, plan.pace // plan.turns, busy)
-        turn, last_turn = counter(m, plan.turns, reading, name="turn")
-        moving = reading & last_turn if plan.turns > 1 else reading
+        reading = every(m, plan.word_interval // plan.slots, busy)
+        slot, last_slot = counter(m, plan.slots, reading, name="slot")
+        moving = reading & last_slot if plan.slots > 1 else reading
         place, row_ends = counter(m, plan.row, moving, name="place")
         delay, last_row = counter(m, plan.delays, moving & row_ends, name="delay")
         m.d.sync += busy.eq(Mux(busy, ~(moving & row_ends & last_row), taken & full))
         m.d.comb += self.i.ready.eq(~busy)
 
-        place = Cat(place, turn) if plan.turns > 1 else place
+        place = Cat(place, slot) if plan.slots > 1 else place
         lanes = zip(
             self._window(m, slot, taken, place, busy), self._replica(m, place - delay), strict=True
         )
@@ -62,7 +62,7 @@ class Despread(wiring.Component):
             terms = [_add(m, a, b) for a, b in zip(terms[::2], terms[1::2], strict=True)]
         [(total, carry)] = terms
         valid = strobe(m, valid, plan.multiply.latency + plan.lanes.bit_length() - 1)
-        if plan.turns > 1:
+        if plan.slots > 1:
             total, valid = self._gather(m, total, carry, valid)
         else:
             total = IQ(total.re, total.im + carry)
@@ -72,8 +72,8 @@ class Despread(wiring.Component):
         return m
 
     def _gather(self, m: Module, term: IQ, carry: Value, valid: Value) -> tuple[IQ, Value]:
-        """The sum of a word's turns, and its strobe."""
-        _, last = counter(m, self.plan.turns, valid, name="gathered")
+        """The sum of a word's slots, and its strobe."""
+        _, last = counter(m, self.plan.slots, valid, name="gathered")
         total, going_on = IQ.signal(self.plan.product.source, "total"), Signal()
         kept = total.map(lambda part: Mux(going_on, part, 0))
         with m.If(valid):

@@ -3,9 +3,9 @@
 from amaranth.hdl import Const, Module, Value
 
 from cfo_model.spec.blocks.divide import DividePlan
-from cfo_rtl.limbs import wide_product
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
+from cfo_rtl.wide_product import wide_product
 
 
 def divide(m: Module, plan: DividePlan, angle: Value, valid: Value) -> tuple[Value, Value]:

@@ -19,8 +19,8 @@ from cfo_rtl.taps import Taps
 class Fft(wiring.Component):
     """Samples in, and `plan.latency` clocks later their bins out, in `plan.order`.
 
-    A frame's words are exactly `plan.pace` clocks apart. Between frames there may be any gap or
-    none, and the last one drains by itself; but a frame that comes while another drains must keep
+    A frame's words are exactly `plan.word_interval` clocks apart. Between frames there may be any
+    gap or none, and the last one drains by itself; but a frame that comes during that must keep
     its beat. `overflow` is high beside the last bin of a frame in which a node overflowed.
     """
 
@@ -31,8 +31,10 @@ class Fft(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan = Module(), self.plan
         source, overflow, may_overflow = wiring.flipped(self.i), Const(0), False
-        beats, elapsed = Signal(plan.pace, init=1), 0
-        if plan.pace > 1:  # A one goes round `beats`, and each word in puts it back to the first.
+        beats, elapsed = Signal(plan.word_interval, init=1), 0
+        if (
+            plan.word_interval > 1
+        ):  # A one goes round `beats`, and each word in puts it back to the first.
             source = flow(iq_layout(plan.source)).create()
             m.d.comb += source.p.eq(register(m, self.i.p, name="word"))
             m.d.comb += source.valid.eq(strobe(m, self.i.valid))
@@ -41,8 +43,8 @@ class Fft(wiring.Component):
             m.submodules[f"stage{number}"] = block = _Stage(stage, plan.size, may_overflow)
             wiring.connect(m, source, block.i)
             m.d.comb += block.earlier.eq(overflow)
-            if plan.pace > 1:
-                m.d.comb += block.beat.eq(beats[elapsed % plan.pace])
+            if plan.word_interval > 1:
+                m.d.comb += block.beat.eq(beats[elapsed % plan.word_interval])
                 elapsed += stage.latency
             source, overflow, may_overflow = block.o, block.overflow, block.may_overflow
         wiring.connect(m, source, wiring.flipped(self.o))
@@ -53,14 +55,14 @@ class Fft(wiring.Component):
 class _Stage(wiring.Component):
     """Butterflies and a rotation. `earlier` is the `overflow` of the stage before.
 
-    At a pace above 1 the butterflies move only on a `beat`, while the multipliers never wait.
+    At several clocks per word the butterflies move only on a `beat`; the multipliers never wait.
     """
 
     def __init__(self, stage: FftStage, size: int, after_overflow: bool) -> None:
         self.stage, self.size = stage, size
         last = stage.rotation.product if stage.rotation else stage.sum
         self.may_overflow = after_overflow or stage.sum.can_overflow or last.can_overflow
-        inputs = {"earlier": In(1)} | ({"beat": In(1)} if stage.pace > 1 else {})
+        inputs = {"earlier": In(1)} | ({"beat": In(1)} if stage.word_interval > 1 else {})
         super().__init__(_ports(stage.source, last.format) | inputs)
 
     def elaborate(self, platform: Any) -> Module:
@@ -76,15 +78,15 @@ class _Stage(wiring.Component):
             ]
         stream = wiring.flipped(self.i)
         for butterfly in chain:
-            paced = EnableInserter(self.beat)(butterfly) if stage.pace > 1 else butterfly
-            m.submodules[butterfly.role] = paced
+            enabled = EnableInserter(self.beat)(butterfly) if stage.word_interval > 1 else butterfly
+            m.submodules[butterfly.role] = enabled
             wiring.connect(m, stream, butterfly.i)
             stream = butterfly.o
 
-        summed = stream.valid & self.beat if stage.pace > 1 else stream.valid
+        summed = stream.valid & self.beat if stage.word_interval > 1 else stream.valid
         word, valid, overflow = self._cast(m, stage.sum, stream.p, summed, self.earlier)
         if rotation := stage.rotation:
-            step = summed if stage.pace > 1 else strobe(m, chain[-1].soon)
+            step = summed if stage.word_interval > 1 else strobe(m, chain[-1].soon)
             twiddle = _twiddles(m, rotation.twiddle, step)
             word, valid = multiply(m, rotation.multiply, word, twiddle, valid)
             word, valid, overflow = self._cast(m, rotation.product, word, valid, overflow)

@@ -12,7 +12,7 @@ from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, iq_layout, node_shape, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
-from cfo_rtl.turns import turns
+from cfo_rtl.time_multiplex import time_slots
 
 
 class Likelihood(wiring.Component):
@@ -44,7 +44,7 @@ class Likelihood(wiring.Component):
         m.d.comb += [write.addr.eq(place), write.data.eq(self.load.p), write.en.eq(self.load.valid)]
         m.d.comb += self.loaded.eq(self.load.valid & full)
 
-        valid, lag, last = turns(m, self.i.valid, plan.lags)
+        valid, lag, last = time_slots(m, self.i.valid, plan.lags)
         held = Signal(asked.shape(), reset_less=True)
         phase = Signal(shape(plan.mixer.phase), reset_less=True)
         with m.If(self.i.valid):

@@ -16,7 +16,7 @@ def magnitude(m: Module, value: IQ) -> Value:
     return _blend(m, high, low)
 
 
-def magnitude_in_turn(m: Module, part: Value, first: Value) -> Value:
+def serial_magnitude(m: Module, part: Value, first: Value) -> Value:
     """The same, timed from the second of two parts that `part` brings from the strobe `first` on.
 
     Sorting them then takes no multiplexer.

@@ -42,20 +42,20 @@ class Mixer(wiring.Component):
         taps = Taps(m)
 
         index, valid = taps.cast(plan.index, self.i.payload.phase, self.i.valid)
-        turn, valid = self._turn(m, index), strobe(m, valid, 2)
+        phasor, valid = self._phasor(m, index), strobe(m, valid, 2)
 
         lanes = []
         for lane in range(plan.lanes):
             sample = register(m, IQ.of(self.i.payload.samples[lane]), 3, name="sample")
-            product, done = multiply(m, plan.product, sample, turn, valid, name=f"multiply{lane}")
+            product, done = multiply(m, plan.product, sample, phasor, valid, name=f"multiply{lane}")
             lanes.append(product)
 
         node = plan.output
         if node.can_overflow:  # Rounding and saturating take a clock each.
-            wide = Format.holding(*node.rounded_reach, node.format.fraction)
+            wide = Format.holding(*node.rounded_bounds, node.format.fraction)
             rounding = replace(node, format=wide)
             lanes = [register(m, x.map(lambda v: requantize(m, v, rounding)[0])) for x in lanes]
-            node, done = replace(node, source=wide, reach=node.rounded_reach), strobe(m, done)
+            node, done = replace(node, source=wide, bounds=node.rounded_bounds), strobe(m, done)
         lanes, done = taps.cast(node, lanes, done)
 
         m.d.comb += [
@@ -65,7 +65,7 @@ class Mixer(wiring.Component):
         ]
         return m
 
-    def _turn(self, m: Module, index: Value) -> IQ:
+    def _phasor(self, m: Module, index: Value) -> IQ:
         """exp(-j·2π·phase), two clocks later: minus the sine is the cosine a quarter turn on."""
         table = self._plan.table
         m.submodules.cosines = rom = memory.Memory(
@@ -73,4 +73,4 @@ class Mixer(wiring.Component):
         )
         re, im = rom.read_port(), rom.read_port()
         m.d.comb += [re.addr.eq(index), im.addr.eq(Cat(index[:-2], index[-2:] + 1))]
-        return register(m, IQ(re.data, im.data), name="turn")
+        return register(m, IQ(re.data, im.data), name="phasor")

@@ -6,7 +6,7 @@ from amaranth.hdl import Module, Shape, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_rtl.blocks.delay import delay
+from cfo_rtl.blocks.delay import delay_line
 from cfo_rtl.iq import flow
 from cfo_rtl.pipeline import register, strobe
 
@@ -28,10 +28,10 @@ class MovingSum(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, word, valid = Module(), self.i.payload, self.i.valid
         depth = self._count * self._stride
-        oldest = delay(m, word, valid, depth, name="window", shallow=self._shallow)
+        oldest = delay_line(m, word, valid, depth, name="window", shallow=self._shallow)
         change, valid = register(m, word - oldest, name="change"), strobe(m, valid)
         total = Signal.like(self.o.payload)
-        earlier = delay(m, total, valid, self._stride, name="sums")
+        earlier = delay_line(m, total, valid, self._stride, name="sums")
         m.d.comb += total.eq(earlier + change)
         m.d.comb += self.o.payload.eq(earlier if self._stride == 1 else register(m, total))
         m.d.comb += self.o.valid.eq(strobe(m, valid))

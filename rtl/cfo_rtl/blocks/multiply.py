@@ -87,28 +87,28 @@ def _products(
     def product(x: Value, y: Value) -> Value:
         x, y = register(m, x, plan.registers, name="x"), register(m, y, plan.registers, name="y")
         exact = x * y if plan.multipliers else _square(x)
-        if not isinstance(plan, MultiplyPlan):  # A square has no sign, and is half of the reach.
-            exact = exact[: max(plan.reach[1].bit_length() - 1, 1)]
+        if not isinstance(plan, MultiplyPlan):  # A square has no sign, and is half of the range.
+            exact = exact[: max(plan.bounds[1].bit_length() - 1, 1)]
         return register(m, exact, plan.registers, name="product")
 
     if passes == 1:
         return [product(x, y) for x, y in pairs]
 
-    turn = Signal(range(passes))
-    m.d.sync += turn.eq(Mux(valid, 0, turn + 1) if passes > 2 else ~valid)
+    slot = Signal(range(passes))
+    m.d.sync += slot.eq(Mux(valid, 0, slot + 1) if passes > 2 else ~valid)
 
-    def in_turn(operands: Sequence[Value]) -> Value:
+    def selected(operands: Sequence[Value]) -> Value:
         held = [Signal(operand.shape(), name="held", reset_less=True) for operand in operands]
         with m.If(valid):
             m.d.sync += [copy.eq(operand) for copy, operand in zip(held, operands, strict=True)]
-        for bit in turn:
+        for bit in slot:
             held = [Mux(bit, odd, even) for even, odd in zip(held[::2], held[1::2], strict=True)]
         return held[0]
 
     products: list[Value] = []
     for first in range(0, len(pairs), passes):
         xs, ys = zip(*pairs[first : first + passes], strict=True)
-        history = [product(in_turn(xs), in_turn(ys))]
+        history = [product(selected(xs), selected(ys))]
         for _ in range(passes - 1):
             history.insert(0, register(m, history[0], name="earlier"))
         products += history

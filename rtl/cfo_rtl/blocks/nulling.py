@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.nulling import NullingPlan
 from cfo_rtl.blocks.pilot_search import found_layout
-from cfo_rtl.counter import counter, paced
+from cfo_rtl.counter import counter, every
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 
@@ -40,11 +40,11 @@ class Nulling(wiring.Component):
         filled = self.i.valid & is_full
 
         nulling, sending, giving = Signal(), Signal(), Signal()
-        _, resting = counter(m, plan.interval, sending, name="pace")
+        _, resting = counter(m, plan.interval, sending, name="interval")
         step = giving | sending & resting
         place, last = counter(m, combs.size, step, name="place")
         _, again = counter(m, 2, giving & last, name="copy")
-        m.d.comb += giving.eq(nulling & ~again | paced(m, plan.pace, nulling & again))
+        m.d.comb += giving.eq(nulling & ~again | every(m, plan.word_interval, nulling & again))
         m.d.sync += [
             nulling.eq(self.found.valid | nulling & ~(giving & last & again)),
             self.inverse.eq(self.found.valid | self.inverse & ~filled),

@@ -16,7 +16,7 @@ from cfo_rtl.blocks.multiply import multiply, power
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.window_sum import WindowSum
-from cfo_rtl.counter import counter, paced
+from cfo_rtl.counter import counter, every
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
@@ -82,14 +82,14 @@ class Refine(wiring.Component):
         m.submodules.nco = nco = Nco(plan.nco)
         write, read = frame.write_port(), frame.read_port()
         slot, _ = counter(m, size, self.i.valid, name="slot")
-        step = paced(m, plan.despread.pace, reading)
+        step = every(m, plan.despread.word_interval, reading)
         place, last = counter(m, size, step, name="place")
         m.d.sync += reading.eq(start | (reading & ~(step & last)))
         m.d.comb += [write.addr.eq(slot), write.data.eq(self.i.p), write.en.eq(self.i.valid)]
         m.d.comb += [read.addr.eq(place), read.en.eq(reading)]
         m.d.comb += [
             nco.i.p.word.eq(word),
-            nco.i.p.load.eq(strobe(m, start, READ_CLOCKS + plan.despread.pace - 1)),
+            nco.i.p.load.eq(strobe(m, start, READ_CLOCKS + plan.despread.word_interval - 1)),
             nco.i.valid.eq(strobe(m, step, READ_CLOCKS - plan.nco.latency)),
             mixer.i.p.samples[0].eq(register(m, read.data, name="sample")),
             mixer.i.p.phase.eq(nco.o.p),

@@ -78,19 +78,19 @@ class RepeatAngle(wiring.Component):
         m.d.comb += writer.data.eq(self.i.payload)
 
         reading, bank = Signal(), Signal(init=1)
-        turn, ends = counter(m, PARTS * plan.center.length, reading, name="turn")
+        slot, ends = counter(m, PARTS * plan.center.length, reading, name="slot")
         again = ticker(m, 2, reading & ends, name="copy")
         m.d.sync += reading.eq(self.delay.valid | reading & ~(ends & again))
         with m.If(self.delay.valid):
             delay = register(m, self.delay.payload, name="delay")
             m.d.sync += bank.eq(~bank)
 
-        opened = register(m, delay + turn[2:], name="opened")
-        address = (opened + Mux(register(m, turn[0]), plan.lag, 0))[:bits]
+        opened = register(m, delay + slot[2:], name="opened")
+        address = (opened + Mux(register(m, slot[0]), plan.lag, 0))[:bits]
         m.d.comb += reader.addr.eq(Cat(register(m, address, name="address"), bank))
         m.d.comb += reader.en.eq(strobe(m, reading, 2))
         sample = self.i.payload.shape()(register(m, reader.data, name="sample"))
-        part = register(m, Mux(register(m, turn[1], 4), sample.im, sample.re), name="part")
+        part = register(m, Mux(register(m, slot[1], 4), sample.im, sample.re), name="part")
         return part, strobe(m, reader.en, 3)
 
     def _sums(self, m: Module, part: Value, valid: Value) -> tuple[IQ, Value, Value]:

@@ -14,7 +14,7 @@ def requantize(m: Module, value: Value, node: Node) -> tuple[Value, Value]:
     gets no logic for it.
     """
     source = Signal(shape(node.source), name="exact")
-    rounded = Signal(shape(Format.holding(*node.rounded_reach)), name="rounded")
+    rounded = Signal(shape(Format.holding(*node.rounded_bounds)), name="rounded")
     result = Signal(shape(node.format), name="cut")
     m.d.comb += [source.eq(value), rounded.eq(_rounded(source, node)), result.eq(rounded)]
     if not node.can_overflow:

@@ -14,7 +14,7 @@ from cfo_rtl.blocks.normalize import Normalize
 from cfo_rtl.iq import flow, iq_layout, node_shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
-from cfo_rtl.turns import one_by_one, turns
+from cfo_rtl.time_multiplex import serialize, time_slots
 
 
 class Search(wiring.Component):
@@ -41,7 +41,7 @@ class Search(wiring.Component):
         m.submodules.likelihood = likelihood = Likelihood(plan.likelihood)
         m.submodules.argmax = argmax = Argmax(plan.argmax)
 
-        word, valid = one_by_one(m, list(self.i.p.sums), self.i.valid, plan.normalize.interval)
+        word, valid = serialize(m, list(self.i.p.sums), self.i.valid, plan.normalize.interval)
         total, scaled = iq_layout(plan.normalize.source)(word), normalize.o.p["values"]
         m.d.comb += [
             normalize.i.p.eq(Cat(total.re, total.im, self.i.p.energy)),
@@ -51,7 +51,9 @@ class Search(wiring.Component):
             likelihood.load.valid.eq(normalize.o.valid),
         ]
 
-        on_grid, _, _ = turns(m, likelihood.loaded, plan.argmax.count, plan.likelihood.interval)
+        on_grid, _, _ = time_slots(
+            m, likelihood.loaded, plan.argmax.count, plan.likelihood.interval
+        )
         point = Signal(node_shape(plan.theta), reset_less=True)
         with m.If(likelihood.loaded):
             m.d.sync += point.eq(self.origin)

@@ -17,7 +17,7 @@ from cfo_rtl.taps import Taps
 
 
 class Surface(wiring.Component):
-    """A window in, as `Despread` takes it; its powers out, row after row at its pace.
+    """A window in, as `Despread` takes it; its powers out, row after row at its own rate.
 
     `energy` holds from the last power until the next window's first. `overflow` is high on some
     clock up to the last power if a node overflowed.

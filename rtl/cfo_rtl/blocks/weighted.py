@@ -11,10 +11,10 @@ from cfo_model.spec.blocks.weighted import WeightedPlan
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import flow, iq_layout, node_shape, shape
-from cfo_rtl.limbs import wide_product
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.taps import Taps
-from cfo_rtl.turns import one_by_one, pick
+from cfo_rtl.time_multiplex import pick, serialize
+from cfo_rtl.wide_product import wide_product
 
 
 class Weighted(wiring.Component):
@@ -34,7 +34,7 @@ class Weighted(wiring.Component):
         m, plan = Module(), self._plan
 
         m.submodules.cordic = cordic = Cordic(plan.cordic)
-        word, valid = one_by_one(m, list(self.i.p), self.i.valid, plan.cordic.interval)
+        word, valid = serialize(m, list(self.i.p), self.i.valid, plan.cordic.interval)
         m.d.comb += [cordic.i.p.eq(word), cordic.i.valid.eq(valid)]
 
         theta, valid = self._mix(m, cordic.o.p, cordic.o.valid)

@@ -14,7 +14,7 @@ from cfo_rtl.blocks.nulling import Nulling
 from cfo_rtl.blocks.pilot_search import PilotSearch
 from cfo_rtl.blocks.quality import Quality
 from cfo_rtl.blocks.weighted import Weighted
-from cfo_rtl.counter import counter, paced
+from cfo_rtl.counter import counter, every
 from cfo_rtl.estimator import EstimatorPorts
 from cfo_rtl.iq import IQ
 from cfo_rtl.pipeline import register, strobe
@@ -24,7 +24,7 @@ from cfo_rtl.taps import Taps
 class Estimator(EstimatorPorts):
     """Reads a frame twice, and takes the next once its estimate has been taken.
 
-    The first reading finds the scale and, without nulling, feeds the correlator at its pace.
+    The first reading finds the scale and, without nulling, feeds the correlator at its own rate.
     The second goes through the FFT, at the FFT's.
     """
 
@@ -93,14 +93,16 @@ class Estimator(EstimatorPorts):
         ]
         return m
 
-    def _take(self, m: Module, pace: int) -> tuple[Value, Value]:
+    def _take(self, m: Module, interval: int) -> tuple[Value, Value]:
         """Drive `ready`. Return the samples' strobe, and whether this is the second reading."""
         take, busy = self.i.valid & self.i.ready, Signal()
         _, last = counter(m, self.plan.frame.length, take, name="place")
         _, again = counter(m, 2, take & last, name="reading")
-        _, due = counter(m, pace, ~busy, name="pace")
+        _, due = counter(m, interval, ~busy, name="interval")
         m.d.sync += busy.eq(take & last & again | busy & ~(self.o.valid & self.o.ready))
-        m.d.comb += self.i.ready.eq(~busy & Mux(again, paced(m, self.plan.fft.pace, again), due))
+        m.d.comb += self.i.ready.eq(
+            ~busy & Mux(again, every(m, self.plan.fft.word_interval, again), due)
+        )
         return take, again
 
     def _aligned(self, word: Any, format: Format) -> IQ:

@@ -10,7 +10,7 @@ from cfo_rtl.blocks.search import Search
 from cfo_rtl.counter import counter
 from cfo_rtl.estimators.lag_datapath import Datapath
 from cfo_rtl.pipeline import register, strobe
-from cfo_rtl.turns import one_by_one
+from cfo_rtl.time_multiplex import serialize
 
 
 class Estimator(Datapath):
@@ -22,7 +22,7 @@ class Estimator(Datapath):
         m.submodules.search = search = Search(plan.search)
 
         ends = [sums.p.sums[0], sums.p.sums[-1]]
-        word, valid = one_by_one(m, ends, sums.valid, plan.cordic.interval)
+        word, valid = serialize(m, ends, sums.valid, plan.cordic.interval)
         m.d.comb += [cordic.i.p.eq(word), cordic.i.valid.eq(valid)]
 
         first = Signal(cordic.o.p.shape(), reset_less=True)

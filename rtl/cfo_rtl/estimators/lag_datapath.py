@@ -61,15 +61,15 @@ class Datapath(EstimatorPorts):
     def _take(self, m: Module) -> Value:
         """Drive `ready`, and return the strobe of the samples taken."""
         plan, take = self.plan, self.i.valid & self.i.ready
-        length, pace = plan.frame.length, plan.correlate.interval
-        between = plan.schedule.interval - (length - 1) * pace
+        length, interval = plan.frame.length, plan.correlate.interval
+        between = plan.schedule.interval - (length - 1) * interval
         place, last = counter(m, length, take, name="place")
 
         unread, pause = Signal(), Signal(range(max(between, 2)))
         m.d.sync += unread.eq(take & last | unread & ~(self.o.valid & self.o.ready))
         with m.If(take):
-            at_once = Mux(last, between == 1, pace == 1)
-            m.d.sync += pause.eq(Mux(last, between - 1, pace - 1))
+            at_once = Mux(last, between == 1, interval == 1)
+            m.d.sync += pause.eq(Mux(last, between - 1, interval - 1))
             m.d.sync += self.i.ready.eq(at_once & ~(unread & (place == length - 2)))
         with m.Else():
             m.d.sync += pause.eq(pause - pause.any())

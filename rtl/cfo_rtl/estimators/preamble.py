@@ -154,11 +154,13 @@ class Estimator(EstimatorPorts):
             quality.i.payload.denominator.eq(times(m, energy, plan.gain)),
             quality.i.valid.eq(begin),
         ]
-        rivalled = register(m, peak.metric < times(m, peak.rival, plan.margin)[MARGIN_BITS:])
+        is_ambiguous = register(
+            m, peak.metric < times(m, peak.second_peak, plan.margin)[MARGIN_BITS:]
+        )
         with m.If(begin):
             guess = register(m, coarse + peak.bin.shift_left(len(coarse)), name="guess")
             m.d.sync += out.start.eq(plan.frame.starts[0] + peak.first)
-            m.d.sync += out.verdict.eq(rivalled)
+            m.d.sync += out.verdict.eq(is_ambiguous)
         with m.If(quality.o.valid):
             m.d.sync += out.quality.eq(quality.o.payload)
 

@@ -1,4 +1,4 @@
-"""The corrector: it delays the stream, and turns it back by each burst's offset."""
+"""The corrector: it delays the stream, and derotates it by each burst's offset."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from cfo_rtl.blocks.fifo import Fifo, FifoChain
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.iq import IQ, flow, shape
-from cfo_rtl.pipeline import register, rested, strobe
+from cfo_rtl.pipeline import interval_elapsed, register, strobe
 from cfo_rtl.stages.intake import sample_layout
 
 BUFFER_SLACK = 4
@@ -34,7 +34,7 @@ def load_layout(plan: Plan) -> data.StructLayout:
     return data.StructLayout(
         {
             "position": plan.framing.pointer_width,
-            "window": range(-plan.framing.reach - 1, plan.corrector.window + 1),
+            "window": range(-plan.framing.look_back - 1, plan.corrector.window + 1),
             "word": shape(plan.estimator.cfo_word.format),
         }
     )
@@ -90,8 +90,8 @@ class Corrector(wiring.Component):
         m.d.comb += Cat(result.start, result.last, result.user).eq(marks)
         m.d.comb += result.window.eq(register(m, self._window(m, released, start), clocks - 1))
         for lane in range(plan.mixer.lanes):
-            turned = IQ.of(mixer.o.payload[lane]).map(lambda part: part.shift_left(plan.padding))
-            m.d.comb += IQ.of(result.samples[lane]).eq(turned)
+            derotated = IQ.of(mixer.o.payload[lane]).map(lambda part: part.shift_left(plan.padding))
+            m.d.comb += IQ.of(result.samples[lane]).eq(derotated)
         m.d.comb += [result.overflow.eq(mixer.overflow), out.i.valid.eq(mixer.o.valid)]
 
         with m.If(self.o.valid & self.o.ready & self.o.payload.last):
@@ -108,7 +108,7 @@ class Corrector(wiring.Component):
         may_leave = Mux(leaves, following != self.limit, index != self.limit)
         assert self._plan.corrector
         m.d.sync += held.ready.eq(
-            has_room & may_leave & rested(m, leaves, self._plan.corrector.mixer.interval)
+            has_room & may_leave & interval_elapsed(m, leaves, self._plan.corrector.mixer.interval)
         )
         is_start = self.load.valid & (index == self.load.payload.position)
         return strobe(m, leaves, name="released"), strobe(m, leaves & is_start, name="start")

@@ -13,12 +13,12 @@ from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.blocks.dc_block import DcBlock
-from cfo_rtl.blocks.delay import delay
-from cfo_rtl.blocks.magnitude import magnitude, magnitude_in_turn
+from cfo_rtl.blocks.delay import delay_line
+from cfo_rtl.blocks.magnitude import magnitude, serial_magnitude
 from cfo_rtl.blocks.moving_sum import MovingSum
 from cfo_rtl.blocks.multiply import multiply, power
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
-from cfo_rtl.pipeline import carry, register, strobe
+from cfo_rtl.pipeline import delay, register, strobe
 from cfo_rtl.stages.candidates import probe_layout, scan_layout
 from cfo_rtl.taps import Taps
 
@@ -57,7 +57,7 @@ class Detector(wiring.Component):
 
         def beside_metric(value: Any, taken: int = 0, spare: int = 0) -> Any:
             clocks = MAGNITUDE_LATENCY + spare - taken
-            return carry(m, value, strobe(m, valid, taken), clocks, plan.interval, name="waiting")
+            return delay(m, value, strobe(m, valid, taken), clocks, plan.interval, name="waiting")
 
         level = times(m, energy, plan.threshold)[THRESHOLD_BITS + 1 :]
         level = beside_metric(level, constant_latency(plan.threshold))
@@ -91,10 +91,12 @@ class Detector(wiring.Component):
     def _terms(self, m: Module, new: IQ, valid: Value) -> tuple[list[Value], Value]:
         """Both parts of the lagged product, and the power of both its samples."""
         plan, lag = self._plan, self._plan.repeats.lag
-        old = iq_layout(plan.multiply.b)(delay(m, new.packed(), valid, lag, name="lag"))
+        old = iq_layout(plan.multiply.b)(delay_line(m, new.packed(), valid, lag, name="lag"))
         product, _ = multiply(m, plan.multiply, new, old, valid)
         square, squared = power(m, plan.power, new, valid)
-        both = register(m, square + delay(m, square, squared, lag, name="power_lag"), name="both")
+        both = register(
+            m, square + delay_line(m, square, squared, lag, name="power_lag"), name="both"
+        )
         clocks = max(plan.multiply.latency, plan.power.latency + 1)
         product = register(m, product, clocks - plan.multiply.latency)
         both = register(m, both, clocks - plan.power.latency - 1)
@@ -115,21 +117,21 @@ class Detector(wiring.Component):
         self, m: Module, terms: list[Value], valid: Value
     ) -> tuple[IQ, Value, Value, Value]:
         """The same from one moving sum, which the three terms take in turn."""
-        plan, word, turns = self._plan, Const(0), [valid]
-        for turn, term in enumerate(terms):
+        plan, word, slots = self._plan, Const(0), [valid]
+        for slot, term in enumerate(terms):
             alone = Signal(shape(plan.term), name="alone", reset_less=True)
             m.d.sync += alone.eq(Mux(valid, term, 0))
-            word |= register(m, alone, turn, name="alone")
-            turns.append(strobe(m, turns[-1]))
-        word, slot = register(m, word, name="term"), strobe(m, Cat(turns[1:]).any())
+            word |= register(m, alone, slot, name="alone")
+            slots.append(strobe(m, slots[-1]))
+        word, slot = register(m, word, name="term"), strobe(m, Cat(slots[1:]).any())
         total, _ = self._sum(m, word, slot, plan.metric.format, len(terms), "sums", False)
-        first = strobe(m, turns[-1], 2 + 2 * (plan.repeats.symbols > 1))
+        first = strobe(m, slots[-1], 2 + 2 * (plan.repeats.symbols > 1))
         part = register(m, total[: plan.correlation.format.width].as_signed(), name="part")
         correlation, energy = (
             IQ(register(m, part, name="re"), part),
             total[: plan.energy.format.width],
         )
-        return correlation, magnitude_in_turn(m, part, first), energy, strobe(m, first)
+        return correlation, serial_magnitude(m, part, first), energy, strobe(m, first)
 
     def _sum(
         self,

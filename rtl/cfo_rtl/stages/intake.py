@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.plan import Plan
 from cfo_rtl.counter import ticker
 from cfo_rtl.iq import flow, iq_layout
-from cfo_rtl.pipeline import register, rested, strobe
+from cfo_rtl.pipeline import interval_elapsed, register, strobe
 from cfo_rtl.stages.candidates import probe_layout
 
 
@@ -48,7 +48,7 @@ class Intake(wiring.Component):
         m.d.sync += [closed.eq(closed | taken & word.last), self.ended.eq(closed)]
 
         zero = Signal()
-        due = rested(m, taken | zero, plan.input_interval)
+        due = interval_elapsed(m, taken | zero, plan.input_interval)
         m.d.sync += self.i.ready.eq(due & ~self.full & ~closed & ~(taken & word.last))
 
         last = word.last

@@ -12,7 +12,7 @@ from cfo_rtl.estimator import estimate_layout
 from cfo_rtl.iq import shape
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.stages.corrector import load_layout
-from cfo_rtl.stages.horizon import waiting_layout
+from cfo_rtl.stages.release import waiting_layout
 
 _STEPS = 3
 """Clocks for which an estimate must be on offer before all that follows from it is ready."""

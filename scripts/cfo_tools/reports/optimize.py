@@ -44,7 +44,7 @@ def _verdict(report: Mapping[str, Any]) -> str:
         part = max(PARTS, key=chosen.__getitem__)
         return (
             f"No design is within {budget:g} dB. The nearest loses {chosen['loss_db']:.3f} dB "
-            f"({LOSSES[part]}); wider nodes do not mend that, so look at the ADC, the levels, "
+            f"({LOSSES[part]}); wider nodes do not fix that, so look at the ADC, the levels, "
             "the locks and the estimator's other keys."
         )
     others = {"start": "the starting design", "uniform": "the best single width"}

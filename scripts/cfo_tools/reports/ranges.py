@@ -77,7 +77,7 @@ def _levels(levels: list[dict[str, Any]]) -> Section:
 def _margins(margins: list[dict[str, Any]]) -> Section:
     rows = [
         [row["path"], row["searches"]]
-        + [f"{row[rival][point]:.1%}" for rival in ("next", "far") for point in ("median", "p1")]
+        + [f"{row[peak][point]:.1%}" for peak in ("next", "far") for point in ("median", "p1")]
         + [decimals(row["lsb"]["p1"], 0)]
         for row in margins
     ]

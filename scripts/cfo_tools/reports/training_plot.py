@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cfo_tools.reports.figures import new_figure, plain
-from cfo_tools.studies.symbols import GHOST_DB, OVERSAMPLING, decibels, envelope
+from cfo_tools.studies.symbols import OVERSAMPLING, SIDELOBE_DB, decibels, envelope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ def _draw_metric(axes: Any, training: "Training") -> None:
     axes.set(title="The best delays at each offset", xlabel="Offset (subcarriers)", ylabel="dB")
     if not training.step:
         return
-    axes.axhline(GHOST_DB, color="C7", linestyle=":", label="a ghost is above this")
+    axes.axhline(SIDELOBE_DB, color="C7", linestyle=":", label="a ghost is above this")
     if training.step > 1:
         tried = offsets % training.step == 0
         axes.plot(

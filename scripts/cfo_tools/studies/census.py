@@ -43,13 +43,13 @@ class Census(Trace):
         count = columns.shape[1]
         offset = (np.arange(count) - columns.argmax(axis=1)[:, None]) % count
         distance, best = np.minimum(offset, count - offset), columns.max(axis=1)
-        rivals = [np.where(distance > near, columns, 0).max(axis=1) for near in (0, 1)]
-        margins = 1 - np.array(rivals)[:, best > 0] / best[best > 0]
-        self._margins[node.path].append(np.vstack([margins, (best - rivals[0])[best > 0]]))
+        second_peaks = [np.where(distance > near, columns, 0).max(axis=1) for near in (0, 1)]
+        margins = 1 - np.array(second_peaks)[:, best > 0] / best[best > 0]
+        self._margins[node.path].append(np.vstack([margins, (best - second_peaks[0])[best > 0]]))
 
     def row(self, node: Node) -> dict[str, Any]:
         """The bits that the plan lets a node use, those that it used, and what it lost."""
-        seen = node.reach if node.role == "rom" else self.extremes.get(node.path)
+        seen = node.bounds if node.role == "rom" else self.extremes.get(node.path)
         signal, noise = self._powers[node.path]
         return {
             "path": node.path,

@@ -1,4 +1,4 @@
-"""The word lengths of a design that a study may turn: node widths, and keys marked `sweep`."""
+"""The word lengths of a design that a study may vary: node widths, and keys marked `sweep`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -60,7 +60,7 @@ def matching(design: Design, knobs: Sequence[Knob], pattern: str) -> list[Knob]:
     return found
 
 
-def turned(design: Design, values: Mapping[Knob, int]) -> Design:
+def with_values(design: Design, values: Mapping[Knob, int]) -> Design:
     """The design with these values, but no node wider than the exact value that it holds."""
     design = design.replace({knob.setting: value for knob, value in values.items()})
     while padded := [
@@ -73,10 +73,10 @@ def turned(design: Design, values: Mapping[Knob, int]) -> Design:
     return design
 
 
-def turned_if_possible(design: Design, values: Mapping[Knob, int]) -> Design | None:
-    """`turned`, or None where the plan refuses."""
+def try_with_values(design: Design, values: Mapping[Knob, int]) -> Design | None:
+    """`with_values`, or None where the plan refuses."""
     try:
-        return turned(design, values)
+        return with_values(design, values)
     except InputError:
         return None
 
@@ -84,7 +84,7 @@ def turned_if_possible(design: Design, values: Mapping[Knob, int]) -> Design | N
 def capped(design: Design, knobs: Iterable[Knob], width: int) -> Design | None:
     """One width for every node that is wider, or None where the plan refuses."""
     wider = [knob for knob in knobs if knob.is_node and (knob.value(design) or 0) > width]
-    return turned_if_possible(design, dict.fromkeys(wider, width))
+    return try_with_values(design, dict.fromkeys(wider, width))
 
 
 def widened(design: Design, knobs: Iterable[Knob], bits: int) -> Design:
@@ -93,7 +93,7 @@ def widened(design: Design, knobs: Iterable[Knob], bits: int) -> Design:
     for knob in knobs:
         value = knob.value(design)
         for more in range(bits, 0, -1) if value and value == knob.value(wide) else ():
-            if wider := turned_if_possible(wide, {knob: (value or 0) + more}):
+            if wider := try_with_values(wide, {knob: (value or 0) + more}):
                 wide = wider if knob.value(wider) != value else wide
                 break
     return wide

@@ -43,7 +43,7 @@ def check_bounds(design: DesignLike, seed: int = 1) -> Bounds:
         frames = bursts[:, first : first + plan.frame.length]
         view(design.kind, "model").estimate(frames, plan, census, coarse)
         core.run(design, bursts.reshape(-1, plan.antennas), markers, trace=census)
-    except AssertionError as error:  # A recording trace holds what arrives to `Node.reach`.
+    except AssertionError as error:  # A recording trace holds what arrives to `Node.bounds`.
         faults.append(str(error))
 
     nodes = [node for node in design.plan.nodes.values() if node.role != "rom"]

@@ -13,7 +13,7 @@ import numpy as np
 
 from cfo_model.iq import Reals
 from cfo_model.spec.design import Design
-from cfo_tools.studies.knobs import Knob, capped, turned_if_possible
+from cfo_tools.studies.knobs import Knob, capped, try_with_values
 
 _ROUNDS = 12
 _BEAM = 200
@@ -62,7 +62,7 @@ class Search:
         allowed = base + (1 - base) * min(2 / max(len(self._knobs), 1), 0.5)
         spans = {knob: [knob.least, knob.value(start) or knob.least] for knob in self._knobs}
         while middles := {knob: sum(s) // 2 for knob, s in spans.items() if s[0] < s[1]}:
-            tried = {knob: turned_if_possible(start, {knob: at}) for knob, at in middles.items()}
+            tried = {knob: try_with_values(start, {knob: at}) for knob, at in middles.items()}
             loads = iter(self._loads([design for design in tried.values() if design]))
             for knob, design in tried.items():
                 if design and (next(loads) <= allowed).all():
@@ -72,7 +72,7 @@ class Search:
         design = start
         for knob, (_, value) in spans.items():
             if value < (knob.value(design) or 0):
-                design = turned_if_possible(design, {knob: value}) or design
+                design = try_with_values(design, {knob: value}) or design
         return design
 
     def uniform(self, start: Design) -> tuple[int, Design]:
@@ -91,7 +91,7 @@ class Search:
     def refined(self, design: Design, limit: float = 1.0) -> Design:
         """The cheapest design near this one within `limit`; if none is, the nearest to that."""
         for _ in range(_ROUNDS):
-            mixes = [turned_if_possible(design, mix) for mix in self._mixes(design, limit)]
+            mixes = [try_with_values(design, mix) for mix in self._mixes(design, limit)]
             candidates = [design, *filter(None, mixes)]
             loads = [load.max() for load in self._loads(candidates)]
             ranks = [
@@ -110,7 +110,7 @@ class Search:
         for knob in self._knobs:
             before = knob.value(design)
             for after in () if before is None else (before - 1, before + 1):
-                moved = turned_if_possible(design, {knob: after})
+                moved = try_with_values(design, {knob: after})
                 if moved and before is not None and knob.value(moved) == after:
                     steps.append(Step(knob, before, after, moved))
         return steps

@@ -1,4 +1,4 @@
-"""What makes a training symbol good: a low peak, and no ghosts on its ambiguity surface."""
+"""What makes a training symbol good: a low peak, and no strong ambiguity sidelobes."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,14 @@ from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.reference.ambiguity import surface, window_sums
 
 OVERSAMPLING = 4
-GHOST_DB = -3.0
-"""A peak this close to the true one is a ghost: noise or a second path can make it win."""
+SIDELOBE_DB = -3.0
+"""Noise or a second path can make a sidelobe win that is this close to the true peak."""
 
 MAX_SEARCHED_PILOTS = 12
 
 
 @dataclass(frozen=True)
-class Ghost:
+class Sidelobe:
     """A false peak, `offset` subcarriers and `delay` samples from the true one."""
 
     offset: int
@@ -32,12 +32,12 @@ class Ambiguity:
     power: Reals
     metric: Reals
 
-    def rivals(self) -> list[Ghost]:
+    def sidelobes(self) -> list[Sidelobe]:
         """Every offset but the true one, the strongest first."""
         levels, delays = decibels(self.metric).round(2), self.delays[self.power.argmax(axis=0)]
         order = np.lexsort((np.abs(self.offsets), -levels))
         return [
-            Ghost(int(self.offsets[k]), int(delays[k]), float(levels[k]))
+            Sidelobe(int(self.offsets[k]), int(delays[k]), float(levels[k]))
             for k in order
             if self.offsets[k]
         ]
@@ -48,12 +48,12 @@ def ambiguity(symbol: Complexes, delays: int, taps: int = 1) -> Ambiguity:
 
     The metric is the search's own: the best sum over `taps` neighbouring delays.
     """
-    reach = min(delays - 1, len(symbol) // 2)
-    power, bins = surface(np.roll(symbol, reach), symbol, 2 * reach + 1)
+    side = min(delays - 1, len(symbol) // 2)
+    power, bins = surface(np.roll(symbol, side), symbol, 2 * side + 1)
     power, offsets = np.fft.fftshift(power, axes=1), np.fft.fftshift(bins).round().astype(int)
     metric = window_sums(power[None], min(taps, len(power)))[0].max(axis=0)
     return Ambiguity(
-        np.arange(-reach, reach + 1), offsets, power / power.max(), metric / metric[offsets == 0]
+        np.arange(-side, side + 1), offsets, power / power.max(), metric / metric[offsets == 0]
     )
 
 

@@ -176,11 +176,11 @@ def draw_trials(
 
 def judge(plan: EstimatorPlan, estimate: Reals, truth: Reals, found: Flags) -> Outcome:
     """Hold estimates to the true offsets, both in subcarriers."""
-    reach = plan.cfo_range
-    error = np.where(found, wrapped(estimate - truth, reach), 0.0)
+    limit = plan.cfo_range
+    error = np.where(found, wrapped(estimate - truth, limit), 0.0)
     failed = outlier = ~found | ~(np.abs(error) < 0.5)
     if plan.floors:
-        failed = ~found | ~(np.abs(wrapped(np.floor(estimate) - np.floor(truth), reach)) < 0.5)
+        failed = ~found | ~(np.abs(wrapped(np.floor(estimate) - np.floor(truth), limit)) < 0.5)
         outlier = failed if plan.resolution else outlier
     elif plan.resolution:  # Halfway between two subcarriers, either is right.
         failed = outlier = ~found | (np.abs(error) > 0.5 + 1e-9)

@@ -39,13 +39,13 @@ class AmbiguityPlan:
 
     @property
     def metric(self) -> Format:
-        """The format of M and of its rival. A clean single path gives Σ|y|²·`replica_energy`."""
+        """The format of M and its second peak. One clean path gives Σ|y|²·`replica_energy`."""
         return self.sums.sum.format
 
     @property
     def word(self) -> Format:
-        """The format in which a raw bin is the offset in turns a sample."""
-        return Format.turns(self.bin.format.width)
+        """The format in which a raw bin is the offset in cycles per sample."""
+        return Format.angle(self.bin.format.width)
 
     @property
     def replica_energy(self) -> float:
@@ -73,9 +73,9 @@ def plan_ambiguity(
     widths: Widths | None = None,
     step: int = 1,
     pad: int = 1,
-    pace: int = 1,
+    word_interval: int = 1,
     search: float | None = None,
-    rival: bool = False,
+    second_peak: bool = False,
     first: bool = False,
     slack: int = 1,
     energy: bool = False,
@@ -83,7 +83,7 @@ def plan_ambiguity(
 ) -> AmbiguityPlan:
     """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
 
-    Bins -1 to 1 are always searched. `rival` adds the best M at any other searched bin. `first`
+    Bins -1 to 1 are always searched. `second_peak` adds the best M at any other bin. `first`
     adds the earliest delay of the best window that is within `slack` times 3 dB of its strongest.
     `energy` adds the surface's. `may_bank` is the window sum's.
     """
@@ -91,7 +91,15 @@ def plan_ambiguity(
         raise InputError(f"a window of {window} taps does not fit in {delays} delays")
     widths = widths or Widths()
     surface = plan_surface(
-        planner, source, replica, delays, widths, step=step, pad=pad, pace=pace, energy=energy
+        planner,
+        source,
+        replica,
+        delays,
+        widths,
+        step=step,
+        pad=pad,
+        word_interval=word_interval,
+        energy=energy,
     )
     half, (low, high) = surface.fft.size // 2, surface.limits(search)
     sums = plan_window_sum(
@@ -106,10 +114,15 @@ def plan_ambiguity(
         doc="The power in each window of delays, at each searched bin.",
     )
     argmax = plan_argmax(
-        planner, sums.sum.format, sums.columns, rows=sums.windows, rival=rival, reach=sums.sum.span
+        planner,
+        sums.sum.format,
+        sums.columns,
+        rows=sums.windows,
+        second_peak=second_peak,
+        bounds=sums.sum.span,
     )
     best_bin = planner.exact(
-        "bin", Format.holding(-half, half - 1), reach=(low, high), doc="The best window's bin."
+        "bin", Format.holding(-half, half - 1), bounds=(low, high), doc="The best window's bin."
     )
     earliest = None
     if first:

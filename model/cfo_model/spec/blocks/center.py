@@ -35,7 +35,7 @@ def plan_center(
     centered = planner.word(
         "centered",
         Format.holding(-swing, swing, source.fraction),
-        reach=(-swing, swing),
+        bounds=(-swing, swing),
         complex=complex,
         doc="The samples less their window's mean.",
     )

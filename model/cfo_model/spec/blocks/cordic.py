@@ -100,14 +100,14 @@ def plan_cordic(
     )
     # Three bits below the angle's last are enough, and so are three below a word that was cut.
     guard = max(width + 3 - vector.width, 0)
-    total = Format.turns(max(table.node.format.fraction, 2))
+    total = Format.angle(max(table.node.format.fraction, 2))
     return CordicPlan(
         source=source,
         normalize=normalize,
         guard=guard if normalize and normalize.value.shift <= 0 else min(guard, 3),
         rotations=rotations,
         table=table,
-        angle=planner.angle("angle", total, Format.turns(width), doc="The angle, in turns."),
+        angle=planner.angle("angle", total, Format.angle(width), doc="The angle, in turns."),
         iterated=clocks >= _iterated_interval(steps),
     )
 

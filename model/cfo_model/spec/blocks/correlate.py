@@ -33,7 +33,7 @@ class Geometry:
 class CorrelatePlan:
     """Frames of `source` in. Out come `sums`, one for each lag, and their `energy`.
 
-    Each complex multiplier serves `antenna_turns` antennas and `lag_turns` lags in turn.
+    Each complex multiplier serves `antenna_slots` antennas and `lag_slots` lags in turn.
     """
 
     geometry: Geometry
@@ -44,25 +44,25 @@ class CorrelatePlan:
     energy: Node
     product: MultiplyPlan
     power: ProductPlan
-    antenna_turns: int
-    lag_turns: int
+    antenna_slots: int
+    lag_slots: int
 
     @property
     def interval(self) -> int:
         """The least number of clocks from one sample to the next, within a frame or between two."""
-        return self.antenna_turns * self.lag_turns * self.product.passes
+        return self.antenna_slots * self.lag_slots * self.product.passes
 
     @property
     def adder_levels(self) -> int:
         """The depth of the tree that adds the antennas which flow side by side."""
-        return (self.antennas // self.antenna_turns - 1).bit_length()
+        return (self.antennas // self.antenna_slots - 1).bit_length()
 
     @property
     def latency(self) -> int:
         """Clocks from a frame's last sample to its sums."""
-        last_turn = self.interval - self.product.passes
-        ahead = 3 if self.antenna_turns > 1 else 1
-        return ahead + 5 + last_turn + self.product.latency + self.adder_levels
+        last_slot = self.interval - self.product.passes
+        ahead = 3 if self.antenna_slots > 1 else 1
+        return ahead + 5 + last_slot + self.product.latency + self.adder_levels
 
 
 def plan_correlate(
@@ -71,13 +71,13 @@ def plan_correlate(
     """Plan a correlator whose samples come at most once in `clocks`."""
     sample = planner.word("sample", source, complex=True, doc="The samples that are multiplied.")
 
-    antenna_turns = max(n for n in range(1, min(antennas, clocks) + 1) if antennas % n == 0)
-    clocks //= antenna_turns
+    antenna_slots = max(n for n in range(1, min(antennas, clocks) + 1) if antennas % n == 0)
+    clocks //= antenna_slots
     lanes = -(-len(geometry.lags) // clocks)
-    lag_turns = -(-len(geometry.lags) // lanes)
-    product = plan_multiply(sample, sample, conjugate=True, clocks=clocks // lag_turns)
+    lag_slots = -(-len(geometry.lags) // lanes)
+    product = plan_multiply(sample, sample, conjugate=True, clocks=clocks // lag_slots)
 
-    peak = geometry.products * antennas * product.reach[1]
+    peak = geometry.products * antennas * product.bounds[1]
     format = Format.holding(-peak, peak, product.format.fraction)
     return CorrelatePlan(
         geometry=geometry,
@@ -87,18 +87,18 @@ def plan_correlate(
         sums=planner.exact(
             "sums",
             format,
-            reach=(-peak, peak),
+            bounds=(-peak, peak),
             complex=True,
             doc="Σ y[n + lag]·conj(y[n]) over the frame and the antennas, for each lag.",
         ),
         energy=planner.exact(
             "energy",
             format,
-            reach=(0, peak),
+            bounds=(0, peak),
             doc="Half of Σ |y[n + lag]|² + |y[n]|² at the first lag, rounded down.",
         ),
         product=product,
-        power=plan_power(sample, clocks=lag_turns * product.passes),
-        antenna_turns=antenna_turns,
-        lag_turns=lag_turns,
+        power=plan_power(sample, clocks=lag_slots * product.passes),
+        antenna_slots=antenna_slots,
+        lag_slots=lag_slots,
     )

@@ -23,11 +23,11 @@ class DcBlockPlan:
 def plan_dc_block(planner: Planner, source: Format, shift: int) -> DcBlockPlan:
     """The mean stays within the input's range, so the difference needs one more bit."""
     swing = source.max - source.min
-    reach = (-swing, swing) if shift else (source.min, source.max)
+    bounds = (-swing, swing) if shift else (source.min, source.max)
     output = planner.word(
         "dc_block",
-        Format.holding(*reach, source.fraction),
-        reach=reach,
+        Format.holding(*bounds, source.fraction),
+        bounds=bounds,
         complex=True,
         doc="The samples less their running mean.",
     )

@@ -42,7 +42,7 @@ class DespreadPlan:
     delays: int
     step: int
     pad: int
-    pace: int
+    word_interval: int
     """Clocks from one word to the next."""
     replica: Rom
     gain: float
@@ -66,14 +66,14 @@ class DespreadPlan:
         return self.delays * self.row
 
     @property
-    def turns(self) -> int:
+    def slots(self) -> int:
         """How many of a word's `step` products each lane makes, one after another."""
-        return min(self.step, self.pace)
+        return min(self.step, self.word_interval)
 
     @property
     def lanes(self) -> int:
         """The products that are made side by side."""
-        return self.step // self.turns
+        return self.step // self.slots
 
     @property
     def energy(self) -> float:
@@ -84,18 +84,18 @@ class DespreadPlan:
     @property
     def latency(self) -> int:
         """Clocks from a window's last sample to the first word."""
-        folding = self.lanes.bit_length() + (self.turns > 1)
-        return self.pace + READ_CLOCKS + self.multiply.latency + folding
+        folding = self.lanes.bit_length() + (self.slots > 1)
+        return self.word_interval + READ_CLOCKS + self.multiply.latency + folding
 
     @property
     def duration(self) -> int:
         """Clocks from the first word to the last."""
-        return (self.points - 1) * self.pace
+        return (self.points - 1) * self.word_interval
 
     @property
     def busy(self) -> int:
         """Clocks after a window's last sample on which it takes no other."""
-        return self.points * self.pace
+        return self.points * self.word_interval
 
 
 def plan_despread(
@@ -106,11 +106,11 @@ def plan_despread(
     *,
     step: int = 1,
     pad: int = 1,
-    pace: int = 1,
+    word_interval: int = 1,
     replica_width: int,
     width: int,
 ) -> DespreadPlan:
-    """Plan products of at most `width` bits. N, `step`, `pad` and `pace` are powers of two.
+    """Products of at most `width` bits. N, `step`, `pad` and `word_interval` are powers of two.
 
     A node as the `source` narrows all that follows to what it can reach.
     """
@@ -130,7 +130,7 @@ def plan_despread(
     peak = max(level * int(weights.max()), 1)
     exact = Format.holding(-peak, peak, sample.fraction + rom.node.format.fraction)
     multiply = _packing(level, rom) or plan_multiply(
-        source, rom.node, conjugate=True, clocks=max(pace // step, 1)
+        source, rom.node, conjugate=True, clocks=max(word_interval // step, 1)
     )
     return DespreadPlan(
         source=sample,
@@ -138,7 +138,7 @@ def plan_despread(
         delays=delays,
         step=step,
         pad=pad,
-        pace=pace,
+        word_interval=word_interval,
         replica=rom,
         gain=gain,
         multiply=multiply,
@@ -146,7 +146,7 @@ def plan_despread(
             "product",
             exact,
             exact.with_width(min(width, exact.width)),
-            reach=(-peak, peak),
+            bounds=(-peak, peak),
             complex=True,
             rounding="floor",
             doc="The samples times the conjugate of each delay of the replica.",

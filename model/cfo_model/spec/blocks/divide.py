@@ -40,10 +40,10 @@ def plan_divide(
         format = Format(bits, bits + fraction, signed=False)
         rom = planner.rom(f"reciprocal_{name}", [1 / divisor], format, doc=f"1/{divisor}.")
         factor, fraction = int(rom.re[0]), max(rom.node.format.fraction, 0)
-    exact = Format.turns(source.width + fraction)
+    exact = Format.angle(source.width + fraction)
     return DividePlan(
         source=source,
         origin=round(origin * 2**source.width) % 2**source.width,
         factor=factor,
-        quotient=planner.angle(name, exact, Format.turns(width), doc=doc),
+        quotient=planner.angle(name, exact, Format.angle(width), doc=doc),
     )

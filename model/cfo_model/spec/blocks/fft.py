@@ -34,7 +34,7 @@ class FftStage:
     source: Format
     sum: Node
     rotation: Rotation | None
-    pace: int
+    word_interval: int
 
     @property
     def delays(self) -> tuple[int, ...]:
@@ -44,7 +44,7 @@ class FftStage:
     @property
     def latency(self) -> int:
         """Clocks from a block's first word in to its first word out."""
-        clocks = self.pace * sum(delay + BUTTERFLY_CLOCKS for delay in self.delays) + 1
+        clocks = self.word_interval * sum(delay + BUTTERFLY_CLOCKS for delay in self.delays) + 1
         return clocks + (self.rotation.multiply.latency + 1 if self.rotation else 0)
 
 
@@ -66,9 +66,9 @@ class FftPlan:
         return self.stages[-1].sum
 
     @property
-    def pace(self) -> int:
+    def word_interval(self) -> int:
         """Clocks from one word of a frame to the next."""
-        return self.stages[0].pace
+        return self.stages[0].word_interval
 
     @property
     def order(self) -> NDArray[np.int64]:
@@ -78,7 +78,7 @@ class FftPlan:
     @property
     def latency(self) -> int:
         """Clocks from a frame's first sample to its first bin."""
-        return (self.pace > 1) + sum(stage.latency for stage in self.stages)
+        return (self.word_interval > 1) + sum(stage.latency for stage in self.stages)
 
 
 def bit_reversed(size: int) -> NDArray[np.int64]:
@@ -94,12 +94,12 @@ def plan_fft(
     width: int = MULTIPLIER_WIDTH - 1,
     twiddle_width: int = 14,
     output_width: int | None = None,
-    pace: int = 1,
+    word_interval: int = 1,
 ) -> FftPlan:
     """Plan an FFT whose words grow until they meet a multiplier with `width` bits.
 
     The bins keep at most `output_width` bits, or all. No node can overflow. A twiddle has two
-    bits before the point, so that ±1 and ±j are exact. At a `pace` of 2 or 4 clocks a word, each
+    bits before the point, so that ±1 and ±j are exact. At 2 or 4 clocks per word, each
     rotation shares its multipliers.
     """
     if size not in SIZES:
@@ -119,10 +119,10 @@ def plan_fft(
             len(lengths) - number,
         )
         spread = (high - low) * radix // 2
-        reach = min(radix * low, -spread), max(radix * high, spread)
+        bounds = min(radix * low, -spread), max(radix * high, spread)
         limit = width if to_come else output_width
         doc = f"The butterflies on blocks of {length}." if to_come else "The bins, bit-reversed."
-        node = total = _cut(scope, "sum", reach, format.fraction, format.fraction, limit, doc)
+        node = total = _cut(scope, "sum", bounds, format.fraction, format.fraction, limit, doc)
         radius, error = radix * radius + _error(total), radix * error + _error(total)
 
         rotation = None
@@ -133,10 +133,10 @@ def plan_fft(
                 "twiddle", exact, Format(twiddle_width, twiddle_width - 2), doc="Twiddle factors."
             )
             stored = (twiddle.re + 1j * twiddle.im) * twiddle.node.format.lsb
-            multiply = plan_multiply(total, twiddle.node, clocks=pace, registers=2)
+            multiply = plan_multiply(total, twiddle.node, clocks=word_interval, registers=2)
             error += radius * float(np.abs(stored - exact).max())
             radius *= float(np.abs(stored).max())
-            peak = min(math.ceil(radius / multiply.format.lsb), multiply.reach[1])
+            peak = min(math.ceil(radius / multiply.format.lsb), multiply.bounds[1])
             # Noise counts four times less for each stage to come, so earlier products are narrower.
             node = _cut(
                 scope,
@@ -149,7 +149,7 @@ def plan_fft(
             )
             radius, error = radius + _error(node), error + _error(node)
             rotation = Rotation(twiddle, multiply, node)
-        stages.append(FftStage(length, format, total, rotation, pace))
+        stages.append(FftStage(length, format, total, rotation, word_interval))
         format, (low, high) = node.format, node.span
     return FftPlan(size, first, tuple(stages), error)
 
@@ -157,14 +157,14 @@ def plan_fft(
 def _cut(
     planner: Planner,
     name: str,
-    reach: tuple[int, int],
+    bounds: tuple[int, int],
     fraction: int,
     finest: int,
     width: int | None,
     doc: str,
 ) -> Node:
-    """A node that holds all of `reach`, in at most `width` bits and no finer than `finest`."""
-    low, high = min(reach[0], -2), reach[1]
+    """A node that holds all of `bounds`, in at most `width` bits and no finer than `finest`."""
+    low, high = min(bounds[0], -2), bounds[1]
 
     def dropping(shift: int) -> Format:
         half = 1 << shift >> 1
@@ -174,7 +174,13 @@ def _cut(
     while width and dropping(shift).width > max(width, 2):
         shift += 1
     return planner.word(
-        name, dropping(0), dropping(shift), reach=reach, complex=True, rounding="half-even", doc=doc
+        name,
+        dropping(0),
+        dropping(shift),
+        bounds=bounds,
+        complex=True,
+        rounding="half-even",
+        doc=doc,
     )
 
 

@@ -34,7 +34,7 @@ def plan_frame_scale(planner: Planner, source: Format, length: int, width: int) 
         length=length,
         source=source,
         shift=planner.exact(
-            "shift", Format.holding(0, most), reach=(0, most), doc="The frame's spare sign bits."
+            "shift", Format.holding(0, most), bounds=(0, most), doc="The frame's spare sign bits."
         ),
         scaled=planner.word(
             "scaled",

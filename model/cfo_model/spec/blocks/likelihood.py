@@ -34,7 +34,7 @@ def plan_likelihood(
     value = planner.exact(
         "likelihood",
         Format.holding(-peak - 1, peak, mixer.output.format.fraction),
-        reach=(-peak, peak),
+        bounds=(-peak, peak),
         doc="Λ at each angle of the grid, then its slope at each step.",
     )
     return LikelihoodPlan(lags=lags, mixer=mixer, value=value)

@@ -14,7 +14,7 @@ MAX_TABLE_BITS = 16
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MixerPlan:
-    """`lanes` words of `sample` and one phase in; the words turned back by it, as `output`, out."""
+    """`lanes` words of `sample` and one phase in; the words derotated by it, as `output`, out."""
 
     sample: Format
     lanes: int
@@ -68,7 +68,7 @@ def plan_mixer(
     index = planner.angle(
         "table_index",
         phase,
-        Format.turns(table_bits),
+        Format.angle(table_bits),
         rounding="floor" if floor else "half-up",
         doc="The phase, as the table's address.",
     )
@@ -82,17 +82,17 @@ def plan_mixer(
     )
     product = plan_multiply(sample, table.node, clocks=clocks)
     gain = int((np.abs(table.re) + np.abs(np.roll(table.re, len(table.re) // 4))).max())
-    turned = planner.word(
+    derotated = planner.word(
         "mixed",
         product.format,
         output or Format(sample.width + 1, sample.fraction),
-        reach=(gain * sample.min, -gain * sample.min),
+        bounds=(gain * sample.min, -gain * sample.min),
         complex=True,
         rounding="floor" if floor else "half-even",
-        doc="The samples, turned back by the phase.",
+        doc="The samples, derotated by the phase.",
     )
     return MixerPlan(
-        sample=sample, lanes=lanes, index=index, table=table, product=product, output=turned
+        sample=sample, lanes=lanes, index=index, table=table, product=product, output=derotated
     )
 
 

@@ -17,7 +17,7 @@ TABLE_WIDTH = 6
 
 @dataclass(frozen=True, kw_only=True)
 class ProductPlan:
-    """A result of `format`, whose parts lie within `reach`.
+    """A result of `format`, whose parts lie within `bounds`.
 
     Each of the `multipliers` works on one input for `passes` clocks, so inputs must come at
     least that many clocks apart.
@@ -25,7 +25,7 @@ class ProductPlan:
 
     a: Format
     format: Format
-    reach: tuple[int, int]
+    bounds: tuple[int, int]
     multipliers: int
     passes: int
     registers: int = 1
@@ -69,7 +69,7 @@ def plan_multiply(
         b=b,
         conjugate=conjugate,
         format=Format.holding(-peak, peak, a.fraction + b.fraction),
-        reach=(-peak, peak),
+        bounds=(-peak, peak),
         multipliers=3 if three else 4 // passes,
         passes=passes,
         registers=registers,
@@ -79,10 +79,10 @@ def plan_multiply(
 def plan_power(a: Format | Node, *, clocks: int = 1) -> ProductPlan:
     """Plan |a|², which is unsigned: two multipliers, one from 2 clocks up, none if narrow."""
     a, peak = _operand(a)
-    passes, reach = min(clocks, 2), (0, 2 * peak**2)
-    format = Format.holding(*reach, 2 * a.fraction)
+    passes, bounds = min(clocks, 2), (0, 2 * peak**2)
+    format = Format.holding(*bounds, 2 * a.fraction)
     multipliers = 2 // passes if a.width > TABLE_WIDTH else 0
-    return ProductPlan(a=a, format=format, reach=reach, multipliers=multipliers, passes=passes)
+    return ProductPlan(a=a, format=format, bounds=bounds, multipliers=multipliers, passes=passes)
 
 
 def _operand(source: Format | Node) -> tuple[Format, int]:

@@ -8,7 +8,7 @@ from cfo_model.spec.nodes import Node, Planner
 
 @dataclass(frozen=True, kw_only=True)
 class NcoPlan:
-    """A `word` in turns a sample in; each sample's `phase`, in turns, out."""
+    """A `word` in cycles per sample in; each sample's `phase`, in turns, out."""
 
     word: Format
     phase: Node
@@ -18,4 +18,4 @@ class NcoPlan:
 def plan_nco(planner: Planner, word: Format) -> NcoPlan:
     """The phase spans a turn and keeps every bit of the word, so it never drifts."""
     doc = "The phase of each sample, in turns."
-    return NcoPlan(word=word, phase=planner.exact("phase", Format.turns(word.fraction), doc=doc))
+    return NcoPlan(word=word, phase=planner.exact("phase", Format.angle(word.fraction), doc=doc))

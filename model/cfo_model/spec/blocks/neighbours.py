@@ -40,8 +40,8 @@ class NeighboursPlan:
 
     @property
     def word(self) -> Format:
-        """The format of the offset, in turns a sample."""
-        return Format.turns(self.surface.fft.size.bit_length() - 1 + self.fraction_bits)
+        """The format of the offset, in cycles per sample."""
+        return Format.angle(self.surface.fft.size.bit_length() - 1 + self.fraction_bits)
 
     @property
     def latency(self) -> int:

@@ -45,7 +45,7 @@ def plan_normalize(
     full = Format(source.width, source.width - source.signed, source.signed)
     limit = source.width - 1
     shift = planner.exact(
-        "shift", Format.holding(0, limit), reach=(0, limit), doc="The shared left shift."
+        "shift", Format.holding(0, limit), bounds=(0, limit), doc="The shared left shift."
     )
     value = planner.word(
         "normalized",

@@ -11,13 +11,13 @@ class NullingPlan:
     """Holds one transform's words of `format`. It drops no bit, so it has no node.
 
     The samples of the inverse transform leave `interval` clocks apart, and the second copy of the
-    nulled bins, which goes to the FFT, `pace` clocks apart.
+    nulled bins, which goes to the FFT, `word_interval` clocks apart.
     """
 
     combs: Combs
     format: Format
     interval: int
-    pace: int = 1
+    word_interval: int = 1
 
     @property
     def latency(self) -> int:

@@ -61,15 +61,15 @@ def plan_pilot_search(
     shifts: range | None,
     sides: bool,
     width: int,
-    pace: int = 1,
+    word_interval: int = 1,
 ) -> PilotSearchPlan:
     """Plan a search of `shifts`, or with None by the spacing table, on powers of `width` bits."""
-    square = plan_power(bins, clocks=pace)
+    square = plan_power(bins, clocks=word_interval)
     power = planner.word(
         "power",
         square.format,
         square.format.with_width(min(width, square.format.width)),
-        reach=square.reach,
+        bounds=square.bounds,
         rounding="floor",
         doc="The power of each bin.",
     )

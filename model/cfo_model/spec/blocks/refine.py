@@ -32,7 +32,7 @@ POWER_WIDTH = 28
 class RefinePlan:
     """Takes `passes` steps of ε += Im Σ conj(a)·b / Σ|a|², in subcarriers.
 
-    At each delay, z is the frame turned back by ε, times the conjugate replica. Its `mean` is
+    At each delay, z is the frame derotated by ε, times the conjugate replica. Its `mean` is
     a = Σz, and its `moment` is b = Σ(2n/N - 1)·z. The sums in the step run over the window with
     the greatest Σ|a|². The exact gain would be 3/π, not 1; that changes how fast the steps
     converge, and not where to. A step is less than one subcarrier, and is rounded towards zero.
@@ -64,10 +64,15 @@ class RefinePlan:
     @property
     def latency(self) -> int:
         """Clocks from the rough offset to the result."""
-        turn = READ_CLOCKS + self.despread.length * self.despread.pace - 1 + self.mixer.latency
+        derotation = (
+            READ_CLOCKS
+            + self.despread.length * self.despread.word_interval
+            - 1
+            + self.mixer.latency
+        )
         rows = self.despread.latency + self.despread.duration + 4 + self.cross.latency + 1
         step = self.powers.latency + self.argmax.latency + 1 + self.step.latency + 1
-        return self.passes * (1 + turn + rows + step)
+        return self.passes * (1 + derotation + rows + step)
 
 
 def plan_refine(
@@ -79,24 +84,32 @@ def plan_refine(
     delays: int,
     window: int,
     passes: int,
-    pace: int = 1,
+    word_interval: int = 1,
 ) -> RefinePlan:
-    """Plan the refinement of an offset that comes as `rough`, in turns a sample."""
+    """Plan the refinement of an offset that comes as `rough`, in cycles per sample."""
     size, bits = len(replica), len(replica).bit_length() - 1
-    word = Format.turns(max(bits + planner.width("quotient", STEP_WIDTH), rough.width))
+    word = Format.angle(max(bits + planner.width("quotient", STEP_WIDTH), rough.width))
     nco = plan_nco(planner, word)
     # A longer frame resolves a finer offset, and then the table's steps in phase would show.
     table_bits = min(max(bits + 2, 10), 12)
-    mixer = plan_mixer(planner, source, nco.phase.format, table_bits=table_bits, clocks=pace)
+    mixer = plan_mixer(
+        planner, source, nco.phase.format, table_bits=table_bits, clocks=word_interval
+    )
     despread = plan_despread(
-        planner, mixer.output.format, replica, delays, pace=pace, replica_width=10, width=MAX_WIDTH
+        planner,
+        mixer.output.format,
+        replica,
+        delays,
+        word_interval=word_interval,
+        replica_width=10,
+        width=MAX_WIDTH,
     )
 
     def cut(name: str, peak: int, fraction: int, doc: str) -> Node:
         exact = Format.holding(-peak, peak, fraction)
         spare = Format.holding(-peak - peak // 1024, peak + peak // 1024, fraction)
         format = spare.with_width(min(MULTIPLIER_WIDTH, spare.width))
-        return planner.word(name, exact, format, reach=(-peak, peak), complex=True, doc=doc)
+        return planner.word(name, exact, format, bounds=(-peak, peak), complex=True, doc=doc)
 
     peak, fraction = max(despread.product.peak, 1), despread.product.format.fraction
     mean = cut("mean", size * peak, fraction, "a: each delay's sum.")
@@ -109,7 +122,7 @@ def plan_refine(
     def narrow(name: str, product: ProductPlan, doc: str) -> Node:
         format = product.format.with_width(min(POWER_WIDTH, product.format.width))
         return planner.word(
-            name, product.format, format, reach=product.reach, rounding="floor", doc=doc
+            name, product.format, format, bounds=product.bounds, rounding="floor", doc=doc
         )
 
     def sums(node: Node, name: str) -> WindowSumPlan:
@@ -118,7 +131,7 @@ def plan_refine(
 
     power, slope = narrow("power", square, "|a|²."), narrow("slope", cross, "Im conj(a)·b.")
     powers, slopes = sums(power, "powers"), sums(slope, "slopes")
-    argmax = plan_argmax(planner, powers.sum.format, powers.windows, reach=powers.sum.span)
+    argmax = plan_argmax(planner, powers.sum.format, powers.windows, bounds=powers.sum.span)
     steepest = Format.holding(0, slopes.sum.peak, slopes.sum.format.fraction)
     step = plan_ratio(planner, steepest, powers.sum.format, STEP_WIDTH)
     return RefinePlan(
@@ -137,5 +150,5 @@ def plan_refine(
         slopes=slopes,
         argmax=argmax,
         step=step,
-        word=planner.exact("word", word, doc="The offset after each step, in turns a sample."),
+        word=planner.exact("word", word, doc="The offset after each step, in cycles per sample."),
     )

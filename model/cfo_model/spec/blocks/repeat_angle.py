@@ -57,9 +57,13 @@ def plan_repeat_angle(
     most = 2 * window * max(center.centered.peak, 1) ** 2
     format = Format.holding(-most, most, 2 * center.centered.format.fraction)
     correlation = planner.exact(
-        "correlation", format, reach=(-most, most), complex=True, doc="r: the lagged products' sum."
+        "correlation",
+        format,
+        bounds=(-most, most),
+        complex=True,
+        doc="r: the lagged products' sum.",
     )
-    energy = planner.exact("energy", format, reach=(0, most), doc="Φ: the windows' mean energy.")
+    energy = planner.exact("energy", format, bounds=(0, most), doc="Φ: the windows' mean energy.")
     normalize = plan_normalize(planner, format, input_width, lanes=2, clocks=_AT_LEISURE)
     narrowed = normalize.value.format
     return RepeatAnglePlan(

@@ -56,5 +56,5 @@ def plan_search(
         likelihood=likelihood,
         argmax=plan_argmax(planner, likelihood.value.format, grid),
         steps=steps,
-        theta=planner.exact("theta", angle, doc="Turns a period."),
+        theta=planner.exact("theta", angle, doc="Cycles per period."),
     )

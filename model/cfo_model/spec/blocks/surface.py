@@ -81,10 +81,10 @@ def plan_surface(
     *,
     step: int = 1,
     pad: int = 1,
-    pace: int = 1,
+    word_interval: int = 1,
     energy: bool = False,
 ) -> SurfacePlan:
-    """Plan the surface of windows as long as `replica`, a point every `pace` clocks.
+    """Plan the surface of windows as long as `replica`, a point every `word_interval` clocks.
 
     No node can overflow.
     """
@@ -96,7 +96,7 @@ def plan_surface(
         delays,
         step=step,
         pad=pad,
-        pace=pace,
+        word_interval=word_interval,
         replica_width=widths.replica,
         width=widths.fft - 2,
     )
@@ -107,16 +107,16 @@ def plan_surface(
         width=widths.fft,
         twiddle_width=widths.twiddle,
         output_width=max(min(widths.fft + 3, MULTIPLIER_WIDTH), widths.fft),
-        pace=pace,
+        word_interval=word_interval,
     )
-    square = plan_power(fft.output, clocks=pace)
-    reach = 0, min(square.reach[1], _greatest_power(despread, fft))
-    exact = Format.holding(*reach, square.format.fraction)
+    square = plan_power(fft.output, clocks=word_interval)
+    bounds = 0, min(square.bounds[1], _greatest_power(despread, fft))
+    exact = Format.holding(*bounds, square.format.fraction)
     power = planner.word(
         "power",
         exact,
         exact.with_width(min(widths.power, exact.width)),
-        reach=reach,
+        bounds=bounds,
         rounding="floor",
         doc="The ambiguity surface, a row a delay.",
     )

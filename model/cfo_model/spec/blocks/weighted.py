@@ -12,7 +12,7 @@ from cfo_model.spec.nodes import Node, Planner, Rom
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeightedPlan:
-    """The sums at lags of `multiples` periods in; `theta`, in turns a period, out.
+    """The sums at lags of `multiples` periods in; `theta`, in cycles per period, out.
 
     With one lag there is no `residual` and no table of `weights`: `theta` is the CORDIC's angle.
     """
@@ -64,8 +64,8 @@ def plan_weighted(
         Format(14, 14, signed=False),
         doc="The weight of each residual.",
     )
-    total = Format.turns(angle.width + max(table.node.format.fraction, 0))
-    theta = planner.angle("theta", total, Format.turns(width), doc="Turns a period.")
+    total = Format.angle(angle.width + max(table.node.format.fraction, 0))
+    theta = planner.angle("theta", total, Format.angle(width), doc="Cycles per period.")
     return WeightedPlan(
         multiples=lags, cordic=cordic, residual=residual, weights=table, theta=theta
     )

@@ -64,7 +64,7 @@ def plan_window_sum(
     """Plan the sums of a real node's values, as the node `name`."""
     low, high = (window * bound for bound in source.span)
     format = Format.holding(min(low, -source.format.signed), high, source.format.fraction)
-    total = planner.exact(name, format, reach=(low, high), doc=doc)
+    total = planner.exact(name, format, bounds=(low, high), doc=doc)
     return WindowSumPlan(
         source=source.format,
         rows=rows,

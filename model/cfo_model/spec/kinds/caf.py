@@ -18,8 +18,8 @@ from cfo_model.spec.training import Symbol, training_symbol
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-SHARES = True
-"""`plan` takes a `pace`."""
+TIME_MULTIPLEXES = True
+"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class CafPlan(SpectrumPlan):
         return self.search.sums.window
 
 
-def plan(design: "Design", planner: Planner, pace: int = 1) -> CafPlan:
+def plan(design: "Design", planner: Planner, word_interval: int = 1) -> CafPlan:
     """Plan the search of whole subcarriers."""
     symbol, scale = replica(design), plan_scale(design, planner, 8)
-    search = plan_search(design, planner, symbol, scale, pad=1, pace=pace)
+    search = plan_search(design, planner, symbol, scale, pad=1, word_interval=word_interval)
     fields = caf_fields(design, planner, symbol, scale, search, search.word, search.latency)
     return CafPlan(resolution=1.0, **fields)
 
@@ -76,7 +76,7 @@ def plan_search(
     scale: FrameScalePlan,
     *,
     pad: int,
-    pace: int,
+    word_interval: int,
 ) -> AmbiguityPlan:
     """Plan the search that the keys describe, with `pad` bins a subcarrier."""
     keys = design.estimator
@@ -96,7 +96,7 @@ def plan_search(
         window=keys.taps,
         widths=Widths(replica=6, fft=keys.fft_width, twiddle=keys.twiddle_width, power=18),
         pad=pad,
-        pace=pace,
+        word_interval=word_interval,
         # Elsewhere a few more clocks could make a core too slow for its frames.
         may_bank=design.framing.mode == "marker",
         search=keys.search,

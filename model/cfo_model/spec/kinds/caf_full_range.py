@@ -12,8 +12,8 @@ from cfo_model.spec.nodes import Planner
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-SHARES = True
-"""`plan` takes a `pace`."""
+TIME_MULTIPLEXES = True
+"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,10 @@ class FullRangePlan(caf.CafPlan):
     refine: RefinePlan
 
 
-def plan(design: "Design", planner: Planner, pace: int = 1) -> FullRangePlan:
+def plan(design: "Design", planner: Planner, word_interval: int = 1) -> FullRangePlan:
     """Plan the search on an FFT of twice the size, and its refinement."""
     symbol, scale = caf.replica(design), plan_scale(design, planner, 12)
-    search = caf.plan_search(design, planner, symbol, scale, pad=2, pace=pace)
+    search = caf.plan_search(design, planner, symbol, scale, pad=2, word_interval=word_interval)
     refine = plan_refine(
         planner.scope("refine"),
         scale.scaled.format,
@@ -44,7 +44,7 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> FullRangePlan:
         delays=search.sums.rows,
         window=search.sums.window,
         passes=design.estimator.passes,
-        pace=pace,
+        word_interval=word_interval,
     )
     clocks = search.latency + refine.latency
     fields = caf.caf_fields(design, planner, symbol, scale, search, refine.word.format, clocks)

@@ -25,8 +25,8 @@ from cfo_model.spec.training import training_symbol, two_combs
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-SHARES = True
-"""`plan` takes a `pace`."""
+TIME_MULTIPLEXES = True
+"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class FbePlan(HardwarePlan):
     weighted: WeightedPlan
 
 
-def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
+def plan(design: "Design", planner: Planner, word_interval: int = 1) -> FbePlan:
     """Plan the transform, the search for the pilots, and Morelli and Mengali's fraction."""
     keys, size = design.estimator, design.signal.fft_size
     pilots, alpha = two_combs(design)
@@ -72,10 +72,10 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
     nulled, pattern = keys.fraction == "nulled", _pattern(design, combs)
 
     width = design.sample.width
-    if nulled:  # The scaler takes the bins too, so a rehearsal first finds their width.
-        _, rehearsed = _plan_transform(design, planner.rehearsal(), 32, pace)
-        width = max(width, rehearsed.output.format.width)
-    scale, fft = _plan_transform(design, planner, width, pace)
+    if nulled:  # The scaler takes the bins too, so a dry run first finds their width.
+        _, trial = _plan_transform(design, planner.dry_run(), 32, word_interval)
+        width = max(width, trial.output.format.width)
+    scale, fft = _plan_transform(design, planner, width, word_interval)
 
     limit = min(keys.search or size, size // 2)
     search = plan_pilot_search(
@@ -85,7 +85,7 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
         shifts=range(-limit, min(limit + 1, size // 2)) if keys.integer == "full" else None,
         sides=nulled,
         width=keys.fft_width + 6,
-        pace=pace,
+        word_interval=word_interval,
     )
 
     weights = morelli_mengali(pattern.blocks)
@@ -100,11 +100,13 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
     weighted = plan_weighted(
         planner.scope("weighted"), sums, weights, width=angle_width(design, pattern), clocks=clocks
     )
-    joined = Format.turns(combs.bin.width + weighted.theta.format.width)
-    word = Format.turns(min(joined.width - (pattern.blocks - 1).bit_length(), 32))
-    nulling = NullingPlan(combs, fft.output.format, correlate.interval, pace) if nulled else None
+    joined = Format.angle(combs.bin.width + weighted.theta.format.width)
+    word = Format.angle(min(joined.width - (pattern.blocks - 1).bit_length(), 32))
+    nulling = (
+        NullingPlan(combs, fft.output.format, correlate.interval, word_interval) if nulled else None
+    )
 
-    transform = 1 + scale.latency + fft.latency + size * pace
+    transform = 1 + scale.latency + fft.latency + size * word_interval
     fraction = size * correlate.interval + correlate.latency
     fraction += max(weighted.latency, quality.latency)
     if nulling:
@@ -118,10 +120,10 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> FbePlan:
         repeats=pattern.repeats,
         cfo_range=limit,
         sample=design.sample,
-        cfo_word=planner.angle("cfo_word", joined, word, doc="The offset, in turns a sample."),
+        cfo_word=planner.angle("cfo_word", joined, word, doc="The offset, in cycles per sample."),
         schedule=Schedule(
             reads=((0, size), (0, size)),
-            reading=size * ((1 if nulled else correlate.interval) + pace),
+            reading=size * ((1 if nulled else correlate.interval) + word_interval),
             interval=busy + 5 + correlate.interval,
             latency=busy + 4,
         ),
@@ -171,7 +173,7 @@ def _pattern(design: "Design", combs: Combs) -> Pattern:
 
 
 def _plan_transform(
-    design: "Design", planner: Planner, source_width: int, pace: int
+    design: "Design", planner: Planner, source_width: int, word_interval: int
 ) -> tuple[FrameScalePlan, FftPlan]:
     size, width = design.signal.fft_size, design.estimator.fft_width
     source, narrow = Format(source_width, source_width - 1), max(width - 5, 5)
@@ -183,6 +185,6 @@ def _plan_transform(
         width=width,
         twiddle_width=width - 1,
         output_width=width,
-        pace=pace,
+        word_interval=word_interval,
     )
     return scale, fft

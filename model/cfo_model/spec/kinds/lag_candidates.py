@@ -54,7 +54,7 @@ def plan(design: "Design", planner: Planner) -> LagPlan[CandidatesPlan]:
             scope, "root", cordic.angle.format, blocks, width=width, doc="The first candidate."
         )
         # Where 1/K of a turn is no whole number, its rounding must not add up round the circle.
-        angle = Format.turns(root.quotient.format.width + bits)
+        angle = Format.angle(root.quotient.format.width + bits)
         search = plan_search(
             scope, sums, blocks - 1, angle, grid=blocks, table_bits=8, clocks=clocks
         )

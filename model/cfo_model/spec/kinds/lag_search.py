@@ -57,7 +57,7 @@ def plan(design: "Design", planner: Planner) -> LagPlan[SearchPlan]:
             planner.scope("search"),
             sums,
             lags,
-            Format.turns(grid_bits + steps),
+            Format.angle(grid_bits + steps),
             grid=grid,
             steps=steps,
             # An error in m·θ is m times smaller in θ, and the lags average it.

@@ -22,8 +22,8 @@ from cfo_model.spec.training import Symbol, training_symbol
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-SHARES = True
-"""`plan` takes a `pace`."""
+TIME_MULTIPLEXES = True
+"""`plan` takes a `word_interval`."""
 
 Rule = Literal["peak", "half-bin", "ren"]
 
@@ -56,7 +56,7 @@ class PeriodogramPlan(SpectrumPlan):
     search: AmbiguityPlan | NeighboursPlan
 
 
-def plan(design: "Design", planner: Planner, pace: int = 1) -> PeriodogramPlan:
+def plan(design: "Design", planner: Planner, word_interval: int = 1) -> PeriodogramPlan:
     """Plan the search. The half bin's turn goes into the replica."""
     keys, symbol = design.estimator, training_symbol(design)
     weights = symbol.conj() if keys.weighting == "conjugate" else _envelope(symbol, keys.clip)
@@ -68,7 +68,9 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> PeriodogramPlan:
     widths = Widths(replica=14, fft=keys.fft_width, twiddle=keys.twiddle_width, power=34)
     search: AmbiguityPlan | NeighboursPlan
     if keys.rule == "ren":
-        surface = plan_surface(scope, source, replica, 1, widths, pace=pace, energy=True)
+        surface = plan_surface(
+            scope, source, replica, 1, widths, word_interval=word_interval, energy=True
+        )
         search = plan_neighbours(scope, surface, keys.search)
     else:
         search = plan_ambiguity(
@@ -78,7 +80,7 @@ def plan(design: "Design", planner: Planner, pace: int = 1) -> PeriodogramPlan:
             delays=1,
             window=1,
             widths=widths,
-            pace=pace,
+            word_interval=word_interval,
             search=keys.search,
             energy=True,
         )

@@ -29,8 +29,8 @@ from cfo_model.spec.training import training_samples
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
-SHARES = True
-"""`plan` takes a `pace`."""
+TIME_MULTIPLEXES = True
+"""`plan` takes a `word_interval`."""
 
 MARGIN_BITS = 3
 """The margin is a whole number of eighths."""
@@ -97,14 +97,16 @@ class PreamblePlan(HardwarePlan):
         return _settle(self.margin)
 
 
-def plan(design: "Design", planner: Planner, pace: int = 1) -> PreamblePlan:
+def plan(design: "Design", planner: Planner, word_interval: int = 1) -> PreamblePlan:
     """Plan the three stages, in the order that the samples take."""
     keys, size = design.estimator, design.signal.fft_size
     preamble = training_samples(design)
     _check(design, preamble)
     symbol, margin = preamble[keys.symbol_at :][:size], round(keys.margin * 2**MARGIN_BITS)
     coarse, own_coarse, coarse_word = _plan_coarse(design, planner)
-    searching, search_clocks = _plan_search(design, planner, symbol, coarse_word.format, pace)
+    searching, search_clocks = _plan_search(
+        design, planner, symbol, coarse_word.format, word_interval
+    )
     planner.require(searching["search"].metric.width + margin.bit_length(), "search.metric")
     fine, cfo_word = _plan_fine(design, planner)
 
@@ -178,7 +180,11 @@ def _plan_coarse(design: "Design", planner: Planner) -> tuple[Format, RepeatAngl
 
 
 def _plan_search(
-    design: "Design", planner: Planner, symbol: NDArray[np.complex128], coarse: Format, pace: int
+    design: "Design",
+    planner: Planner,
+    symbol: NDArray[np.complex128],
+    coarse: Format,
+    word_interval: int,
 ) -> tuple[dict[str, Any], int]:
     """The plan's fields from `center` to `quality`, and the clocks from the window to the peak."""
     keys, size, scope = design.estimator, len(symbol), planner.scope("search")
@@ -199,9 +205,9 @@ def _plan_search(
         delays=keys.delays,
         window=keys.taps,
         step=size // keys.period,
-        pace=pace,
+        word_interval=word_interval,
         search=keys.search,
-        rival=True,
+        second_peak=True,
         first=True,
     )
     gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
@@ -226,8 +232,8 @@ def _plan_fine(design: "Design", planner: Planner) -> tuple[RepeatAnglePlan, Nod
         input_width=15,
         width=16,
     )
-    joined = Format.turns(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
-    return fine, planner.angle("cfo_word", joined, Format.turns(24), doc="The offset a sample.")
+    joined = Format.angle(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
+    return fine, planner.angle("cfo_word", joined, Format.angle(24), doc="The offset a sample.")
 
 
 def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int) -> float:

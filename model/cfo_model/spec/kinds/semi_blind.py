@@ -57,16 +57,16 @@ def plan(design: Design, planner: Planner) -> SemiBlindPlan:
         raise InputError(
             f"a block has {antennas * block} samples at all antennas, and the limit is {MAX_STACK}"
         )
-    reach = size / (2 * period)
-    if (keys.max_offset or 0) > reach:
-        raise InputError(f"estimator.max_offset is beyond the range of ±{reach:g} subcarriers")
+    limit = size / (2 * period)
+    if (keys.max_offset or 0) > limit:
+        raise InputError(f"estimator.max_offset is beyond the range of ±{limit:g} subcarriers")
     time = (np.arange(size) - period // users * np.arange(users)[:, None]) % period
     pilots = np.exp(1j * np.pi * time**2 / period)
     return SemiBlindPlan(
         fft_size=size,
         frame=Frame(length=keys.blocks * block, extent=keys.blocks * block),
         burst=Burst(samples=pilots[0], window=block),
-        cfo_range=keys.max_offset or reach,
+        cfo_range=keys.max_offset or limit,
         users=users,
         taps=keys.taps,
         period=period,

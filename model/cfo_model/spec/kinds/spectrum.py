@@ -95,7 +95,7 @@ def shared_fields(
         "scale": scale,
         "quality": quality,
         "cfo_word": planner.angle(
-            "cfo_word", word, Format.turns(CFO_WIDTH), doc="The offset, in turns a sample."
+            "cfo_word", word, Format.angle(CFO_WIDTH), doc="The offset, in cycles per sample."
         ),
         "schedule": Schedule(
             reads=((0, size), (0, size)), reading=2 * size, interval=latency + 1, latency=latency

@@ -1,4 +1,4 @@
-"""The plan of the corrector, which turns the stream back by each burst's offset."""
+"""The plan of the corrector, which derotates the stream by each burst's offset."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

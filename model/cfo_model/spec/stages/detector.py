@@ -75,14 +75,14 @@ def plan_detector(
     )
     power = replace(plan_power(dc_block.output, clocks=interval), registers=2)
     count, fraction = repeats.window * repeats.symbols, multiply.format.fraction
-    term = Format.holding(multiply.reach[0], 2 * power.reach[1], fraction)
+    term = Format.holding(multiply.bounds[0], 2 * power.bounds[1], fraction)
     planner.require(term.sum(count).width, "energy")
     dropped = max(count.bit_length() - 3, 0)
-    most, fraction = (count * multiply.reach[1] >> dropped) + 1, fraction - dropped
+    most, fraction = (count * multiply.bounds[1] >> dropped) + 1, fraction - dropped
 
     def exact(name: str, low: int, high: int, doc: str, complex: bool = False) -> Node:
         format = Format.holding(low, high, fraction)
-        return planner.exact(name, format, reach=(low, high), complex=complex, doc=doc)
+        return planner.exact(name, format, bounds=(low, high), complex=complex, doc=doc)
 
     correlation = exact("correlation", -most, most, "P: the moving sum of lagged products.", True)
     energy = exact("energy", 0, 2 * most, "2Φ: the energy of both windows.")

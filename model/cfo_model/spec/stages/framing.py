@@ -32,7 +32,7 @@ class FramingPlan:
     """The frame's first sample lies this many before the one that declares it."""
     gap: int
     """Candidates are at least this far apart. A marker that comes sooner is ignored."""
-    reach: int
+    look_back: int
     """A burst starts at most this many samples before the one that declares it."""
     flush: int
     """Zeros that the detector takes after the stream's last sample."""
@@ -83,8 +83,8 @@ def plan_framing(
         interval = detector.interval
     else:
         lead = -frame.offset if mode == "marker" else 0
-    reach = max(lead - earliest, 0)
-    least_gap = latest - (lead - reach) + 1
+    look_back = max(lead - earliest, 0)
+    least_gap = latest - (lead - look_back) + 1
     gap = detector.spacing if detector else max(frame.length, least_gap if mode == "marker" else 0)
 
     busy = frame_clocks(estimator)
@@ -103,7 +103,7 @@ def plan_framing(
     # Frames that come `spacing` apart find the estimator idle, and leave the ring once read.
     reading = schedule.reading + FRAME_OVERHEAD if schedule.reading else busy
     ring = waited + RING_SLACK + 4 + ceil(front / interval) + ceil(reading / clocks)
-    held = waited - (lead - reach)
+    held = waited - (lead - look_back)
     level = ceil(held / gap + latency / clocks / spacing) + 1
     flush = max(lead + 1 - min(earliest + frame.extent, frame.length), 0) if detector else 0
     # A stall stops neither the samples that are in the detector nor the flush.
@@ -112,7 +112,7 @@ def plan_framing(
         mode=mode,
         lead=lead,
         gap=gap,
-        reach=reach,
+        look_back=look_back,
         flush=flush,
         spacing=spacing,
         decision=waited - 1 - earliest,

@@ -49,7 +49,7 @@ def failures(number: int, size: int, channel: str, taps: int, snrs: range, lab: 
 
 
 def operations(lab: Lab) -> Result:
-    """Table I: real operations for a search of the whole range, with the CAF's additions mended."""
+    """Table I: real operations for a full-range search, with the CAF's additions corrected."""
     records = []
     for size, prefix, taps in ((128, 16, 6), (512, 64, 6)):
         square, stages = size * size, int(math.log2(size))

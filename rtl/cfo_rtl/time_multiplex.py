@@ -1,4 +1,4 @@
-"""Taking turns: several things through one piece of hardware, one after another."""
+"""Time-multiplexing: several things through one piece of hardware, one after another."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,15 +9,17 @@ from cfo_rtl.counter import counter
 from cfo_rtl.pipeline import register, strobe
 
 
-def turns(m: Module, start: Value, count: int, pace: int = 1) -> tuple[Value, Value, Value]:
-    """`count` strobes, `pace` clocks apart, the first a clock after `start`.
+def time_slots(
+    m: Module, start: Value, count: int, interval: int = 1
+) -> tuple[Value, Value, Value]:
+    """`count` strobes, `interval` clocks apart, the first a clock after `start`.
 
     Returns the strobe, its number, and whether it is the last. The next `start` may come
-    `count * pace` clocks after this one.
+    `count * interval` clocks after this one.
     """
-    valid = Signal(name="turn_valid")
-    index, last = counter(m, count, valid, name="turn")
-    m.d.sync += valid.eq(start | strobe(m, valid & ~last, pace - 1) if count > 1 else start)
+    valid = Signal(name="slot_valid")
+    index, last = counter(m, count, valid, name="slot")
+    m.d.sync += valid.eq(start | strobe(m, valid & ~last, interval - 1) if count > 1 else start)
     return valid, index, last
 
 
@@ -30,12 +32,12 @@ def pick(index: Value, choices: Sequence[Any]) -> Value:
     return level[0]
 
 
-def one_by_one(m: Module, words: Sequence[Any], start: Value, pace: int) -> tuple[Value, Value]:
-    """Words that hold still, `pace` clocks apart, and their strobe.
+def serialize(m: Module, words: Sequence[Any], start: Value, interval: int) -> tuple[Value, Value]:
+    """Words that hold still, `interval` clocks apart, and their strobe.
 
     The first comes two clocks after `start`, or at once if it is the only one.
     """
     if len(words) == 1:
         return Value.cast(words[0]), start
-    valid, index, _ = turns(m, start, len(words), pace)
+    valid, index, _ = time_slots(m, start, len(words), interval)
     return register(m, pick(index, words), name="picked"), strobe(m, valid)

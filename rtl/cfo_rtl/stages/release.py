@@ -1,4 +1,4 @@
-"""The horizon: how far the output may run before a burst could still claim a sample."""
+"""The release pointer: how far the output may run before a burst could still claim a sample."""
 
 from typing import Any
 
@@ -18,11 +18,11 @@ def waiting_layout(plan: FramingPlan, index_width: int) -> data.StructLayout:
     return data.StructLayout({"first": first, "barrier": plan.pointer_width, "overflow": 1})
 
 
-class Horizon(wiring.Component):
+class ReleasePointer(wiring.Component):
     """Numbers the candidates, and queues each twice: for the framer, and to await its estimate.
 
-    The horizon trails the input by `plan.reach` samples, and catches up on each resting sample
-    and on the last. `limit` is the barrier of the oldest candidate, or the horizon if none waits.
+    The pointer trails the input by `plan.look_back` samples, and catches up on each held sample
+    and on the last. `limit` is the barrier of the oldest candidate, or the pointer if none waits.
     """
 
     def __init__(self, plan: FramingPlan, index_width: int, coarse_width: int) -> None:
@@ -49,21 +49,21 @@ class Horizon(wiring.Component):
         wiring.connect(m, waiting.o, wiring.flipped(self.waiting))
 
         width = len(waiting.i.payload.first)
-        first, horizon = Signal(width, init=-plan.lead % (1 << width)), Signal(plan.pointer_width)
-        slack, ended = Signal(range(-1, plan.reach + 1), init=plan.reach - 1), Signal()
+        first, pointer = Signal(width, init=-plan.lead % (1 << width)), Signal(plan.pointer_width)
+        slack, ended = Signal(range(-1, plan.look_back + 1), init=plan.look_back - 1), Signal()
         with m.If(self.i.valid):
             m.d.sync += [first.eq(first + 1), ended.eq(scan.last)]
             with m.If(scan.rest | scan.last):
-                m.d.sync += [horizon.eq(first + (plan.lead + 1)), slack.eq(slack.init)]
+                m.d.sync += [pointer.eq(first + (plan.lead + 1)), slack.eq(slack.init)]
             with m.Elif(scan.candidate | slack[-1]):
-                m.d.sync += horizon.eq(horizon + 1)
+                m.d.sync += pointer.eq(pointer + 1)
             with m.Else():
                 m.d.sync += slack.eq(slack - 1)
 
         declared, decided = self.i.valid & scan.candidate, waiting.o.valid & waiting.o.ready
         m.d.comb += [
             frames.i.payload.eq(Cat(first[: plan.pointer_width], scan.coarse)),
-            waiting.i.payload.eq(Cat(first, horizon, scan.overflow)),
+            waiting.i.payload.eq(Cat(first, pointer, scan.overflow)),
             frames.i.valid.eq(declared),
             waiting.i.valid.eq(declared),
             self.full.eq(waiting.almost_full),
@@ -73,7 +73,7 @@ class Horizon(wiring.Component):
         with m.If(declared ^ decided):
             m.d.sync += surplus.eq(surplus + Cat(1, decided).as_signed())
         with m.If(surplus[-1]):
-            m.d.sync += self.limit.eq(horizon)
+            m.d.sync += self.limit.eq(pointer)
         with m.Elif(waiting.o.valid):
             m.d.sync += self.limit.eq(waiting.o.payload.barrier)
         m.d.sync += self.drained.eq(ended & surplus[-1])
