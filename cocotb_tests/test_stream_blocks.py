@@ -22,7 +22,7 @@ from cfo_rtl.blocks.dc_block import DcBlock
 from cfo_rtl.blocks.delay import DelayLine
 from cfo_rtl.blocks.moving_sum import MovingSum
 from cfo_rtl.counter import counter, ticker
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 
 
 class Function(wiring.Component):
@@ -113,7 +113,9 @@ def test_magnitude(width):
     words = IQ(hard_words(width), np.roll(hard_words(width, 2), 75))
 
     def build(m, value, valid):
-        return rtl_magnitude.magnitude(m, iq.IQ.of(value))
+        size = rtl_magnitude.magnitude(Pipe(m, iq.IQ.of(value), valid))
+        assert size.latency == MAGNITUDE_LATENCY
+        return size.value
 
     block = Function(iq.iq_layout(Format(width, 0)), width, build, MAGNITUDE_LATENCY)
     check_block(block, words, magnitude(words))

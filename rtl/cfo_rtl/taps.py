@@ -1,14 +1,14 @@
 """Taps: each node of the plan, as a named wire and a strobe that a bench can watch."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 from amaranth.hdl import Cat, Module, Signal, Value
 
 from cfo_model.spec.nodes import Node
 from cfo_rtl.blocks.requantize import requantize
 from cfo_rtl.iq import IQ, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 
 
 def tap_name(path: str) -> str:
@@ -20,24 +20,32 @@ class Taps:
     """The hardware's counterpart of the model's trace, for one module.
 
     A value is an Amaranth value, an `IQ`, or a list of either for lanes that flow side by side.
-    The model has such lanes on its last axis.
+    The model has such lanes on its last axis. A `Pipe` stands for a value and its strobe.
     """
 
     def __init__(self, m: Module) -> None:
         self._m = m
         self._overflows: list[Value] = []
 
-    def cast(self, node: Node, value: Any, valid: Value) -> tuple[Any, Value]:
-        """Requantise to the node, register and tap: the result and its strobe, a clock later."""
-        result, overflow = self._cut(node, value)
-        if node.can_overflow:
-            self._overflows.append(strobe(self._m, overflow & valid, name="overflow"))
-        valid = strobe(self._m, valid)
-        self.tap(node, result, valid)
-        return result, valid
+    @overload
+    def cast(self, node: Node, value: Pipe) -> Pipe: ...
+    @overload
+    def cast(self, node: Node, value: Any, valid: Value) -> tuple[Any, Value]: ...
 
-    def tap(self, node: Node, value: Any, valid: Value) -> None:
+    def cast(self, node: Node, value: Any, valid: Value | None = None) -> Any:
+        """Requantise to the node, register and tap: the result and its strobe, a clock later."""
+        exact = value if valid is None else Pipe(self._m, value, valid)
+        word, overflow = self._cut(node, exact.value)
+        if node.can_overflow:
+            self._overflows.append(strobe(self._m, overflow & exact.valid, name="overflow"))
+        result = exact.then(word, 1)
+        self.tap(node, result)
+        return result if valid is None else (word, result.valid)
+
+    def tap(self, node: Node, value: Any, valid: Value | None = None) -> None:
         """Show a value that is already in the node's format, once for each clock of `valid`."""
+        if valid is None:
+            value, valid = value.value, value.valid
         words = []
         for lane in value if isinstance(value, Sequence) else [value]:
             for part in (lane.im, lane.re) if node.complex else (lane,):

@@ -19,7 +19,7 @@ class DcBlock(wiring.Component):
     """
 
     def __init__(self, plan: DcBlockPlan, *, interval: int = 1) -> None:
-        self._plan, self._interval = plan, interval
+        self._plan, self._interval, self.latency = plan, interval, plan.latency
         super().__init__(
             {
                 "i": In(flow(iq_layout(plan.source))),

@@ -20,7 +20,7 @@ class Multiply(wiring.Component):
     """
 
     def __init__(self, plan: MultiplyPlan) -> None:
-        self.plan = plan
+        self.plan, self.latency = plan, plan.latency
         operands = data.StructLayout({"a": iq_layout(plan.a), "b": iq_layout(plan.b)})
         super().__init__({"i": In(flow(operands)), "o": Out(flow(iq_layout(plan.format)))})
 
@@ -48,7 +48,7 @@ class Power(wiring.Component):
     """|a|², exactly, with the timing of `Multiply`."""
 
     def __init__(self, plan: ProductPlan) -> None:
-        self.plan = plan
+        self.plan, self.latency = plan, plan.latency
         super().__init__({"i": In(flow(iq_layout(plan.a))), "o": Out(flow(shape(plan.format)))})
 
     def elaborate(self, platform: Any) -> Module:

@@ -6,19 +6,18 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
 from cfo_model.spec.blocks.quality import QualityPlan
 from cfo_rtl.blocks.correlate import sums_layout
 from cfo_rtl.blocks.magnitude import magnitude
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.iq import IQ, flow, node_shape
-from cfo_rtl.pipeline import strobe
+from cfo_rtl.pipeline import Pipe
 
 
 class Quality(wiring.Component):
     """One sum and its energy in; |sum| / energy out, `plan.latency` clocks later.
 
-    The energy must hold for `MAGNITUDE_LATENCY` clocks, as the correlator's does.
+    The energy must hold until the magnitude is ready, as the correlator's does.
     """
 
     def __init__(self, plan: QualityPlan) -> None:
@@ -31,12 +30,9 @@ class Quality(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.submodules.ratio = ratio = Ratio(self._plan.ratio)
-        m.d.comb += [
-            ratio.i.p.numerator.eq(magnitude(m, IQ.of(self.i.p.sums[0]))),
-            ratio.i.p.denominator.eq(self.i.p.energy),
-            ratio.i.valid.eq(strobe(m, self.i.valid, MAGNITUDE_LATENCY)),
-        ]
-        wiring.connect(m, ratio.o, wiring.flipped(self.o))
+        m, plan = Module(), self._plan
+        size = magnitude(Pipe(m, IQ.of(self.i.p.sums[0]), self.i.valid))
+        operands = size.then({"numerator": size.value, "denominator": self.i.p.energy})
+        quality = operands.through(Ratio(plan.ratio), name="ratio", latency=plan.ratio.latency)
+        quality.drive(self.o, latency=plan.latency)
         return m

@@ -6,7 +6,6 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.magnitude import MAGNITUDE_LATENCY
 from cfo_model.spec.blocks.repeat_angle import PARTS, TEST_WIDTH, RepeatAnglePlan
 from cfo_rtl.blocks.center import Center
 from cfo_rtl.blocks.cordic import Cordic
@@ -14,7 +13,7 @@ from cfo_rtl.blocks.magnitude import magnitude
 from cfo_rtl.blocks.normalize import Normalize
 from cfo_rtl.counter import counter, ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 from cfo_rtl.taps import Taps
 
 _PRODUCT_CLOCKS = 4
@@ -58,9 +57,10 @@ class RepeatAngle(wiring.Component):
         dropped = max(plan.normalize.value.format.width - TEST_WIDTH, 0)
         with m.If(normalize.o.valid):
             half = register(m, scaled[1].re.shift_right(dropped + 1), name="half_energy")
-        size = magnitude(m, IQ.of(scaled[0]).map(lambda part: part.shift_right(dropped)))
-        with m.If(strobe(m, normalize.o.valid, MAGNITUDE_LATENCY)):
-            m.d.sync += self.o.payload.repeats.eq(size >= half)
+        narrowed = IQ.of(scaled[0]).map(lambda part: part.shift_right(dropped))
+        size = magnitude(Pipe(m, narrowed, normalize.o.valid))
+        with m.If(size.valid):
+            m.d.sync += self.o.payload.repeats.eq(size.value >= half)
         m.d.comb += [self.o.payload.angle.eq(cordic.o.payload), self.o.valid.eq(cordic.o.valid)]
         m.d.comb += self.overflow.eq(center.overflow | normalize.overflow | cordic.overflow)
         return m

@@ -16,7 +16,7 @@ from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.repeat_angle import RepeatAngle
 from cfo_rtl.estimator import EstimatorPorts
 from cfo_rtl.iq import IQ, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -151,11 +151,12 @@ class Estimator(EstimatorPorts):
             fine.delay.payload.eq(peak.first),
             fine.delay.valid.eq(begin),
             quality.i.payload.numerator.eq(peak.metric),
-            quality.i.payload.denominator.eq(times(m, energy, plan.gain)),
+            quality.i.payload.denominator.eq(times(Pipe(m, energy, begin), plan.gain).value),
             quality.i.valid.eq(begin),
         ]
         is_ambiguous = register(
-            m, peak.metric < times(m, peak.second_peak, plan.margin)[MARGIN_BITS:]
+            m,
+            peak.metric < times(Pipe(m, peak.second_peak, begin), plan.margin).value[MARGIN_BITS:],
         )
         with m.If(begin):
             guess = register(m, coarse + peak.bin.shift_left(len(coarse)), name="guess")
