@@ -43,7 +43,7 @@ class Despread(wiring.Component):
         m, plan = Module(), self.plan
         taps, busy = Taps(m), Signal()
         taken = self.i.valid & ~busy
-        slot, full = counter(m, plan.length, taken, name="slot")
+        address, full = counter(m, plan.length, taken, name="address")
         reading = every(m, plan.word_interval // plan.slots, busy)
         slot, last_slot = counter(m, plan.slots, reading, name="slot")
         moving = reading & last_slot if plan.slots > 1 else reading
@@ -54,7 +54,9 @@ class Despread(wiring.Component):
 
         place = Cat(place, slot) if plan.slots > 1 else place
         lanes = zip(
-            self._window(m, slot, taken, place, busy), self._replica(m, place - delay), strict=True
+            self._window(m, address, taken, place, busy),
+            self._replica(m, place - delay),
+            strict=True,
         )
         valid = strobe(m, reading, READ_CLOCKS)
         terms = [self._product(m, y, x, valid, lane) for lane, (y, x) in enumerate(lanes)]
@@ -81,7 +83,9 @@ class Despread(wiring.Component):
             m.d.sync += going_on.eq(~last)
         return total, strobe(m, valid & last)
 
-    def _window(self, m: Module, slot: Value, taken: Value, place: Value, busy: Value) -> list[IQ]:
+    def _window(
+        self, m: Module, address: Value, taken: Value, place: Value, busy: Value
+    ) -> list[IQ]:
         """The window's memories, one a lane. Returns what they hold at `place`, or the padding."""
         plan, sample, format = self.plan, IQ.of(self.i.p), self.plan.source
         if isinstance(plan.multiply, Packing):
@@ -92,8 +96,8 @@ class Despread(wiring.Component):
             memory = Memory(shape=iq_layout(format), depth=1 << bits, init=[])
             m.submodules[f"window{lane}"] = memory
             write, read = memory.write_port(), memory.read_port()
-            m.d.comb += [write.addr.eq(slot), *IQ.of(write.data).eq(sample), read.addr.eq(place)]
-            m.d.comb += [write.en.eq(taken & (slot >> bits == lane)), read.en.eq(busy)]
+            m.d.comb += [write.addr.eq(address), *IQ.of(write.data).eq(sample), read.addr.eq(place)]
+            m.d.comb += [write.en.eq(taken & (address >> bits == lane)), read.en.eq(busy)]
             words.append(register(m, IQ.of(read.data).map(lambda part: Mux(padding, 0, part))))
         return words
 
