@@ -6,17 +6,16 @@ import numpy as np
 
 from cfo_tools.reports.figures import new_figure, plain
 from cfo_tools.studies.symbols import OVERSAMPLING, SIDELOBE_DB, decibels, envelope
+from cfo_tools.studies.training import Training
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from cfo_tools.training import Training
 
 _FLOOR_DB = -30
 _COLUMNS = 512
 
 
-def draw_training(training: "Training") -> "Figure":
+def draw_training(training: Training) -> "Figure":
     """Four panels. The lower two share their axis of offsets."""
     figure, design = new_figure(10, 9), training.design
     figure.suptitle(f"The training of {plain(design.name)}")
@@ -42,7 +41,7 @@ def draw_training(training: "Training") -> "Figure":
     return figure
 
 
-def _draw_surface(axes: Any, training: "Training") -> None:
+def _draw_surface(axes: Any, training: Training) -> None:
     delays, offsets = training.ambiguity.delays, training.ambiguity.offsets
     # Where there are more offsets than pixels, the strongest of each few is shown.
     firsts = np.arange(0, len(offsets), -(-len(offsets) // _COLUMNS))
@@ -61,7 +60,7 @@ def _draw_surface(axes: Any, training: "Training") -> None:
     axes.figure.colorbar(image, ax=axes, label="dB", pad=0.01)
 
 
-def _draw_metric(axes: Any, training: "Training") -> None:
+def _draw_metric(axes: Any, training: Training) -> None:
     offsets, levels = training.ambiguity.offsets, decibels(training.ambiguity.metric)
     axes.plot(offsets, np.maximum(levels, _FLOOR_DB), linewidth=0.9)
     axes.set(title="The best delays at each offset", xlabel="Offset (subcarriers)", ylabel="dB")
