@@ -2,9 +2,12 @@
 
 import shutil
 import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.specifiers import SpecifierSet
 
 SCRIPT = Path(__file__).parents[1] / "run"
 UTILITIES = "bash cat chmod cksum cp cut dirname env find grep mkdir rm sed tail touch uname"
@@ -96,3 +99,20 @@ def test_without_simulators_the_command_runs_and_the_remedy_is_named(tmp_path):
     steps, done = machine.run()
     assert (steps, done.returncode) == ([], 0)
     assert "could not get" in done.stderr
+
+
+@pytest.mark.parametrize("minor", [10, 11, 14, 15])
+def test_it_takes_only_a_python_that_the_project_supports(tmp_path, minor):
+    project = tomllib.loads((SCRIPT.parents[1] / "pyproject.toml").read_text())["project"]
+    supported = f"3.{minor}.1" in SpecifierSet(project["requires-python"])
+    machine = Machine(tmp_path)
+    pretend = f"import ensurepip, sys; sys.version_info = (3, {minor}, 1)"
+    body = f"""[ "$1" != -c ] || exec '{sys.executable}' -c "{pretend}; $2"\n"""
+    machine.add("python3", body + PYTHON.replace("echo venv", "echo default"))
+    if not supported:
+        steps, done = machine.run()
+        assert (steps, done.returncode) == ([], 2) and "3.11 to 3.14" in done.stderr
+    machine.add("python3.12", PYTHON)
+    steps, done = machine.run(PYTHON="python3")
+    assert steps == ["default" if supported else "venv", "pip"]
+    assert ("ignoring PYTHON" in done.stderr) != supported
