@@ -21,13 +21,14 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def lowest_versions() -> list[str]:
-    """A pin such as `numpy==2.0` for each requirement, those of the extras included."""
+    """A pin such as `numpy>=2.0,<2.0.1` for each requirement, those of the extras included."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     pins = []
     for group in (project["dependencies"], *project["optional-dependencies"].values()):
         for requirement in group:
-            if bound := re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement):
-                pins.append(f"{bound[1]}=={bound[2]}")
+            if bound := re.match(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)", requirement):
+                major, minor, patch = [*map(int, bound[2].split(".")), 0, 0][:3]
+                pins.append(f"{bound[1]}>={bound[2]},<{major}.{minor}.{patch + 1}")
             elif not requirement.startswith(project["name"]):
                 raise ValueError(f"{requirement} has no lower bound")
     return pins
@@ -38,7 +39,7 @@ def main(arguments: list[str]) -> int:
         print(__doc__)
         return 0
     pins = lowest_versions()
-    print(f"Python {sys.version.split()[0]},", ", ".join(pins), flush=True)
+    print(f"Python {sys.version.split()[0]},", " ".join(pins), flush=True)
     with tempfile.TemporaryDirectory(prefix="ofdm-cfo-lowest-") as folder:
         venv.create(folder, with_pip=True, symlinks=True)
         python = Path(folder, "bin", "python")

@@ -12,6 +12,7 @@ from cfo_cosim.runner import cause
 from cfo_cosim.simulators import compiler_cache, version
 from cfo_cosim.verdict import Mismatch
 from cfo_model.spec.design import Design
+from cfo_model.spec.environment import limit_hint
 from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
 from cfo_vectors.manifest import Manifest
@@ -82,7 +83,8 @@ def play(
                     return int(passed[1])
         finally:
             bench.kill()
-    raise ToolError(f"the testbench stopped with no verdict: {line or 'it printed nothing'}")
+    last = line or "it printed nothing"
+    raise ToolError(f"the testbench stopped with no verdict: {last}{limit_hint()}")
 
 
 def _explained(design: Design, line: str) -> str:

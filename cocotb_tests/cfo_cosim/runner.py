@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import re
 import shutil
 import tempfile
 import threading
@@ -19,7 +20,8 @@ from cocotb_tools.runner import get_runner
 
 from cfo_cosim.job import JOB_FILE, PROGRESS_FILE, RECORD_FILE, Job, Record, Wires, clock_and_reset
 from cfo_cosim.simulators import compiler_cache, version
-from cfo_cosim.wrapper import TOP, Probe, read_log, wrapper_text
+from cfo_cosim.wrapper import LOG_FILE, TOP, Probe, read_log, wrapper_text
+from cfo_model.spec.environment import check_room, limit_hint
 from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
 from cfo_rtl.verilog import Port
@@ -30,6 +32,11 @@ _BUILD_ARGS = {
     "verilator": ["--no-public-flat-rw", "--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"],
 }
 _PRODUCTS = {"icarus": "sim.vvp", "verilator": TOP}
+# The variables that cocotb reads, by their present and their older names, and those of Icarus.
+_STEERING = re.compile(
+    r"(COCOTB|GPI|PYGPI|SIM_CMD|IVERILOG)_.*|WAVES|GUI|COVERAGE(_RCFILE)?|RANDOM_SEED|MODULE"
+    r"|TESTCASE|TOPLEVEL(_LANG)?|PLUSARGS|PYTEST_(ADDOPTS|PLUGINS|CURRENT_TEST)"
+)
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,9 @@ def simulate(
             waves=waves_from is not None and sim == "icarus",
             log_file=log,
         )
-    if not (folder / RECORD_FILE).exists():
+    for name in (LOG_FILE, RECORD_FILE):  # A log that was cut short would read as a mismatch.
+        check_room(folder / name)
+    if not (folder / RECORD_FILE).stat().st_size:
         raise ToolError(f"{sim} stopped before the bench had finished: {cause(log)}")
     records: list[Record] = pickle.loads((folder / RECORD_FILE).read_bytes())
     read_log(folder, list(target.probes), records)
@@ -98,7 +107,7 @@ def cause(log: Path) -> str:
     """The line of a tool's log that best says why it failed."""
     lines = log.read_text(errors="replace").splitlines() if log.exists() else []
     errors = [line for line in lines if "error" in line.lower()]
-    return " ".join((errors or lines[-1:] or ["it left no log"])[0].split())
+    return " ".join((errors or lines[-1:] or ["it left no log"])[0].split()) + limit_hint()
 
 
 def _build(target: Target, sim: str, *, waves: bool) -> Path:
@@ -170,7 +179,6 @@ def _runner(sim: str) -> Any:
 
 def _environment() -> AbstractContextManager[Any]:
     """cocotb's runner reads our environment, where a user's own settings must not steer it."""
-    unset = dict.fromkeys(
-        ["WAVES", "GUI", "COCOTB_TEST_FILTER", "COCOTB_REWRITE_ASSERTION_FILES"], ""
-    )
-    return patch.dict(os.environ, unset | compiler_cache())
+    kept = {name: value for name, value in os.environ.items() if not _STEERING.fullmatch(name)}
+    own = {"COCOTB_REWRITE_ASSERTION_FILES": ""} | compiler_cache()
+    return patch.dict(os.environ, kept | own, clear=True)

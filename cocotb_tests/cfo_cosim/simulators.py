@@ -1,10 +1,12 @@
 """Which simulators this machine has."""
 
+import os
 import re
 import shutil
 import subprocess
 from functools import cache
 
+from cfo_model.spec.environment import user_cache
 from cfo_model.spec.errors import InputError, ToolError, suggest
 
 VERILOG_SIMULATORS = ("icarus", "verilator")
@@ -44,8 +46,11 @@ def is_installed(sim: str) -> bool:
 
 
 def compiler_cache() -> dict[str, str]:
-    """The variable that lets Verilator's builds share their C++ objects, if ccache is there."""
-    return {"OBJCACHE": "ccache"} if shutil.which("ccache") else {}
+    """The variables that let Verilator's builds share their C++ objects, if ccache is there."""
+    if not shutil.which("ccache"):
+        return {"OBJCACHE": ""} if os.environ.get("OBJCACHE") == "ccache" else {}
+    folder = str(user_cache("ccache", "CCACHE_DIR"))
+    return {"OBJCACHE": "ccache", "CCACHE_DIR": folder, "CCACHE_TEMPDIR": f"{folder}/tmp"}
 
 
 @cache

@@ -11,12 +11,15 @@ from cfo_model.recordings import read_complex
 from cfo_model.recordings.text.lines import encoding_of
 from cfo_model.spec.design import Design, apply_settings
 from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.keys import MAX_NESTING, check_nesting
 
 DesignLike = Design | str | os.PathLike[str]
 """A design, a preset's name, or the path of a design file."""
 
 _PRESETS = Path(__file__).parent / "spec" / "presets"
 _MAX_BYTES = 16 << 20
+# The parser's time and memory grow with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(rb"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+){500}""")
 
 
 def presets() -> list[str]:
@@ -65,6 +68,8 @@ def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(f"cannot read the design {source}: {error.strerror}") from None
     if len(content) > _MAX_BYTES:
         raise InputError(f"{source} is too large for a design: the limit is {_MAX_BYTES >> 20} MiB")
+    if _ENDLESS_KEY.search(content):
+        raise InputError(f"{source} nests tables or lists more than {MAX_NESTING} levels deep")
     try:
         data = tomllib.loads(_text(content))
     except tomllib.TOMLDecodeError as error:
@@ -72,6 +77,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
         raise InputError(f"{source} is not a design file in TOML: {fault}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not a design file in TOML: {error}") from None
+    check_nesting(data, str(source))
     return {"name": path.stem} | data, path.parent
 
 

@@ -16,6 +16,7 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Planner
 from cfo_rtl.iq import flow
 from cfo_rtl.pipeline import strobe
+from cfo_rtl.ram import Access, ram
 from cfo_rtl.taps import Taps
 from cfo_rtl.verilog import Port, Tap, export
 
@@ -61,3 +62,23 @@ def test_a_signed_address_reaches_the_upper_half_of_a_memory():
 def test_a_name_that_is_no_identifier_is_refused():
     with pytest.raises(InputError, match="cannot name a Verilog module"):
         export(None, "my core")
+
+
+class Store(wiring.Component):
+    """A RAM, written and read at two addresses."""
+
+    def __init__(self, width, depth):
+        self.depth = depth
+        super().__init__({"word": In(width), "at": In(range(depth)), "old": Out(width)})
+
+    def elaborate(self, platform):
+        m = Module()
+        accesses = Access(self.at, self.word[0]), Access(~self.at, ~self.word[0])
+        m.d.comb += self.old.eq(ram(m, "store", self.depth, self.word, *accesses))
+        return m
+
+
+@pytest.mark.parametrize(("width", "depth"), [(1, 16), (8, 2), (32, 1000), (70, 40_000)])
+def test_a_ram_is_cleared_by_a_loop(width, depth):
+    text = export(Store(width, depth), "mine").text
+    assert f"word < {depth};" in text and not re.search(r"store\[\d+\] =", text)

@@ -6,16 +6,20 @@ file; and never one of `inputs`. A folder lists what was written to it in `.ofdm
 knowledge travels with it. Single files are remembered in the user's cache.
 """
 
+import errno
 import filecmp
 import hashlib
 import json
 import os
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cfo_model.spec.environment import NO_ROOM, user_cache
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.text import encodable
 
 LISTING = ".ofdm-cfo"
 LISTING_VERSION = 1
@@ -39,14 +43,13 @@ def new_file(path: Name, *, force: bool = False, inputs: Iterable[Name] = ()) ->
         for made, target in moves.items():
             _move(made, target)
             with suppress(OSError, RuntimeError):
-                _receipt(target).parent.mkdir(parents=True, exist_ok=True)
                 _receipt(target).write_text(_stamp(target))
 
 
 def write_text(path: Name, text: str, *, force: bool = False, inputs: Iterable[Name] = ()) -> None:
     """`new_file` for text that is already whole."""
     with new_file(path, force=force, inputs=inputs) as made:
-        made.write_text(text, encoding="utf-8", newline="")
+        made.write_text(encodable(text), encoding="utf-8", newline="")
 
 
 def check_file(path: Name, *, force: bool = False, inputs: Iterable[Name] = ()) -> None:
@@ -98,7 +101,7 @@ def _unchanged(folder: Path) -> set[Path]:
     """The files in `folder` that are as this tool left them."""
     try:
         digests = dict(json.loads((folder / LISTING).read_text())["sha256"])
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return set()
     inside = folder.resolve()
     return {
@@ -139,12 +142,30 @@ def _staging(near: Path, target: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
     with temporary as name:
-        yield Path(name)
+        try:
+            yield Path(name)
+        except OSError as error:
+            if not _concerns(error, Path(name)):
+                raise
+            raise InputError(f"cannot write {target}: {error.strerror or error}") from None
+
+
+def _concerns(error: OSError, staging: Path) -> bool:
+    """Whether an error came from a write into `staging`. That of a full disk names no file."""
+    if error.filename:
+        return Path(str(error.filename)).is_relative_to(staging)
+    is_full = shutil.disk_usage(staging).free < 1 << 20
+    if error.errno is None:  # numpy's tofile gives no number.
+        return "written" in str(error)
+    return is_full if error.errno == errno.ENOSPC else error.errno in NO_ROOM
 
 
 def _move(made: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    made.replace(target)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        made.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
 
 
 def _digest(file: Path) -> str:
@@ -153,8 +174,7 @@ def _digest(file: Path) -> str:
 
 
 def _receipt(file: Path) -> Path:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "ofdm-cfo" / "written" / hashlib.sha256(bytes(file.resolve())).hexdigest()
+    return user_cache("ofdm-cfo/written") / hashlib.sha256(bytes(file.resolve())).hexdigest()
 
 
 def _stamp(file: Path) -> str:
@@ -164,6 +184,6 @@ def _stamp(file: Path) -> str:
 
 def _has_receipt(file: Path) -> bool:
     try:
-        return _receipt(file).read_text() == _stamp(file)
+        return _receipt(file).read_bytes() == _stamp(file).encode()
     except (OSError, RuntimeError):
         return False

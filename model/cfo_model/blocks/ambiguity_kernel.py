@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit, uint64
 
+from cfo_model.compiled import kernel
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
 from cfo_model.spec.formats import Format
@@ -24,7 +25,7 @@ FIELDS = ("place", "window", "metric", "second_peak", "first", "energy")
 _MAX_POINTS = 1 << 18
 _ROW_BITS = 10
 _ROW_MASK = (1 << _ROW_BITS) - 1
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = kernel(nogil=True, error_model="numpy")
 _inline = njit(inline="always")
 Words = Any
 

@@ -1,8 +1,8 @@
 """A sample clock that runs fast or slow: band-limited interpolation between samples."""
 
 import numpy as np
-from numba import njit
 
+from cfo_model.compiled import kernel
 from cfo_model.iq import Complexes, Reals
 
 MARGIN = 16
@@ -24,7 +24,7 @@ def interpolate(samples: Complexes, first: float, step: float, count: int) -> Co
     return real + 1j * imag
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _filter(values: Reals, taps: Reals, first: float, step: float, count: int) -> Reals:
     result = np.empty(count)
     for n in range(count):

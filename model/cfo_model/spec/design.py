@@ -11,7 +11,7 @@ import tomli_w
 
 from cfo_model.spec.errors import InputError, suggest
 from cfo_model.spec.formats import Format
-from cfo_model.spec.keys import names, read_table, read_value, write_table
+from cfo_model.spec.keys import check_nesting, names, read_table, read_value, write_table
 from cfo_model.spec.kinds import KINDS, float_only, view
 from cfo_model.spec.nodes import Override, Planner
 from cfo_model.spec.overrides import is_override, read_overrides, write_overrides
@@ -58,6 +58,7 @@ class Design:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Design":
         """Check the parsed content of a design file, and plan it."""
+        check_nesting(data, "the design")
         version = read_value(int, data.get("version", VERSION), "version", {"low": 1})
         if version > VERSION:
             raise InputError(
@@ -175,6 +176,8 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return name, value
+    except (ValueError, RecursionError):
+        raise InputError(f"the value of {name} is too long, or nested too deeply") from None
 
 
 def full_name(kind: Any, name: str) -> str:
@@ -194,6 +197,7 @@ def full_name(kind: Any, name: str) -> str:
 
 def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The content of a design file with `settings` in place, as `Design.replace` reads them."""
+    check_nesting(settings, "a setting")
     result = dict(data)
     for name, value in settings.items():
         table, _, key = full_name(result.get("kind"), name).partition(".")

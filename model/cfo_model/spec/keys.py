@@ -8,8 +8,11 @@ from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.text import encodable
 
 T = TypeVar("T")
+
+MAX_NESTING = 32
 
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
@@ -84,7 +87,17 @@ def read_value(hint: Any, value: Any, where: str, facts: Mapping[str, Any] | Non
         raise InputError(f"{where} must be {_NOUNS[hint]}, not {value!r}")
     if hint in (int, float):
         _check_limits(value, where, facts or {})
-    return value
+    return encodable(value) if hint is str else value
+
+
+def check_nesting(data: Any, where: str) -> None:
+    """Refuse tables and lists that are nested deeper than any design needs."""
+    level = [data]
+    for _ in range(MAX_NESTING):
+        groups = (item.values() if isinstance(item, Mapping) else item for item in level)
+        level = [v for group in groups for v in group if isinstance(v, dict | list | tuple)]
+    if level:
+        raise InputError(f"{where} nests tables or lists more than {MAX_NESTING} levels deep")
 
 
 def _check_limits(value: Any, where: str, facts: Mapping[str, Any]) -> None:

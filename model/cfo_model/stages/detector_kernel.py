@@ -1,8 +1,8 @@
 """The detector's compiled kernel: one loop from samples to peaks, with the same bits."""
 
 import numpy as np
-from numba import njit
 
+from cfo_model.compiled import kernel
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_model.stages.peaks import Peaks
@@ -52,7 +52,7 @@ class CompiledPeakSearch:
         return Peaks(offsets, correlations, list(map(bool, flags)), None if hold is None else rests)
 
 
-@njit(cache=True)
+@kernel()
 def _block_dc(values: Ints, shift: int, sums: Ints, filtered: Ints) -> None:
     total = sums[0]
     for n in range(len(values)):
@@ -61,7 +61,7 @@ def _block_dc(values: Ints, shift: int, sums: Ints, filtered: Ints) -> None:
     sums[0] = total
 
 
-@njit(cache=True)
+@kernel()
 def _requantize(
     values: Ints, shift: int, rounding: int, most: int, wraps: bool, overflows: Ints
 ) -> None:
@@ -79,7 +79,7 @@ def _requantize(
         values[n] = value
 
 
-@njit(cache=True)
+@kernel()
 def _search(
     i: Ints,
     q: Ints,

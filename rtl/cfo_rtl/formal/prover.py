@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cfo_model.spec.errors import ToolError
+from cfo_rtl import yowasp
 from cfo_rtl.verilog import to_rtlil
 
 _TASK = """\
@@ -61,14 +62,13 @@ def prove(component: Any, *, depth: int, induct: bool = True) -> Proof:
         run = subprocess.run(
             ["yowasp-sby", *options, "top.sby"],
             cwd=folder,
-            env=os.environ | {"PATH": path},
+            env=yowasp.environment() | {"PATH": path},
             capture_output=True,
             text=True,
         )
     done = re.search(r"DONE \((PASS|FAIL|UNKNOWN)", run.stdout)
     if not done:
-        errors = re.findall("ERROR.*", run.stdout + run.stderr) or [run.stderr.strip()]
-        raise ToolError(f"SymbiYosys did not finish: {errors[0]}")
+        raise yowasp.failure("SymbiYosys", run.stdout + run.stderr, run.returncode)
     broken = re.findall(r"failed assertion .*?(\w+\.py:\d+)", run.stdout)
     verdicts = {"PASS": "proved" if induct else "undecided", "FAIL": "refuted"}
     return Proof(verdicts.get(done[1], "undecided"), tuple(dict.fromkeys(broken)))

@@ -7,13 +7,20 @@ options, and `run(args)` returns its exit status.
 import argparse
 import os
 import re
-import signal
 import sys
+import tempfile
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
+from cfo_model.spec.environment import NO_ROOM, limit_hint
 from cfo_model.spec.errors import InputError, ToolError, suggest
+from cfo_model.spec.text import printable
+from cfo_tools.cli import process
+
+INTERNAL_ERROR = 3
 
 COMMANDS = {
     "verify": "Simulate the generated Verilog and hold it to the model.",
@@ -43,7 +50,8 @@ examples:
   ofdm-cfo estimate wifi capture.ci16 --plot bursts.png
   ofdm-cfo generate wifi --out wifi_core
 
-exit status: 0 passed, 1 a mismatch or a missed target, 2 bad input or a missing tool"""
+exit status: 0 passed, 1 a mismatch or a missed target, 2 bad input or a missing tool,
+3 an internal error"""
 
 
 class Parser(argparse.ArgumentParser):
@@ -61,24 +69,50 @@ class Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
-    if argv is None:
-        argv = sys.argv[1:]
-        _prepare_process()
+    if argv is not None:
+        return _run(list(argv))
+    process.prepare()
+    with process.supervised(_fail):
+        return _run(sys.argv[1:])
+
+
+def _run(argv: list[str]) -> int:
     try:
-        status = _dispatch(list(argv))
-        sys.stdout.flush()
-        return status
+        try:
+            return _dispatch(argv)
+        finally:
+            sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
-    except (InputError, ToolError) as error:
-        return _fail(str(error))
-    except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except MemoryError:
-        return _fail("out of memory; ask for less at a time")
+    except Exception as error:
+        if os.environ.get("OFDM_CFO_TRACEBACK"):
+            traceback.print_exc()
+        return _fail(*_diagnosis(error))
+
+
+def _diagnosis(error: Exception) -> tuple[str, int]:
+    """The message and the exit status for an exception."""
+    if isinstance(error, InputError | ToolError):
+        return str(error), 2
+    if isinstance(error, MemoryError):
+        return "out of memory" + (limit_hint() or "; ask for less at a time"), 2
+    if isinstance(error, OSError) and error.errno in NO_ROOM:
+        file = error.filename or f"a temporary file in {tempfile.gettempdir()}"
+        return f"cannot write {file}: {error.strerror}", 2
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}", 2
+    text = (str(error).strip().splitlines() or ["no message"])[-1][:300]
+    if isinstance(error, OSError):
+        return text + limit_hint(), 2
+    if isinstance(error, ImportError) and not (error.name or "").startswith("cfo_"):
+        return f"cannot load a library: {text}" + (limit_hint() or "; reinstall ofdm-cfo"), 2
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
+    if hint := limit_hint():  # Short of memory, libraries raise all kinds of exceptions.
+        return f"{place}: {text}{hint}", INTERNAL_ERROR
+    return f"internal error: {place}: {text}; OFDM_CFO_TRACEBACK=1 shows more", INTERNAL_ERROR
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -109,16 +143,6 @@ def _dispatch(argv: list[str]) -> int:
     return command.run(args)
 
 
-def _prepare_process() -> None:
-    """Let SIGTERM clean up as Ctrl-C does, and let any name be printed in any locale."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
-    # Once glibc has freed a block this large, it keeps one chunk's arrays for the next. Faulting
-    # their pages in again takes a third of a long run's time.
-    bytes(31 << 20)
-
-
 def _fail(message: str, status: int = 2) -> int:
-    print(f"ofdm-cfo: {message}", file=sys.stderr)
+    print(f"ofdm-cfo: {printable(message)}", file=sys.stderr, flush=True)
     return status

@@ -2,11 +2,15 @@
 
 import io
 import os
+import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cfo_model.spec.environment import is_writable, user_cache
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +47,8 @@ _STYLE: dict[Any, Any] = {
 
 def new_figure(width: float = 8.0, height: float = 5.0) -> "Figure":
     """An empty figure, in inches, that lays itself out. Fill it with `figure.subplots(...)`."""
+    if "matplotlib" not in sys.modules:
+        _find_matplotlib_a_folder()
     import matplotlib
     from cycler import cycler
     from matplotlib.figure import Figure
@@ -52,9 +58,19 @@ def new_figure(width: float = 8.0, height: float = 5.0) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def _find_matplotlib_a_folder() -> None:
+    """With no writable home, Matplotlib would complain and scan the fonts again in every run."""
+    with suppress(RuntimeError):  # The user has no home.
+        homes = {"XDG_CONFIG_HOME": ".config", "XDG_CACHE_HOME": ".cache"}
+        folders = (os.environ.get(name) or Path.home() / path for name, path in homes.items())
+        if all(is_writable(Path(folder, "matplotlib")) for folder in folders):
+            return
+    os.environ["MPLCONFIGDIR"] = str(user_cache("matplotlib", "MPLCONFIGDIR"))
+
+
 def plain(text: str) -> str:
-    """A user's words for a title or a legend: a dollar sign starts no formula."""
-    return text.replace("$", r"\$")
+    """A user's words for a title or a legend: no formula, and no control character."""
+    return "\n".join(map(printable, text.split("\n"))).replace("$", r"\$")
 
 
 def figure_format(path: str | os.PathLike[str]) -> str:

@@ -7,8 +7,8 @@ import math
 from functools import cache
 
 import numpy as np
-from numba import njit
 
+from cfo_model.compiled import kernel
 from cfo_model.iq import Ints, Reals
 
 ITERATIONS = 6
@@ -52,7 +52,7 @@ def interleaver(length: int) -> Ints:
     return order
 
 
-@njit(cache=True)
+@kernel()
 def _spread_out(order: Ints, spread: int) -> bool:
     """Swap until items within `spread` places differ by more than `spread`; False if stuck."""
     length = len(order)
@@ -70,7 +70,7 @@ def _spread_out(order: Ints, spread: int) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel()
 def _fits(order: Ints, place: int, last: int, spread: int) -> bool:
     for near in range(max(place - spread, 0), min(place + spread, last) + 1):
         if near != place and abs(order[near] - order[place]) <= spread:
@@ -78,7 +78,7 @@ def _fits(order: Ints, place: int, last: int, spread: int) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel()
 def _parity(bits: Ints) -> Ints:
     parity, state = np.empty_like(bits), 0
     for n, bit in enumerate(bits):
@@ -86,7 +86,7 @@ def _parity(bits: Ints) -> Ints:
     return parity
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _extrinsic(known: Reals, parity: Reals) -> Reals:
     """What one trellis adds to what is `known` of each bit."""
     never, length = -1e30, len(known)
