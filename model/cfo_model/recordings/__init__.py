@@ -3,6 +3,7 @@
 from cfo_model.recordings.framing import check_framing
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.recording import Recording, open_recording, read_complex
+from cfo_model.recordings.source import WarningNote
 from cfo_model.recordings.writer import Annotation, RecordingWriter, write_recording
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "ReadOptions",
     "Recording",
     "RecordingWriter",
+    "WarningNote",
     "check_framing",
     "open_recording",
     "read_complex",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.recordings.options import ReadOptions
+from cfo_model.recordings.packing import Wide, Words
 from cfo_model.recordings.source import (
     RealNumbers,
     Source,
@@ -95,6 +96,8 @@ def matrix_source(
     chosen = list(range(width))
     if not is_complex:
         chosen = pick(options.columns, [""] * width, "column") or chosen
+        if options.layout == "packed":
+            return _packed(format, matrices, chosen, options, channels)
         if width == 1:
             raise RealNumbers("it holds real numbers")
         if len(chosen) != 2 * channels:
@@ -106,6 +109,28 @@ def matrix_source(
 
     source = Source(format=format, length=length, channels=len(chosen) // 2, read=read, **facts)
     return pick_channels(source, options.columns if is_complex else ())
+
+
+def _packed(
+    format: str, matrices: Sequence[Matrix], chosen: list[int], options: ReadOptions, channels: int
+) -> Source:
+    """A column of words for each antenna, or one column for all."""
+    if len(chosen) not in (1, channels):
+        raise InputError(f"it has {len(chosen)} columns of words; pick {channels} with --columns")
+
+    def read(first: int, end: int) -> Wide:
+        top, skip = divmod(first, len(chosen))
+        rows = np.hstack([matrix.rows(top, -(-end // len(chosen))) for matrix in matrices])
+        words = rows[:, chosen].ravel()[skip : skip + end - first]
+        if words.dtype.kind == "f" and not np.all((words == np.rint(words)) & (abs(words) < 2**53)):
+            raise InputError("--layout packed is for integers, and it holds other numbers")
+        return words.astype(np.int64).view(np.uint64)[:, None]
+
+    width = integer_facts(matrices[0].dtype).get("bits")
+    words = Words(read, matrices[0].length * len(chosen), width)
+    fields = words.split(options, channels // len(chosen))
+    # Shifts put I in the high half, but interleaved samples that are viewed as words have it low.
+    return fields.source(words, channels, format=format, is_order_stated=False)
 
 
 def read_npy(path: Path, options: ReadOptions, channels: int) -> Source:

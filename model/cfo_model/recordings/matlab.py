@@ -1,21 +1,25 @@
 """MATLAB files: up to version 7 through scipy, and 7.3 through h5py."""
 
 import math
-from collections.abc import Iterator
+import signal
+import subprocess
+import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cfo_model.recordings import matlab_parser
 from cfo_model.recordings.arrays import matrix_of, matrix_source
 from cfo_model.recordings.names import iq_pairs, is_rate
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.source import Source, Stored, damaged, pick
 from cfo_model.spec.errors import InputError
 
-MAX_LOADED = 1 << 27
-"""Numbers in a file older than 7.3, which cannot be read in part."""
+_PATIENCE, _SLOWEST = 60, 1e6
+"""The parser has hung after so many seconds, and one more for each so many bytes."""
 
 _LEAST = 4
 """A variable with fewer numbers is a setting, and not a recording."""
@@ -24,9 +28,7 @@ _LEAST = 4
 def read_mat(path: Path, options: ReadOptions, channels: int) -> Source:
     """The one variable that holds samples, or a pair named as I and Q; `fs` gives the rate."""
     with damaged("MATLAB"):
-        import h5py
-
-        variables = dict(_hdf5(h5py.File(path, "r")) if h5py.is_hdf5(path) else _classic(path))
+        variables = _variables(path)
         names = [word for word in options.columns if not word.isdecimal()]
         numbers = [word for word in options.columns if word.isdecimal()]
         chosen = _choose(variables, names, channels)
@@ -38,8 +40,9 @@ def read_mat(path: Path, options: ReadOptions, channels: int) -> Source:
         with damaged("MATLAB"):
             return source.read(first, end)
 
-    notes = (f"read {' and '.join(chosen)}",) if len(variables) > 1 and not names else ()
-    return replace(source, read=read, rate=rate, notes=notes)
+    arrays = sum(math.prod(array.shape) >= _LEAST for array in variables.values())
+    notes = [f"read {' and '.join(chosen)}"] * (arrays > 1 and not names)
+    return replace(source, read=read, rate=rate, notes=(*notes, *source.notes))
 
 
 def _choose(variables: dict[str, Any], wanted: list[str], channels: int) -> list[str]:
@@ -66,39 +69,34 @@ def _rate(variables: dict[str, Any]) -> float | None:
     return None
 
 
-def _hdf5(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, item in group.items():
-        if name.startswith("#"):
-            continue
-        if hasattr(item, "items"):
-            yield from _hdf5(item, f"{prefix}{name}.")
-        elif item.dtype.kind in "iufcV" and not (
-            item.attrs.get("MATLAB_int_decode") or item.attrs.get("MATLAB_object_decode")
-        ):
-            yield prefix + name, item
+def _variables(path: Path) -> dict[str, Any]:
+    """Every numeric array, from a child process, since a corrupt file can crash the parser."""
+    import h5py
 
-
-def _classic(path: Path) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat, whosmat
-
-    with path.open("rb") as file:
-        if sum(math.prod(shape) for _, shape, _ in whosmat(file)) > MAX_LOADED:
-            raise InputError(f"it holds over {MAX_LOADED} numbers; save it with -v7.3")
-        classes = {name: kind for name, _, kind in whosmat(file)}
-        content = loadmat(file)
-    for name, kind in classes.items():
-        array = content[name]
-        # MATLAB stores whole doubles in the smallest integer type that holds them.
-        if kind in ("double", "single") and array.dtype.kind in "iu":
-            array = array.astype(np.float32 if array.itemsize < 4 else np.float64)
-        yield from _fields(name, array)
-
-
-def _fields(name: str, array: Any) -> Iterator[tuple[str, Any]]:
-    if not isinstance(array, np.ndarray):
-        return
-    if array.dtype.names and array.size == 1:
-        for field in array.dtype.names:
-            yield from _fields(f"{name}.{field}", array[field].item())
-    elif array.dtype.kind in "iufc":
-        yield name, array.T  # As 7.3 stores it, so that storage order is MATLAB's in both.
+    is_hdf5 = h5py.is_hdf5(path)
+    version = "hdf5" if is_hdf5 else "classic"
+    with tempfile.TemporaryFile() as arrays:
+        try:
+            child = subprocess.run(
+                [sys.executable, "-P", matlab_parser.__file__, version, path],
+                stdin=subprocess.DEVNULL,
+                stdout=arrays,
+                stderr=subprocess.PIPE,
+                timeout=_PATIENCE + path.stat().st_size / _SLOWEST,
+            )
+        except subprocess.TimeoutExpired:
+            raise ValueError("the parser hangs on it") from None
+        if child.returncode == matlab_parser.TOO_LARGE:
+            raise InputError(
+                f"it holds over {matlab_parser.MAX_LOADED} numbers, or is corrupt; "
+                "save it with -v7.3"
+            )
+        if child.returncode < 0:
+            raise ValueError(f"the parser ended: {signal.strsignal(-child.returncode)}")
+        if child.returncode:
+            lines = child.stderr.decode(errors="replace").strip().splitlines() or ["no message"]
+            raise ValueError(lines[-1].split(": ", 1)[-1])
+        if is_hdf5:
+            return dict(matlab_parser.hdf5_variables(h5py.File(path, "r")))
+        arrays.seek(0)
+        return {name: np.load(arrays) for name in np.load(arrays).tolist()}

@@ -11,7 +11,17 @@ import numpy as np
 from cfo_model.recordings.source import Source, Stored, integer_facts
 from cfo_model.spec.errors import InputError
 
-_ALIASES = {"cfile": "cf32", "complex": "cf32", "complex64": "cf32", "complex128": "cf64"}
+_ALIASES = {
+    "cfile": "cf32",
+    "complex": "cf32",
+    "complex64": "cf32",
+    "complex128": "cf64",
+    # URH counts the bits of I and Q together.
+    "complex16s": "ci8",
+    "complex16u": "cu8",
+    "complex32s": "ci16",
+    "complex32u": "cu16",
+}
 _KINDS = {"ci": "i", "cs": "i", "sc": "i", "cu": "u", "uc": "u", "cf": "f", "fc": "f"}
 _SIZES = {"i": (8, 16, 32), "u": (8, 16, 32), "f": (32, 64)}
 
@@ -31,11 +41,16 @@ def raw_name(dtype: np.dtype[Any]) -> str:
     return f"c{dtype.kind}{8 * dtype.itemsize}{order}"
 
 
-def read_raw(
-    path: Path, dtype: np.dtype[Any], channels: int, offset: int = 0, size: int | None = None
+def read_raw(path: Path, dtype: np.dtype[Any], channels: int) -> Source:
+    """The whole file."""
+    read = file_reader(path.open("rb"), dtype, channels)
+    return raw_source(read, dtype, channels, path.stat().st_size)
+
+
+def raw_source(
+    read: Callable[[int, int], Stored], dtype: np.dtype[Any], channels: int, size: int
 ) -> Source:
-    """`size` bytes from `offset` on, or else the rest of the file."""
-    size = path.stat().st_size - offset if size is None else size
+    """The samples in `size` bytes."""
     stride = 2 * channels * dtype.itemsize
     if size % stride:
         antennas = f" on {channels} antennas" if channels > 1 else ""
@@ -47,14 +62,15 @@ def read_raw(
         format=raw_name(dtype),
         length=size // stride,
         channels=channels,
-        read=file_reader(path.open("rb"), dtype, channels, offset),
+        read=read,
         **integer_facts(dtype),
     )
 
 
 def looks_swapped(source: Source) -> bool:
-    """Whether its first samples are nonsense that the other byte order turns into a signal."""
-    values = source.read(0, min(source.length, 4096)).ravel()
+    """Whether its samples are nonsense that the other byte order turns into a signal."""
+    values = source.excerpt().ravel()
+    values = values[values != 0]
     if len(values) < 128 or values.dtype.kind == "u" or values.itemsize == 1:
         return False
     with np.errstate(invalid="ignore"):
@@ -70,14 +86,22 @@ def looks_swapped(source: Source) -> bool:
 def file_reader(
     file: IO[bytes], dtype: np.dtype[Any], channels: int, offset: int = 0
 ) -> Callable[[int, int], Stored]:
-    """Reads by copying, as a mapped file's pages would count as memory. It owns `file`."""
+    """Reads samples that begin at byte `offset`. It owns `file`."""
 
     def read(first: int, end: int) -> Stored:
-        values = np.empty((end - first, channels, 2), dtype)
-        file.seek(offset + first * channels * 2 * dtype.itemsize)
-        if file.readinto(values.reshape(-1).view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
-            raise InputError(f"the recording ends before sample {end}: it was cut while being read")
-        return values
+        place = offset + first * channels * 2 * dtype.itemsize
+        return file_values(file, place, (end - first, channels, 2), dtype)
 
     weakref.finalize(read, file.close)
     return read
+
+
+def file_values(
+    file: IO[bytes], offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> Stored:
+    """An array from byte `offset` on. It is copied, as a mapped file would count as memory."""
+    values = np.empty(shape, dtype)
+    file.seek(offset)
+    if file.readinto(values.reshape(-1).view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
+        raise InputError("the recording was truncated while it was being read")
+    return values

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cfo_model.iq import IQ, Complexes, Flags, Ints
+from cfo_model.recordings.file_names import read_name
 from cfo_model.recordings.formats import open_source
+from cfo_model.recordings.monitor import Monitor
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.resample import TOLERANCE, rate_ratio, resampled
 from cfo_model.recordings.scaling import choose_scaling
-from cfo_model.recordings.source import CHUNK, RealNumbers, Source
+from cfo_model.recordings.source import CHUNK, Capture, RealNumbers, Source, WarningNote
 from cfo_model.spec.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,37 +48,47 @@ class Recording:
         frame = design.estimator_plan.frame if design.framing.mode == "framed" else None
         with _naming(path):
             whole = open_source(path, options, design.signal.antennas, frame.length if frame else 0)
-            source = _select(whole, options)
+            source = _select(_with_name(whole, path.name, options, self.rate), options)
             self._source, self._first = source, options.span[0]
             self._ratio, rate_notes = _rate(source, options, self.rate)
             self._scaling = choose_scaling(source, options, self._first)
             self.length = math.ceil(source.length * self._ratio)
             self.starts = self._place(options)
-        self.file_format, self.frequency = source.format, source.frequency
+        self.file_format, self.captures = source.format, self._captures()
+        self.frequency = self.captures[0].frequency
+        self._design, self._options = design, options
+        self.may_be_swapped = not source.is_order_stated and not options.swap_iq
         self.files = (path, *source.files)
         self._notes = [*source.notes, *self._scaling.notes, *rate_notes]
+        if self.may_be_swapped:
+            self._notes.append("I is read from the high half of each word; if not, give --swap-iq")
         if frame and frame.offset:
             self._notes.append(f"each frame must open {frame.opening}; if not, give --start")
         self._values = lambda first, end: self._scaling.values(source.read(first, end))
         if self._ratio != 1:
             self._values = resampled(self._values, source.length, self._ratio)
         self._seen = self._clipped = self._peak = 0
+        self._monitor = None if options.layout == "real" else Monitor(source.channels)
 
     def __len__(self) -> int:
         return self.length
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed and scaled; and what was clipped, in the samples read so far."""
+        """What was assumed and scaled; and what is wrong with the samples read so far."""
         notes = list(self._notes)
         if self._clipped:
             notes.append(f"{self._clipped} of {self._seen} samples were clipped; lower --gain")
         if self._seen == self.length and self._peak < min(_FAINT, self.format.max // 4):
-            notes.append(
-                f"no sample is above {self._peak} in {self.format.width} bits; "
-                "raise a faint recording with --gain or --bits"
-            )
-        return [f"{self.path.name}: {note}" for note in notes]
+            faint = f"no sample is above {self._peak} in {self.format.width} bits"
+            notes.append(WarningNote(f"{faint}; raise a faint recording with --gain or --bits"))
+        notes += self._monitor.warnings() if self._monitor else []
+        return [type(note)(f"{self.path.name}: {note}") for note in notes]
+
+    def swapped(self) -> "Recording":
+        """The same file with I and Q exchanged."""
+        options = replace(self._options, swap_iq=not self._options.swap_iq)
+        return Recording(self.path, self._design, options)
 
     def chunks(self, size: int = CHUNK) -> Iterator[IQ]:
         """Every sample in the design's format, `size` at a time."""
@@ -97,6 +109,8 @@ class Recording:
             self._clipped += int(clipped[self._seen - first :].sum())
             if self._peak < _FAINT:
                 self._peak = int(max(self._peak, abs(samples.re).max(), abs(samples.im).max()))
+            if self._monitor:
+                self._monitor.push(samples[self._seen - first :])
             self._seen = end
         return samples
 
@@ -151,6 +165,14 @@ class Recording:
             clipped |= ((parts < low) | (parts > high + 1)).any(axis=(1, 2))
             np.clip(parts, low, high, out=parts)
         return IQ(parts[..., 0].astype(np.int64), parts[..., 1].astype(np.int64)), clipped
+
+    def _captures(self) -> list[Capture]:
+        """The file's captures, at this recording's indices. The first begins at 0."""
+        found = {0: Capture(0, None)}
+        for start, frequency in self._source.captures:
+            if (index := max(round((start - self._first) * self._ratio), 0)) < self.length:
+                found[index] = Capture(index, frequency)
+        return list(found.values())
 
     def _place(self, options: ReadOptions) -> np.ndarray:
         first, last = self._first, self._first + self._source.length - 1
@@ -220,6 +242,20 @@ def _select(source: Source, options: ReadOptions) -> Source:
         length=min(end or source.length, source.length) - skip,
         read=lambda first, end: source.read(skip + first, skip + end)[..., order],
     )
+
+
+def _with_name(source: Source, name: str, options: ReadOptions, wanted: float) -> Source:
+    """Add what the file's name states and its content does not."""
+    rate, frequency, is_certain = read_name(name)
+    if rate is None:
+        return source
+    if is_certain and not source.rate:
+        return replace(source, rate=rate, captures=source.captures or (Capture(0, frequency),))
+    taken = source.rate or wanted
+    if options.rate or math.isclose(rate, taken, rel_tol=TOLERANCE):
+        return source
+    warning = f"its name suggests {_mega(rate)}, and it is read at {_mega(taken)}; see --rate"
+    return replace(source, notes=(*source.notes, WarningNote(warning)))
 
 
 def _rate(source: Source, options: ReadOptions, wanted: float) -> tuple[Fraction, list[str]]:

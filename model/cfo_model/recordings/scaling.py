@@ -1,11 +1,12 @@
 """From the numbers in a file to samples whose full scale is ±1."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cfo_model.iq import IQ, Complexes
+from cfo_model.recordings.encoding import narrower_width, sign_warnings
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.source import Source, Stored
 from cfo_model.spec.errors import InputError
@@ -13,6 +14,9 @@ from cfo_model.spec.formats import Format
 
 DEFAULT_BITS = 16
 """The size of integers whose file does not state one."""
+
+_SIGN_EXTENDED = 24
+"""32-bit words in text that need no more bits than this hold narrower samples."""
 
 _LARGEST = 2.0**64
 """No recording holds a larger float; bytes that are read in the wrong format do."""
@@ -68,16 +72,29 @@ def choose_scaling(source: Source, options: ReadOptions, first: int = 0) -> Scal
     notes = [] if options.gain is None else [f"scaled by {options.gain:+g} dB"]
     if options.bits or options.offset_binary:
         return _adc_words(source, options, first, gain, notes)
-    if source.bits and (source.bits != 32 or source.zero):
+    word = source.bits or DEFAULT_BITS
+    if source.counts:
+        narrower, remarks = narrower_width(source, word)
+        notes += remarks or sign_warnings(source, word) * bool(source.bits)
+        if narrower:
+            return _adc_words(source, replace(options, bits=narrower), first, gain, notes)
+    if source.bits and (source.bits != 32 or source.zero) and not source.adc_bits:
         return Scaling(gain * 2.0 ** (1 - source.bits), source.zero, notes=tuple(notes))
 
     low, high, whole = _survey(source, first)
     peak, limit = max(-low, high), 2 ** (DEFAULT_BITS - 1)
     fits = whole and low >= -limit and high < limit
-    if source.counts and fits:
-        if source.bits:
-            notes.append(f"the {source.bits}-bit integers all fit {DEFAULT_BITS} bits: read so")
+    needed = max(int(high), -int(low) - 1).bit_length() + 1
+    if source.adc_bits and needed <= source.adc_bits:
+        factor = 2.0 ** (1 - source.adc_bits)
+        notes.append(f"its metadata states {source.adc_bits}-bit samples")
+    elif source.counts and fits:
+        if word > DEFAULT_BITS:
+            notes.append(f"the {word}-bit integers all fit {DEFAULT_BITS} bits: read so")
         factor = 1 / limit
+    elif source.bits and not source.is_width_stated and needed <= _SIGN_EXTENDED:
+        factor = 2.0 ** (1 - needed)
+        notes.append(f"the {word}-bit integers all fit {needed} bits: read so")
     elif source.bits:
         factor = 2.0 ** (1 - source.bits)
     elif source.counts:
@@ -135,7 +152,7 @@ def _survey(source: Source, first: int) -> tuple[float, float, bool]:
                 value = block[tuple(index)]
                 name = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}"
                 raise InputError(
-                    f"sample {first + start + index[0]} is {name}; mend it, leave it out with "
+                    f"sample {first + start + index[0]} is {name}; fix it, leave it out with "
                     f"--span, or give the right --format if it is not {source.format}"
                 )
         low, high = min(low, least), max(high, most)

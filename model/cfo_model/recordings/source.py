@@ -4,8 +4,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,20 @@ Stored = NDArray[Any]
 
 CHUNK = 1 << 16
 """Samples handled at a time: few enough to stay in a processor's cache."""
+
+_PIECES, _PIECE = 16, 2048
+"""An excerpt is so many pieces of so many samples."""
+
+
+class WarningNote(str):
+    """A note that the results may be wrong. Commands print it as a warning."""
+
+
+class Capture(NamedTuple):
+    """The center frequency in hertz, if it is known, from sample `start` on."""
+
+    start: int
+    frequency: float | None
 
 
 class RealNumbers(InputError):
@@ -39,13 +54,18 @@ class Source:
     read: Callable[[int, int], Stored]
     bits: int | None = None
     """The size of the integers, where the format states it."""
+    is_width_stated: bool = True
+    """False if `bits` only bounds the width, as a count of digits does."""
+    is_order_stated: bool = True
+    """False if I and Q are as likely to be the other way round."""
+    adc_bits: int | None = None
+    """The low bits of each integer that the samples span, where metadata states it."""
     zero: float = 0.0
     """The stored value that stands for zero."""
     counts: bool = False
     """The numbers are written as integers, whatever type `read` gives them in."""
     rate: float | None = None
-    frequency: float | None = None
-    """The centre frequency in hertz, where the file states it."""
+    captures: tuple[Capture, ...] = ()
     shape: tuple[int, ...] = ()
     """Of the array, where one is read in storage order."""
     files: tuple[Path, ...] = ()
@@ -56,6 +76,16 @@ class Source:
         """The whole file, a piece at a time, each with the index of its first sample."""
         for first in range(0, self.length, CHUNK):
             yield first, self.read(first, min(first + CHUNK, self.length))
+
+    def excerpt(self) -> Stored:
+        """Samples from throughout the file, and its first that are not zero."""
+        if self.length <= _PIECES * _PIECE:
+            return self.read(0, self.length)
+        firsts = np.linspace(0, self.length - _PIECE, _PIECES).astype(int).tolist()
+        pieces = [self.read(first, first + _PIECE) for first in firsts]
+        if np.count_nonzero(pieces) < _PIECE:
+            pieces += islice((block for _, block in self.blocks() if block.any()), 2)
+        return np.concatenate(pieces, dtype=pieces[0].dtype)
 
 
 def integer_facts(dtype: np.dtype[Any]) -> dict[str, Any]:
@@ -98,7 +128,7 @@ def pick_channels(source: Source, wanted: Sequence[str]) -> Source:
 
 
 @contextmanager
-def damaged(kind: str) -> Iterator[None]:
+def damaged(kind: str, subject: str = "it") -> Iterator[None]:
     """Whatever a library raises while it parses a file means that the file is damaged."""
     try:
         with warnings.catch_warnings():
@@ -108,4 +138,4 @@ def damaged(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
-        raise InputError(f"it is truncated or no valid {kind} file ({cause})") from None
+        raise InputError(f"{subject} is truncated or no valid {kind} file ({cause})") from None

@@ -1,17 +1,19 @@
 """Writing samples in the format that a file's name asks for, a chunk at a time."""
 
 import os
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import numpy as np
 from numpy.lib import format as npy
 
 from cfo_model.iq import Complexes
+from cfo_model.recordings.matlab_writer import write_mat
 from cfo_model.recordings.raw import raw_name, raw_type
-from cfo_model.recordings.source import integer_facts
+from cfo_model.recordings.source import Capture, integer_facts
 from cfo_model.spec.errors import InputError
 
 SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data")
@@ -35,11 +37,11 @@ def written_files(path: str | os.PathLike[str]) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix in SIGMF_SUFFIXES:
         return [path if end == suffix else path.with_suffix(end) for end in SIGMF_SUFFIXES]
-    if suffix in (*_TEXT, ".npy") or raw_type(suffix[1:]):
+    if suffix in (*_TEXT, ".npy", ".mat") or raw_type(suffix[1:]):
         return [path]
     raise InputError(
         f"{path.name} names no format to write; end it in .ci16, .cf32, .cs8, .cu8, "
-        f".sigmf-meta, .npy, {', '.join(_TEXT)}"
+        f".sigmf-meta, .npy, .mat, {', '.join(_TEXT)}"
     )
 
 
@@ -58,17 +60,24 @@ class RecordingWriter:
         antennas: int = 1,
         bits: int = 16,
         frequency: float | None = None,
+        captures: Sequence[Capture] = (),
         description: str = "",
     ) -> None:
         self._files = written_files(path)
         self._suffix = Path(path).suffix.lower()
         is_float = self._suffix == ".npy" or (bits > 16 and self._suffix in SIGMF_SUFFIXES)
         self._dtype = raw_type(self._suffix[1:]) or np.dtype("<f4" if is_float else "<i2")
+        if self._suffix == ".mat":
+            self._dtype = np.dtype("<f8")
         self._rate, self._antennas = rate, antennas
-        self._frequency, self._description = frequency, description
+        self._captures, self._description = captures or [Capture(0, frequency)], description
         self.annotations: Iterable[Annotation] = ()
         self.length = 0
-        self._stream = self._files[-1].open("wb")
+        self._stream: IO[bytes] = (
+            tempfile.TemporaryFile(dir=self._files[0].parent)  # noqa: SIM115
+            if self._suffix == ".mat"
+            else self._files[-1].open("wb")
+        )
         self._write_header()
 
     def __enter__(self) -> Self:
@@ -79,6 +88,9 @@ class RecordingWriter:
             if self._suffix == ".npy":
                 self._stream.seek(0)
                 self._write_header()
+            elif error is None and self._suffix == ".mat":
+                shape = (self.length, self._antennas)
+                write_mat(self._files[0], self._stream, shape, {"fs": float(self._rate)})
         if error is None and self._suffix in SIGMF_SUFFIXES:
             self._write_metadata()
 
@@ -118,7 +130,6 @@ class RecordingWriter:
             "core:recorder": "ofdm-cfo",
             "core:description": self._description,
         }
-        capture = {} if self._frequency is None else {"core:frequency": self._frequency}
         annotations = [
             {
                 "core:sample_start": (start := max(note.start, 0)),
@@ -128,7 +139,10 @@ class RecordingWriter:
             }
             for note in sorted(self.annotations, key=lambda note: note.start)
         ]
-        captures = [{"core:sample_start": 0} | capture]
+        captures = [
+            {"core:sample_start": start} | ({} if hertz is None else {"core:frequency": hertz})
+            for start, hertz in self._captures
+        ]
         metadata = SigMFFile({"global": facts, "captures": captures, "annotations": annotations})
         self._files[0].write_text(metadata.dumps() + "\n", encoding="utf-8")
 

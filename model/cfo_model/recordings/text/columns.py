@@ -5,11 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
 
 import numpy as np
 
-from cfo_model.recordings.names import bare, iq_pairs
+from cfo_model.recordings.names import bare, iq_pairs, is_enable, is_valid, rate_in_titles
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.source import RealNumbers, pick
 from cfo_model.recordings.text import cells
@@ -20,7 +19,6 @@ _RADICES = {"hex": 16, "bin": 2, "oct": 8, "sig": 10, "uns": 10, "dec": 10, "asc
 _RANGE = re.compile(r"\[(\d+)(?::|\.\.)(\d+)\]$")
 _COUNTER = re.compile(r"sample in \w+|trigger|gap|time unit.*|time|index|idx|n|k|t|#|sample|")
 _POLAR = re.compile(r"\b(mag|magnitude|abs|amplitude|phase|angle|arg|power|freq\w*)\b")
-_VALID = re.compile(r"(valid|vld|strobe|stb)(_?(in|out|i|o|\d+))?$")
 _UNITS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -32,12 +30,21 @@ class Column:
     places: tuple[int, ...]
     radix: int | None = None
     width: int | None = None
+    """The bits of the bus, if its name states them."""
+    padded: int | None = None
+    """Otherwise the bits that its digits can hold, if all cells have as many."""
 
     def of(self, rows: Sequence[Row]) -> list[str]:
         """Raises IndexError at a row that is too short."""
         if len(self.places) == 1:
             return [row[self.places[0]] for _, row in rows]
         return ["".join(row[place] for place in self.places) for _, row in rows]
+
+    def is_bit(self, rows: Sequence[Row]) -> bool:
+        """Whether it is one bit wide, by its name or else by its values."""
+        if self.width:
+            return self.width == 1
+        return len({*self.of(rows)} - {"0", "1", "X", "x"}) <= is_valid(self.name)
 
 
 def read_columns(head: Head) -> list[Column]:
@@ -68,14 +75,16 @@ def choose_samples(
     """I and Q of each antenna; or one column for each, which is complex or packed."""
     rows = [row for row in head.rows if len(row[1]) >= head.width]
     if options.columns:
-        chosen = _pick(options.columns, columns)
+        chosen = pick_columns(options.columns, columns)
         if len(chosen) not in (channels, 2 * channels):
             raise InputError(f"--columns must name I and Q, {2 * channels} columns in all")
         return _with_radix(chosen, rows, options)
     wide = [column for column in columns if not re.search(r"\[\d+\]$", column.name)] or columns
-    chosen = [wide[index] for pair in iq_pairs([column.name for column in wide]) for index in pair]
+    # Analog Devices' cores have a valid and an enable bit for each of I and Q.
+    data = [column for column in wide if not (is_enable(column.name) and column.is_bit(rows))]
+    chosen = [data[index] for pair in iq_pairs([column.name for column in data]) for index in pair]
     if not chosen:
-        chosen = [column for column in wide if _may_hold_samples(column, rows)]
+        chosen = [column for column in data if _may_hold_samples(column, rows)]
         if any(column.width for column in chosen):
             chosen = [column for column in chosen if (column.width or 1) > 1]
             if len({column.width for column in chosen}) == len(chosen):
@@ -100,38 +109,10 @@ def choose_samples(
     )
 
 
-def choose_valid(columns: list[Column], samples: Column, options: ReadOptions) -> list[Column]:
-    """The columns that are all set in a row that holds a sample: a valid bit, and its ready."""
-    if options.valid:
-        return [] if list(options.valid) == ["none"] else _pick(options.valid, columns)
-    likeness = {
-        column: SequenceMatcher(None, column.name, samples.name).find_longest_match().size
-        for column in columns
-        if _VALID.search(bare(column.name)) and (column.width or 1) == 1
-    }
-    best = [column for column, value in likeness.items() if value == max(likeness.values())]
-    if len(best) > 1:
-        raise InputError(
-            f"{best[0].name} or {best[1].name} may mark the rows that hold samples; "
-            "give --valid COLUMN, or --valid none"
-        )
-    ready = [bare(column.name).replace("valid", "ready") for column in best]
-    return best + [
-        column for column in columns if bare(column.name) in ready and column not in best
-    ]
-
-
 def stated_rate(columns: list[Column], head: Head) -> float | None:
     """The sample rate that a title states, or that a first column of times implies."""
-    pattern = (
-        r"\b(?:fs|samp\w*[ _]?(?:rate|freq\w*))\b[\s\"]*(?:[(\[](\w*)hz[)\]])?[\s\":=,;]*"
-        r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s,;\"]*(?:([kmg])(?:hz|s/s|sps|sa))?"
-    )
-    for title in head.titles:
-        if match := re.search(pattern, title.lower()):
-            scale = {"k": 1e3, "m": 1e6, "g": 1e9}.get(match[1] or match[3], 1.0)
-            if (rate := float(match[2].replace(",", ".")) * scale) >= 1e3:
-                return rate
+    if rate := rate_in_titles(head.titles):
+        return rate
     name = re.fullmatch(r"(?:(?:time|t)(?:[\s_(\[/]+(\w+)[)\]]?)?)?", columns[0].name.lower())
     if name and name[1] in (*_UNITS, None) and len(steps := _steps(columns[0], head.rows)) > 8:
         step = float(steps.mean())
@@ -147,7 +128,8 @@ def is_complex(column: Column, rows: Sequence[Row]) -> bool:
 
 def is_packed(column: Column, options: ReadOptions) -> bool:
     """Whether a lone column's words hold I above Q."""
-    return options.layout == "packed" or (column.width or 0) > 16
+    width = column.width or column.padded
+    return options.layout == "packed" or (width > 16 if width else column.radix != 10)
 
 
 def _radix(cell: str) -> int | None:
@@ -173,7 +155,7 @@ def _with_buses(columns: list[Column]) -> list[Column]:
     return result
 
 
-def _pick(wanted: Sequence[str], columns: list[Column]) -> list[Column]:
+def pick_columns(wanted: Sequence[str], columns: list[Column]) -> list[Column]:
     """A column answers to its name, also without its range of bits or its hierarchy."""
     names = [column.name for column in columns]
     chosen = []
@@ -188,7 +170,7 @@ def _pick(wanted: Sequence[str], columns: list[Column]) -> list[Column]:
 
 def _may_hold_samples(column: Column, rows: Sequence[Row]) -> bool:
     name = bare(column.name)
-    if column.name and (_COUNTER.fullmatch(name) or _VALID.search(name)):
+    if column.name and _COUNTER.fullmatch(name):
         return name == "sample" and not _counts(column, rows, 3)
     sample = column.of(rows[-200:])
     return 2 * sum(cells.is_number(cell) or cells.is_unknown(cell) for cell in sample) > len(sample)
@@ -217,10 +199,10 @@ def _with_radix(columns: list[Column], rows: Sequence[Row], options: ReadOptions
     result = []
     for column in columns:
         radix = column.radix if len(column.places) > 1 else options.radix or column.radix or guess
-        width = column.width
-        if width is None and radix in (2, 16):
+        padded = None
+        if column.width is None and radix in (2, 8, 16):
             sizes = {len(cells.digits(cell)) for cell in texts} or {0}
-            width = max(sizes) * (radix.bit_length() - 1)
-            width = width if len(sizes) == 1 else 16 if width <= 16 else 32
-        result.append(replace(column, radix=radix, width=width))
+            padded = max(sizes) * (radix.bit_length() - 1)
+            padded = padded if len(sizes) == 1 and padded >= 8 else None
+        result.append(replace(column, radix=radix, padded=padded))
     return result

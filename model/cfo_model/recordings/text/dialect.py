@@ -69,6 +69,7 @@ class Head:
     rows: list[Row]
     width: int
     """The cells that most rows have."""
+    doubts: tuple[str, ...] = ()
 
 
 def read_head(lines: Sequence[Line]) -> Head:
@@ -95,8 +96,26 @@ def read_head(lines: Sequence[Line]) -> Head:
         and _is_damaged_data(rows[first - 1][1], rows[max(first - 2, 0)][1], usual[0])
     ):
         first -= 1
+    doubts: tuple[str, ...] = ()
+    if dialect.delimiter and not any(row for _, row in rows[:first]):
+        is_header, doubts = _numbered(rows[first], [row for _, row in rows[first + 1 :][:16]])
+        first += is_header
     data = [row for row in rows[first:] if row[1]]
-    return Head(dialect, [text for _, text in lines[:first]], data, usual[0])
+    return Head(dialect, [text for _, text in lines[:first]], data, usual[0], doubts)
+
+
+def _numbered(top: Row, below: list[list[str]]) -> tuple[bool, tuple[str, ...]]:
+    """Whether a first row of 0, 1 above integers is pandas' header, and the doubt about it."""
+    number, row = top
+    values = [cell.lstrip("+-") for each in below for cell in each]
+    if len(row) < 2 or not values or row != [str(place) for place in range(len(row))]:
+        return False, ()
+    if len(row) % 2 and below[0][:1] == ["1"]:  # An index, and then a sample.
+        return False, ()
+    line = f"line {number}, {','.join(row[:4])},"
+    if 2 * sum(cell.isdecimal() and len(cell) == 1 for cell in values) > len(values):
+        return False, (f"{line} is read as a sample; if it is pandas' header, give --span 1:",)
+    return True, (f"{line} is taken for pandas' header; if it is a sample, put I,Q above it",)
 
 
 def _shape(row: list[str]) -> tuple[int, tuple[bool, ...]]:

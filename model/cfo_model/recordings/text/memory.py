@@ -3,25 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
+from cfo_model.recordings.names import rate_in_titles
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.source import CHUNK, Source
 from cfo_model.recordings.text import cells
 from cfo_model.recordings.text.lines import Line, quoted, read_lines
-from cfo_model.recordings.text.spool import Spool, split_words
+from cfo_model.recordings.text.spool import WordSpool, check_width
 from cfo_model.spec.errors import InputError
 
 MAX_ADDRESS = 1 << 32
 
-_HEAD = 20_000
+_HEAD, _TITLES = 20_000, 100
 _COMMENT = re.compile(r"//|#|--|/\*")
 
 
 def read_memory(path: Path, options: ReadOptions, channels: int) -> Source:
     """Words between spaces, with Verilog's comments and `@` addresses."""
-    return _read_words(uncommented(read_lines(path)), options.radix, "hex", options, channels)
+    source = _read_words(uncommented(read_lines(path)), options.radix, "hex", options, channels)
+    return _with_rate(source, path)
 
 
 def read_coe(path: Path, options: ReadOptions, channels: int) -> Source:
@@ -37,7 +40,7 @@ def read_coe(path: Path, options: ReadOptions, channels: int) -> Source:
                     "it states no radix of 2, 10 or 16 before its vector; give --radix"
                 )
             words = _until_semicolon(chain([(number, vector[1])], lines))
-            return _read_words(words, radix, "coe", options, channels)
+            return _with_rate(_read_words(words, radix, "coe", options, channels), path)
     raise InputError("it has no memory_initialization_vector")
 
 
@@ -59,6 +62,11 @@ def uncommented(lines: Iterable[Line]) -> Iterator[Line]:
             yield number, kept
     if inside:
         raise InputError("it is truncated: a /* comment is never closed")
+
+
+def _with_rate(source: Source, path: Path) -> Source:
+    """Add the rate that a comment near the top states."""
+    return replace(source, rate=rate_in_titles(t for _, t in islice(read_lines(path), _TITLES)))
 
 
 def _until_semicolon(lines: Iterator[Line]) -> Iterator[Line]:
@@ -90,56 +98,38 @@ def _read_words(
     radix = radix or (10 if is_signed else 2 if cells.guess_radix(words) == 2 else 16)
     width, size = _word_size(words, radix)
     a_line = Counter(len(row) for row in sample if row).most_common(1)[0][0]
-    parts = _parts(width, a_line, options, channels)
 
-    spool, runs, address = Spool(), [], 0
+    spool, runs, address = WordSpool(channels), [], 0
+    # Unpadded words that idle at one level also have as many digits, but no leading zeros.
+    has_zeros = any(cells.digits(cell)[:1] == "0" for cell in words)
+    widest = min(width if width and has_zeros else 64 * channels, 64 * channels)
     for moved, numbers, batch in _batches(chain(head, rows)):
         address = address if moved is None else moved
         try:
-            values = split_words([cells.word(cell, radix) for cell in batch], width, parts)
+            values = [cells.word(cell, radix) for cell in batch]
+            check_width(values, widest)
         except (ValueError, OverflowError):
-            raise _first_fault(numbers, batch, radix, width) from None
-        spool.write(values, address * parts)
+            raise _first_fault(numbers, batch, radix, widest) from None
+        spool.write(values, address)
         runs.append((address, address := address + len(batch)))
-    if size and len(cells.digits(batch[-1])) < size:
-        raise InputError(f"it is truncated: line {numbers[-1]} ends in {quoted(batch[-1])}")
     runs.sort()
     for (_, end), (start, _) in pairwise(runs):
         if start != end:
             fault = "has no word" if start > end else "has two words"
             raise InputError(f"address @{min(start, end):x} {fault}")
-    first, bits = runs[0][0] * parts, width // parts
-    return spool.source(channels, first=first, format=format, bits=bits, counts=True)
+    stored = spool.words(width, runs[0][0])
+    if size and stored.is_padded and len(cells.digits(batch[-1])) < size:
+        raise InputError(f"it is truncated: line {numbers[-1]} ends in {quoted(batch[-1])}")
+    fields = stored.split(options, channels, pairs=a_line == 2 * channels)
+    return fields.source(stored, channels, format=format)
 
 
-def _word_size(words: list[str], radix: int) -> tuple[int, int | None]:
-    """The bits of a word, and its digits if all words have as many."""
-    if radix == 10:
-        small = all(re.fullmatch(r"[-+]?\d{1,5}", cell) and int(cell) < 1 << 16 for cell in words)
-        return 16 if small else 32, None
+def _word_size(words: list[str], radix: int) -> tuple[int, int] | tuple[None, None]:
+    """The bits and the digits of a word, if all words are padded to as many."""
     sizes = Counter(len(cells.digits(cell)) for cell in words[:-1] or words)
     (size, count), bits = sizes.most_common(1)[0], radix.bit_length() - 1
-    if sizes.total() - count <= sizes.total() // 1000 and size * bits >= 8:
-        return size * bits, size
-    return max(1 << (max(sizes) * bits - 1).bit_length(), 16), None
-
-
-def _parts(width: int, a_line: int, options: ReadOptions, channels: int) -> int:
-    """How many numbers a word holds."""
-    is_paired = not options.layout and width <= 16 and a_line == 2 * channels
-    if options.layout == "interleaved" or is_paired:
-        return 1
-    if width <= 16 and options.layout != "packed":
-        raise InputError(
-            f"a {width}-bit word may hold I above Q, or only one of them; "
-            "give --layout packed or --layout interleaved"
-        )
-    parts = 2 * channels if width > 48 or width == 16 * channels > 32 else 2
-    if width % parts or width // parts > 32:
-        raise InputError(
-            f"its {width}-bit words do not split into {parts} numbers of up to 32 bits"
-        )
-    return parts
+    is_padded = sizes.total() - count <= sizes.total() // 1000 and size * bits >= 8
+    return (size * bits, size) if is_padded and radix != 10 else (None, None)
 
 
 def _batches(
@@ -175,10 +165,10 @@ def _batches(
 def _first_fault(numbers: list[int], batch: list[str], radix: int, width: int) -> InputError:
     for number, cell in zip(numbers, batch, strict=True):
         try:
-            split_words([cells.word(cell, radix)], width, 1)
+            check_width([cells.word(cell, radix)], width)
         except ValueError:
             fault = "has unknown bits" if cells.is_unknown(cell) else f"is no word in radix {radix}"
             return InputError(f"line {number}: {quoted(cell)} {fault}")
         except OverflowError:
             break
-    return InputError(f"line {number}: {quoted(cell)} is wider than the {width} bits of the rest")
+    return InputError(f"line {number}: {quoted(cell)} does not fit a word of {width} bits")

@@ -2,12 +2,14 @@
 
 import tempfile
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfo_model.recordings.raw import file_reader
+from cfo_model.recordings.packing import Wide, Words, to_wide
+from cfo_model.recordings.raw import file_reader, file_values
 from cfo_model.recordings.source import Source, Stored
 from cfo_model.spec.errors import InputError
 
@@ -22,15 +24,14 @@ class Spool:
         self._close = weakref.finalize(self, self._file.close)
         self.count = 0
 
-    def write(self, numbers: ArrayLike, at: int | None = None) -> None:
-        """Append numbers, or put them at a place."""
+    def write(self, numbers: ArrayLike) -> None:
+        """Append numbers."""
         array = np.ascontiguousarray(numbers, _TYPE).ravel()
-        self._file.seek((self.count if at is None else at) * _TYPE.itemsize)
         self._file.write(array.data)
         self.count += len(array)
 
-    def source(self, channels: int, *, first: int = 0, rows: bool = False, **facts: Any) -> Source:
-        """The numbers from `first` on, with I and Q in turn or, with `rows`, all I before all Q."""
+    def source(self, channels: int, *, rows: bool = False, **facts: Any) -> Source:
+        """The numbers, with I and Q in turn or, with `rows`, all I before all Q."""
         length, rest = divmod(self.count, 2 * channels)
         if rest:
             raise InputError(
@@ -38,7 +39,7 @@ class Spool:
                 "each; is it truncated?"
             )
         self._close.detach()
-        read = file_reader(self._file, _TYPE, channels, first * _TYPE.itemsize)
+        read = file_reader(self._file, _TYPE, channels)
         if not rows:
             return Source(length=length, channels=channels, read=read, **facts)
 
@@ -53,11 +54,32 @@ class Spool:
         return Source(length=length, channels=channels, read=read_rows, **facts)
 
 
-def split_words(words: list[int], width: int, parts: int) -> Stored:
-    """Cut words of `width` bits into signed parts: I above Q, and the first antenna lowest."""
-    bits, array = width // parts, np.array(words, object if width > 62 else np.int64)
-    if len(array) and (array.min() < -(1 << (width - 1)) or array.max() >= 1 << width):
+class WordSpool:
+    """A memory of integers, each of up to `pieces` times 64 bits."""
+
+    def __init__(self, pieces: int = 1) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._pieces, self.count = pieces, 0
+
+    def write(self, words: Sequence[int], address: int | None = None) -> None:
+        """Append words, or put them at an address. Raises OverflowError at one that is too wide."""
+        data = to_wide(words, self._pieces).tobytes()
+        self._file.seek((self.count if address is None else address) * 8 * self._pieces)
+        self._file.write(data)
+        self.count += len(words)
+
+    def words(self, width: int | None, address: int = 0) -> Words:
+        """All words, the first of which is at `address`."""
+
+        def read(first: int, end: int) -> Wide:
+            place, shape = (address + first) * 8 * self._pieces, (end - first, self._pieces)
+            return file_values(self._file, place, shape, np.dtype("<u8"))
+
+        return Words(read, self.count, width)
+
+
+def check_width(words: Sequence[int], width: int) -> None:
+    """Raise OverflowError unless each word fits `width` bits, signed or unsigned."""
+    if min(words, default=0) < -(1 << (width - 1)) or max(words, default=0) >= 1 << width:
         raise OverflowError
-    sign, order = 1 << (bits - 1), [part ^ 1 if parts > 1 else 0 for part in range(parts)]
-    fields = [(((array >> (bits * part)) + sign) & (2 * sign - 1)) - sign for part in order]
-    return np.stack(fields, axis=1).astype(np.float64)

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.source import Source, Stored
+from cfo_model.recordings.source import Source, WarningNote
 from cfo_model.recordings.text import cells
 from cfo_model.recordings.text.columns import (
     Column,
     choose_samples,
-    choose_valid,
     is_complex,
     is_packed,
     read_columns,
@@ -22,7 +23,8 @@ from cfo_model.recordings.text.columns import (
 from cfo_model.recordings.text.dialect import Head, Row, read_head
 from cfo_model.recordings.text.lines import Line, quoted, read_lines
 from cfo_model.recordings.text.memory import read_memory, uncommented
-from cfo_model.recordings.text.spool import Spool, split_words
+from cfo_model.recordings.text.spool import Spool, WordSpool, check_width
+from cfo_model.recordings.text.strobes import choose_valid
 from cfo_model.spec.errors import InputError
 
 _BATCH = 4096
@@ -45,8 +47,10 @@ def read_text(path: Path, options: ReadOptions, channels: int) -> Source:
         "interleaved",
         "rows",
     ):
-        return _read_run(head, rows, options, channels)
-    return _Table(head, columns, options, channels).read(rows)
+        source = _read_run(head, rows, options, channels)
+    else:
+        source = _Table(head, columns, options, channels).read(rows)
+    return replace(source, notes=(*map(WarningNote, head.doubts), *source.notes))
 
 
 def _first_lines(lines: Iterator[Line]) -> Iterator[Line]:
@@ -77,44 +81,44 @@ class _Table:
     def __init__(
         self, head: Head, columns: list[Column], options: ReadOptions, channels: int
     ) -> None:
-        self.head, self.channels = head, channels
+        self.head, self.options, self.channels = head, options, channels
+        whole = [row for row in head.rows if len(row[1]) >= head.width]
         self.samples = choose_samples(columns, head, options, channels)
-        self.valid = choose_valid(columns, self.samples[0], options)
+        self.valid, self.notes = choose_valid(columns, self.samples, whole, options)
         self.rate = None if self.valid else stated_rate(columns, head)
         self.decimals = cells.Decimals(options.decimal_mark)
         self.is_named = bool(columns[0].name or columns[-1].name)
         self.is_signaltap = columns[0].name.startswith("time unit")
-        self.notes = []
         if len(columns) > len(self.samples) + 1 and not options.columns:
             names = (column.name or str(column.places[0] + 1) for column in self.samples)
             self.notes.append(f"read the columns {', '.join(names)}")
-        whole = [row for row in head.rows if len(row[1]) >= head.width]
         self.parts = 2 * channels // len(self.samples)
         self.is_complex = self.parts == 2 and (
             options.layout == "real" or any(is_complex(column, whole) for column in self.samples)
         )
-        is_half = self.parts == 2 and not self.is_complex
-        if is_half and not is_packed(self.samples[0], options):
+        self.is_packed = self.parts == 2 and not self.is_complex
+        if self.is_packed and not is_packed(self.samples[0], options):
             raise InputError("--columns names I alone; add Q, or give --layout packed")
-        self.width = self.samples[0].width or (32 if self.parts == 2 else None)
+        self.width = self.samples[0].width or self.samples[0].padded
         if any(column.width != self.samples[0].width for column in self.samples):
             raise InputError("the I and Q columns differ in width; name others with --columns")
         if self.width and not self.is_complex and self.width > 32 * self.parts:
             raise InputError(f"its {self.width}-bit column is too wide for I and Q of 32 bits")
+        is_word = self.width or self.is_packed or any(c.radix != 10 for c in self.samples)
+        self.spool = WordSpool() if is_word and not self.is_complex else Spool()
         self.headers = [head.dialect.split(text) for text in head.titles[-4:]]
         self.invalid = self.unknown = 0
         self.footer: Row | None = None
 
     def read(self, rows: Iterator[Row]) -> Source:
-        spool = Spool()
         while batch := list(islice(rows, _BATCH)):
             try:
                 if self.footer or any(len(row) != self.head.width for _, row in batch):
                     raise ValueError
-                spool.write(self._convert(batch))
+                self._store(batch)
             except (ValueError, OverflowError):
                 for row in batch:
-                    spool.write(self._convert_with_care(row))
+                    self._store_with_care(row)
         self.decimals.check()
         if self.invalid:
             names = " or ".join(column.name or "--valid" for column in self.valid)
@@ -123,49 +127,52 @@ class _Table:
             self.notes.append(f"left out {self.unknown} rows of unknown values")
         if self.footer:
             self.notes.append(f"left out the text from line {self.footer[0]} on")
-        return spool.source(
-            self.channels,
-            format="text",
-            bits=self.width // self.parts if self.width and not self.is_complex else None,
-            counts=self.decimals.all_integers,
-            rate=self.rate,
-            notes=tuple(self.notes),
-        )
+        facts: dict[str, Any] = {"format": "text", "rate": self.rate, "notes": tuple(self.notes)}
+        if isinstance(self.spool, Spool):
+            counts = self.decimals.all_integers
+            return self.spool.source(self.channels, counts=counts, is_width_stated=False, **facts)
+        words = self.spool.words(self.width)
+        if self.is_packed:
+            return words.split(self.options, 1).source(words, self.channels, **facts)
+        source = words.whole(self.options).source(words, self.channels, **facts)
+        return replace(source, is_width_stated=bool(self.samples[0].width))
 
-    def _convert(self, rows: Sequence[Row]) -> Stored:
+    def _store(self, rows: Sequence[Row]) -> None:
         count = len(rows)
         for column in self.valid:
             flags = [cells.word(cell, 16) for cell in column.of(rows)]
             rows = [row for row, flag in zip(rows, flags, strict=True) if flag]
-        parts: list[Sequence[float] | Stored] = []
-        for column in self.samples:
-            texts = column.of(rows)
-            if self.is_complex:
-                parts += self.decimals.complexes(texts)
-            elif self.width:
-                words = [cells.word(text, column.radix or 10) for text in texts]
-                parts += list(split_words(words, self.width, self.parts).T)
-            else:
-                parts.append(self.decimals.reals(texts))
+        if isinstance(self.spool, WordSpool):
+            columns = ([cells.word(t, c.radix or 10) for t in c.of(rows)] for c in self.samples)
+            words = list(chain.from_iterable(zip(*columns, strict=True)))
+            check_width(words, self.width or 32 * self.parts)
+            self.spool.write(words)
+        else:
+            parts: list[Sequence[float]] = []
+            for texts in (column.of(rows) for column in self.samples):
+                if self.is_complex:
+                    parts += self.decimals.complexes(texts)
+                else:
+                    parts.append(self.decimals.reals(texts))
+            self.spool.write(np.array(parts).T)
         self.invalid += count - len(rows)
-        return np.array(parts).T
 
-    def _convert_with_care(self, row: Row) -> Stored | list[float]:
+    def _store_with_care(self, row: Row) -> None:
         """One row that may be a repeated header, a gap, a footer or a fault."""
         number, texts = row
         needed = 1 + max(max(column.places) for column in (*self.samples, *self.valid))
         values = [column.of([row])[0] for column in self.samples] if len(texts) >= needed else []
         if values and self.is_signaltap and all(map(cells.is_unknown, values)):
             self.unknown += 1
-            return []
+            return
         if not re.search(r"\w", "".join(texts)) or texts in self.headers:
-            return []
+            return
         is_label = cells.is_number(self.head.rows[0][1][0]) and re.search("[g-wy]", texts[0], re.I)
         is_value = cells.is_number(texts[0]) or texts[0][:1].isdigit()
         is_beside = self.samples[0].places != (0,) or not any(map(cells.is_number, values))
         if is_label and is_beside and not is_value:
             self.footer = self.footer or row
-            return []
+            return
         if self.footer:
             line, texts = self.footer
             raise InputError(f"line {line}: {quoted(texts[0])} is not a number")
@@ -177,9 +184,9 @@ class _Table:
         if len(texts) > self.head.width and cells.is_number(texts[self.head.width]):
             raise InputError(f"line {number} has more values than the table has columns")
         try:
-            return self._convert([row])
+            self._store([row])
         except OverflowError:
-            fault = f"does not fit the column's {self.width} bits"
+            fault = f"does not fit the column's {self.width or 32 * self.parts} bits"
             raise InputError(f"line {number}: {quoted(' '.join(values))} {fault}") from None
         except ValueError:
             is_good = cells.is_real if self.samples[0].radix == 10 else cells.is_number
@@ -212,5 +219,6 @@ def _read_run(head: Head, rows: Iterable[Row], options: ReadOptions, channels: i
         rows=options.layout == "rows",
         format="text",
         counts=decimals.all_integers,
+        is_width_stated=False,
         rate=stated_rate([Column("run", (0,))], head),
     )
