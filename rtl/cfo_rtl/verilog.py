@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
 
 from amaranth.back import rtlil
 from amaranth.hdl import Signal, Value
@@ -19,22 +21,24 @@ TIMESCALE = "`timescale 1ns / 1ps\n"
 
 # Amaranth's own script leaves `always @*` blocks, which stay X from time zero on Icarus.
 _SCRIPT = "read_rtlil <<rtlil\n{}\nrtlil\nproc -norom\nmemory_collect\nwrite_verilog -noattr\n"
-_CLEARING_LOOP = """`ifndef SYNTHESIS
-  // synthesis translate_off
-  initial begin : clear_{name}
+_CLEARING = """  initial begin : clear_{label}
     integer word;
     for (word = 0; word < {depth}; word = word + 1) {name}[word] = 0;
   end
-  // synthesis translate_on
+"""
+_SIMULATION_ONLY = """`ifndef SYNTHESIS
+  // synthesis translate_off
+{}  // synthesis translate_on
 `endif
 """
+_DEEPEST_SYNTHESIZED_CLEARING = 512
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _IDENTIFIER = re.compile(r'(?<=\\)[^\s"\\]+')
 _MODULE = re.compile(r"^module \\(\w+)\n(.*?)^end$", re.MULTILINE | re.DOTALL)
 _WIRE = re.compile(r"^ *wire width (\d+)(?: (input|output) \d+)? +\\(\w+)$", re.M)
-_MEMORY = re.compile(r"((?:^ *attribute .*\n)*) *memory .* \\(\w+)$", re.MULTILINE)
+_MEMORY = re.compile(r"((?:^ *attribute .*\n)*) *memory .* size (\d+) \\(\w+)$", re.MULTILINE)
 _ATTRIBUTE = re.compile(r"attribute \\(\w+) (.*)")
-_CLEARING = re.compile(r"^  initial begin\n((?:    (\w+)\[\d+\] = \d+'[hdb]0+;\n)++)  end\n", re.M)
+_FILLED = re.compile(r'cell \$meminit_v2 .*\n *parameter \\MEMID "\\+(\w+)"')
 _INSTANCE = re.compile(r"^ *cell \\(\w+) \\(\w+)$", re.MULTILINE)
 
 
@@ -70,7 +74,8 @@ def export(component: Any, name: str) -> Verilog:
     A port is named by its path in the signature, joined with `__`. A component that defines no
     clock domain of its own gets `clk` and a synchronous `rst`.
     """
-    netlist = to_rtlil(component, name)
+    with _without_ram_contents():
+        netlist = to_rtlil(component, name)
     modules = dict(_MODULE.findall(netlist))
     ports = {
         wire: Port(int(width), direction == "input")
@@ -81,7 +86,7 @@ def export(component: Any, name: str) -> Verilog:
     for wire, tap in _taps(modules, name, ()):
         assert wire not in taps, f"{wire} is tapped twice"
         taps[wire] = tap
-    text = _with_memory_attributes(_with_short_clearing(_write_verilog(netlist)), modules)
+    text = _with_complete_memories(_write_verilog(netlist), modules)
     order = [*(port for port in ports if port in ("clk", "rst")), *port_signals(component)]
     header = f"module {name} (\n  " + ",\n  ".join(dict.fromkeys(order)) + "\n);"
     text = re.sub(rf"^module {name}\([^)]*\);", header, text, flags=re.M)
@@ -152,30 +157,37 @@ def _write_verilog(netlist: str) -> str:
     return re.sub(r"(?m)^ *wire \[-1:0\] .*\n", "", text)  # Fields of no bits, which nothing uses.
 
 
-def _with_short_clearing(text: str) -> str:
-    """Clear each RAM by a loop, and only in simulation.
+def _without_ram_contents() -> AbstractContextManager[Any]:
+    """Stop Amaranth from listing a RAM's zeros bit by bit, which takes minutes for a deep one."""
+    emit = rtlil.ModuleEmitter.emit_memory
 
-    No result depends on what a RAM holds at first; the zeros only keep X out of a waveform. A line
-    for each word costs Yosys time with the square of the depth.
-    """
+    def emit_unless_blank(emitter: Any, index: int, cell: Any) -> None:
+        if any(cell.init) or not emitter.memories[index].num_write_ports:
+            emit(emitter, index, cell)
 
-    def loop(clearing: re.Match[str]) -> str:
-        name, depth = clearing[2], clearing[1].count("\n")
-        rest = text[clearing.end() : text.index("\nendmodule", clearing.end() - 1)]
-        if not re.search(rf"\b{name}\[.*\] <= ", rest):
-            return clearing[0]
-        return _CLEARING_LOOP.format(name=name, depth=depth)
-
-    return _CLEARING.sub(loop, text)
+    return patch.object(rtlil.ModuleEmitter, "emit_memory", emit_unless_blank)
 
 
-def _with_memory_attributes(text: str, modules: dict[str, str]) -> str:
-    """Give each memory back its attributes, such as `ram_style`; Yosys has dropped them all."""
+def _with_complete_memories(text: str, modules: dict[str, str]) -> str:
+    """Give each memory back its attributes, which Yosys has dropped, and clear each RAM."""
     for module, body in modules.items():
-        for lines, memory in _MEMORY.findall(body):
+        filled = set(_FILLED.findall(body))
+        for lines, depth, memory in _MEMORY.findall(body):
             attributes = ", ".join(f"{key} = {value}" for key, value in _ATTRIBUTE.findall(lines))
-            declaration = rf"^  reg (\[\d+:0\] )?\\?{memory} +\["
+            declaration = re.compile(rf"^  reg (?:\[\d+:0\] )?(\\{memory} |{memory}) +\[.*\n", re.M)
             opening = re.search(rf"^module {module}\(", text, re.M)
-            if opening and (found := re.compile(declaration, re.M).search(text, opening.end())):
-                text = f"{text[: found.start()]}  (* {attributes} *)\n{text[found.start() :]}"
+            if opening and (found := declaration.search(text, opening.end())):
+                clearing = "" if memory in filled else _clearing(memory, found[1], int(depth))
+                whole = f"  (* {attributes} *)\n{found[0]}{clearing}"
+                text = text[: found.start()] + whole + text[found.end() :]
     return text
+
+
+def _clearing(label: str, name: str, depth: int) -> str:
+    """No result depends on a RAM's first contents, but the zeros keep X out of simulations.
+
+    That includes a netlist's LUT RAMs. Synthesis does not see the loop of a deep RAM, since Yosys
+    would take time with the square of the depth.
+    """
+    loop = _CLEARING.format(label=label, name=name, depth=depth)
+    return loop if depth <= _DEEPEST_SYNTHESIZED_CLEARING else _SIMULATION_ONLY.format(loop)

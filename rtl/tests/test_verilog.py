@@ -50,6 +50,7 @@ def test_the_text_is_plain_and_repeatable():
     assert re.findall(r"^module (\w+)", text, re.M) == ["mine", "mine_U_0", "mine_U_0_one_two"]
     assert str(Path(__file__).parent) not in text and sys.prefix not in text and "Yosys" not in text
     assert '(* ram_style = "block", no_rw_check = 1 *)\n  reg [7:0] \\table ' in text
+    assert "clear_" not in text
     assert verilog.ports["i__payload"] == Port(4, True) and "i__ready" not in verilog.ports
     assert verilog.taps == {"tap_table__entry": Tap(("U_0", "one_two"), 8)}
 
@@ -82,3 +83,4 @@ class Store(wiring.Component):
 def test_a_ram_is_cleared_by_a_loop(width, depth):
     text = export(Store(width, depth), "mine").text
     assert f"word < {depth};" in text and not re.search(r"store\[\d+\] =", text)
+    assert ("`ifndef SYNTHESIS" in text) == (depth > 512)
