@@ -9,9 +9,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import _nir
-
 from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH
+from cfo_rtl.amaranth_adapter import READ_PORTS
 from cfo_rtl.gates import LOGIC, Bits, Gates
 
 WEIGHTS = {
@@ -98,12 +97,17 @@ class _Census:
         elif bit in net.registers:
             self.counts["ff"] += 1
             self._need(self._register_inputs(bit))
-        elif isinstance(port := net.cells[bit >> 16], _nir.SyncReadPort | _nir.AsyncReadPort):
-            self._reads[port.memory][bit >> 16].add(bit & 0xFFFF)
+        else:
+            self._read_port(*net.netlist.driver(bit))
+        return None
+
+    def _read_port(self, index: int, place: int) -> None:
+        net = self._net
+        if isinstance(port := net.cells[index], READ_PORTS):
+            self._reads[port.memory][index].add(place)
             self._need(net.word([*port.addr, getattr(port, "en", 1)]))
             for write in net.writes[port.memory]:
-                self._need(net.word([*write.addr, write.en[0], write.data[bit & 0xFFFF]]))
-        return None
+                self._need(net.word([*write.addr, write.en[0], write.data[place]]))
 
     def _register_inputs(self, register: int) -> list[int]:
         """Its data, its reset and its enable: a flip-flop has the last two for nothing."""

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from amaranth.hdl import Fragment, _ir, _nir
-
+from cfo_rtl import amaranth_adapter as adapter
 from cfo_rtl.verilog import port_signals
 
 Bits = tuple[int, ...]
@@ -33,10 +32,7 @@ class Gates:
     """A bit is 0, 1, a negative key of `gates`, or the net of a port, register or memory."""
 
     def __init__(self, component: Any) -> None:
-        ports = {name: (signal, None) for name, signal in port_signals(component).items()}
-        # Amaranth's `build_netlist` would spend as long again on checks and on each module's ports.
-        self._netlist = netlist = _nir.Netlist()
-        _ir._emit_netlist(netlist, Fragment.get(component, None).prepare(ports=ports))
+        self.netlist = netlist = adapter.FlatNetlist(component, port_signals(component))
         self.cells: list[Any] = netlist.cells
         self.gates: dict[int, Gate] = {}
         self.registers: dict[int, int] = {}
@@ -44,7 +40,7 @@ class Gates:
         self.writes: dict[int, list[Any]] = defaultdict(list)
         """The write ports of each memory."""
         for cell in self.cells:
-            if isinstance(cell, _nir.SyncWritePort):
+            if isinstance(cell, adapter.SyncWritePort):
                 self.writes[cell.memory].append(cell)
         self._keys: dict[Gate, int] = {}
         self._merged: dict[int, int] = {}
@@ -53,26 +49,25 @@ class Gates:
             if not self._merge_registers():
                 break
         self._words.clear()
-        self.registers = {
-            net: self.bit(self.cells[net >> 16].data[net & 0xFFFF]) for net in self.registers
-        }
-        self.outputs = [bit for value in netlist.top.ports_o.values() for bit in self.word(value)]
+        for net in self.registers:
+            index, place = netlist.driver(net)
+            self.registers[net] = self.bit(self.cells[index].data[place])
+        self.outputs = self.word(netlist.outputs)
 
     def word(self, nets: Iterable[int]) -> Bits:
         """The bits that nets of Amaranth's netlist carry."""
         return tuple([self.bit(net) for net in nets])
 
     def bit(self, net: int) -> int:
-        while net < 0:
-            net = self._netlist.connections[net]
-        index = net >> 16
-        if not index or not isinstance(self.cells[index], _COMBINATIONAL):
+        index, place = self.netlist.driver(net)
+        if not isinstance(self.cells[index], adapter.COMBINATIONAL):
+            net = self.netlist.net(index, place)
             while net in self._merged:
                 net = self._merged[net]
-            return int(net)
+            return net
         if index not in self._words:
             self._words[index] = self._lower(self.cells[index])
-        return self._words[index][net & 0xFFFF]
+        return self._words[index][place]
 
     def gate(self, kind: str, inputs: Bits, place: int = 0) -> int:
         gate = Gate(kind, inputs, place)
@@ -112,8 +107,8 @@ class Gates:
         self.registers, before = {}, len(self._merged)
         copies: dict[tuple[int, int], int] = {(0, 0): 0, (1, 1): 1}
         for index, cell in enumerate(self.cells):
-            for place, source in enumerate(cell.data if isinstance(cell, _nir.FlipFlop) else ()):
-                if (net := index << 16 | place) not in self._merged:
+            for place, source in enumerate(cell.data if isinstance(cell, adapter.FlipFlop) else ()):
+                if (net := self.netlist.net(index, place)) not in self._merged:
                     data, init = self.bit(source), cell.init >> place & 1
                     original = copies.setdefault((self._unless_held(data, net, init), init), net)
                     (self.registers if original == net else self._merged)[net] = original
@@ -130,18 +125,18 @@ class Gates:
         return init
 
     def _lower(self, cell: Any) -> Sequence[int]:
-        if isinstance(cell, _nir.Operator):
+        if isinstance(cell, adapter.Operator):
             return self._operator(cell.operator, *map(self.word, cell.inputs))
-        if isinstance(cell, _nir.Part):
+        if isinstance(cell, adapter.Part):
             value = self.word(cell.value)
             fill = value[-1] if cell.value_signed else 0
             return self._shifted(value + (fill,) * cell.width, self.word(cell.offset), cell.stride)
-        if isinstance(cell, _nir.Matches):
+        if isinstance(cell, adapter.Matches):
             value = self.word(cell.value)[::-1]
             wanted = [zip(pattern, value, strict=True) for pattern in cell.patterns]
             terms = [[self._xor(b, int(c == "0")) for c, b in each if c != "-"] for each in wanted]
             return [self._or(map(self._and, terms))]
-        if isinstance(cell, _nir.PriorityMatch):
+        if isinstance(cell, adapter.PriorityMatch):
             firsts, none = [], self.bit(cell.en)
             for bit in self.word(cell.inputs):
                 firsts.append(self._and((none, bit)))
@@ -199,6 +194,3 @@ class Gates:
             moved = [bits[min(place + (stride << power), top)] for place in range(len(bits))]
             bits = [self.mux(select, *arms) for arms in zip(moved, bits, strict=True)]
         return bits
-
-
-_COMBINATIONAL = (_nir.Operator, _nir.Part, _nir.Matches, _nir.PriorityMatch, _nir.AssignmentList)

@@ -5,8 +5,8 @@ from typing import Any
 
 from amaranth.asserts import AnySeq
 from amaranth.hdl import Assert, Module, Signal, Value
-from amaranth.hdl._dsl import resolve_statements
 
+from cfo_rtl.amaranth_adapter import registers
 from cfo_rtl.pipeline import register, strobe
 
 COUNT_WIDTH = 8
@@ -43,10 +43,7 @@ class Inside:
     """An elaborated block: its submodules, and by name its own registers."""
 
     def __init__(self, module: Module) -> None:
-        module._flush()
-        self.submodules = module.submodules
-        statements = resolve_statements(module._statements["sync"])
-        self._signals = {signal.name: signal for signal in statements._lhs_signals()}
+        self.submodules, self._signals = module.submodules, registers(module)
 
     def __getitem__(self, name: str) -> Signal:
         return self._signals[name]

@@ -1,0 +1,64 @@
+"""The only module that uses Amaranth's private API, for the cost model and the formal proofs.
+
+Generating Verilog needs none of it. `rtl/tests/test_amaranth_adapter.py` states what is assumed
+of each cell, so run that first when Amaranth is upgraded.
+"""
+
+from typing import Any
+
+from amaranth.hdl import Fragment, Module, Signal
+from amaranth.hdl._dsl import resolve_statements
+from amaranth.hdl._ir import _emit_netlist
+from amaranth.hdl._nir import (
+    AssignmentList,
+    AsyncReadPort,
+    FlipFlop,
+    Matches,
+    Netlist,
+    Operator,
+    Part,
+    PriorityMatch,
+    SyncReadPort,
+    SyncWritePort,
+)
+
+__all__ = ["FlipFlop", "Matches", "Operator", "Part", "PriorityMatch", "SyncWritePort"]
+
+COMBINATIONAL = (Operator, Part, Matches, PriorityMatch, AssignmentList)
+READ_PORTS = (SyncReadPort, AsyncReadPort)
+
+_NETS_PER_CELL = 1 << 16
+
+
+class FlatNetlist:
+    """A component's `cells`, of which the first is the top, and the nets of its `outputs`.
+
+    A net is an integer. Nets 0 and 1 are those constants.
+    """
+
+    def __init__(self, component: Any, ports: dict[str, Signal]) -> None:
+        named = {name: (signal, None) for name, signal in ports.items()}
+        # Amaranth's `build_netlist` would spend as long again on checks and on each module's ports.
+        netlist = Netlist()
+        _emit_netlist(netlist, Fragment.get(component, None).prepare(ports=named))
+        self._connections = netlist.connections
+        self.cells: list[Any] = netlist.cells
+        self.outputs: list[int] = [net for port in netlist.top.ports_o.values() for net in port]
+
+    def driver(self, net: int) -> tuple[int, int]:
+        """The index of the cell that drives a net, and the bit of that cell's output."""
+        while net < 0:
+            net = self._connections[net]
+        return divmod(net, _NETS_PER_CELL)
+
+    @staticmethod
+    def net(cell: int, bit: int) -> int:
+        """The inverse of `driver`."""
+        return cell * _NETS_PER_CELL + bit
+
+
+def registers(module: Module) -> dict[str, Signal]:
+    """The signals that a module itself assigns in the `sync` domain, by name."""
+    module._flush()
+    statements = resolve_statements(module._statements["sync"])
+    return {signal.name: signal for signal in statements._lhs_signals()}
