@@ -40,15 +40,15 @@ class Nulling(wiring.Component):
         filled = self.i.valid & is_full
 
         nulling, sending, giving = Signal(), Signal(), Signal()
-        _, resting = counter(m, plan.interval, sending, name="interval")
-        step = giving | sending & resting
+        sample_due = every(m, plan.interval, sending)
+        step = giving | sample_due
         place, last = counter(m, combs.size, step, name="place")
         _, again = counter(m, 2, giving & last, name="copy")
         m.d.comb += giving.eq(nulling & ~again | every(m, plan.word_interval, nulling & again))
         m.d.sync += [
             nulling.eq(self.found.valid | nulling & ~(giving & last & again)),
             self.inverse.eq(self.found.valid | self.inverse & ~filled),
-            sending.eq(self.inverse & filled | sending & ~(last & resting)),
+            sending.eq(self.inverse & filled | sending & ~(last & sample_due)),
         ]
         address = Mux(sending, Cat(place[0], place[1:].rotate_right(bits)), place)
         m.d.comb += read.addr.eq(register(m, address, name="address"))
@@ -63,6 +63,6 @@ class Nulling(wiring.Component):
 
         word = register(m, IQ(read.data.im, read.data.re), name="swapped")
         word = register(m, word.map(lambda part: Mux(null, 0, part)), name="nulled")
-        for port, valid in ((self.o, giving), (self.samples, sending & resting)):
+        for port, valid in ((self.o, giving), (self.samples, sample_due)):
             m.d.comb += [*IQ.of(port.p).eq(word), port.valid.eq(strobe(m, valid, plan.latency))]
         return m

@@ -98,11 +98,9 @@ class Estimator(EstimatorPorts):
         take, busy = self.i.valid & self.i.ready, Signal()
         _, last = counter(m, self.plan.frame.length, take, name="place")
         _, again = counter(m, 2, take & last, name="reading")
-        _, due = counter(m, interval, ~busy, name="interval")
         m.d.sync += busy.eq(take & last & again | busy & ~(self.o.valid & self.o.ready))
-        m.d.comb += self.i.ready.eq(
-            ~busy & Mux(again, every(m, self.plan.fft.word_interval, again), due)
-        )
+        first, second = every(m, interval, ~busy), every(m, self.plan.fft.word_interval, again)
+        m.d.comb += self.i.ready.eq(Mux(again, second, first))
         return take, again
 
     def _aligned(self, word: Any, format: Format) -> IQ:
