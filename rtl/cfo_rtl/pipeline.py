@@ -27,7 +27,7 @@ def register(m: Module, value: Any, clocks: int = 1, *, name: str = "stage") -> 
         return [register(m, part, clocks, name=name) for part in value]
     if isinstance(value, IQ):
         return value.map(lambda part: register(m, part, clocks, name=name))
-    for _ in range(clocks):
+    for _ in range(_not_negative(clocks)):
         later = Signal(value.shape(), name=name, reset_less=True)
         m.d.sync += later.eq(value)
         value = later
@@ -36,7 +36,7 @@ def register(m: Module, value: Any, clocks: int = 1, *, name: str = "stage") -> 
 
 def strobe(m: Module, value: Value, clocks: int = 1, *, name: str = "valid") -> Value:
     """A control signal, `clocks` later. A reset clears what is on its way."""
-    for _ in range(clocks):
+    for _ in range(_not_negative(clocks)):
         later = Signal(value.shape(), name=name)
         m.d.sync += later.eq(value)
         value = later
@@ -81,9 +81,7 @@ class Pipe:
 
     def then(self, value: Any, clocks: int = 0) -> "Pipe":
         """Another value, which the caller's own logic gives `clocks` after this one."""
-        if clocks < 0:
-            raise ValueError(f"a pipeline cannot be delayed by {clocks} clocks")
-        latency = self.latency + clocks
+        latency = self.latency + _not_negative(clocks)
         for known in range(max(known for known in self._strobes if known <= latency), latency):
             self._strobes[known + 1] = strobe(self.m, self._strobes[known])
         return replace(self, value=value, valid=self._strobes[latency], latency=latency)
@@ -103,11 +101,15 @@ class Pipe:
 
     def at(self, latency: int, *, name: str = "delayed") -> "Pipe":
         """The value delayed to a total of `latency` clocks. It is an error if it comes later."""
+        self.check(latency, name=name)
+        return self.delay(latency - self.latency, name=name)
+
+    def check(self, latency: int, *, name: str) -> None:
+        """Raise an error if the value comes later than `latency`, which a plan has allowed."""
         if latency < self.latency:
             raise ValueError(
                 f"{name}: the RTL takes {self.latency} clocks, but only {latency} are allowed"
             )
-        return self.delay(latency - self.latency, name=name)
 
     def through(self, block: Any, *, name: str, latency: int | None = None) -> "Pipe":
         """Add `block` as the submodule `name`, drive its `i`, and return its `o`.
@@ -147,6 +149,12 @@ def combine(function: Callable[..., Any], *pipes: Pipe) -> Pipe:
 def join(**fields: Pipe) -> Pipe:
     """Aligned branches as one dict, for a payload that has these fields."""
     return combine(lambda *values: dict(zip(fields, values, strict=True)), *fields.values())
+
+
+def _not_negative(clocks: int) -> int:
+    if clocks < 0:
+        raise ValueError(f"a value cannot be delayed by {clocks} clocks")
+    return clocks
 
 
 def _unpack(payload: Any) -> Any:

@@ -2,6 +2,7 @@
 """A `Pipe` counts the clocks that its hardware takes, and aligned branches carry one sample."""
 
 import random
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -16,7 +17,7 @@ from cfo_model.spec.nodes import Planner
 from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.multiply import Multiply, Power
 from cfo_rtl.iq import IQ, flow, iq_layout
-from cfo_rtl.pipeline import Pipe, align, combine, join
+from cfo_rtl.pipeline import Pipe, align, combine, join, strobe
 from cfo_rtl.taps import Taps
 
 WORD = Format(8, 0)
@@ -100,8 +101,13 @@ def test_a_constant_multiplier_takes_the_clocks_that_plans_allow(constant):
 def test_a_pipeline_that_is_longer_than_its_plan_is_refused():
     with pytest.raises(ValueError, match="the RTL takes 3 clocks, but only 2 are allowed"):
         start().pipe.register(3).drive(flow(8).create(), latency=2)
-    with pytest.raises(ValueError, match="delayed by -1 clocks"):
-        start().pipe.delay(-1)
+
+
+def test_a_negative_delay_is_refused():
+    x = start().pipe
+    for delay in (x.delay, partial(x.then, x.value), partial(strobe, x.m, x.valid)):
+        with pytest.raises(ValueError, match="delayed by -1 clocks"):
+            delay(-1)
 
 
 def test_unrelated_pipes_cannot_be_aligned():

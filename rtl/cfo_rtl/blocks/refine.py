@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -12,13 +12,13 @@ from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.argmax import Argmax
 from cfo_rtl.blocks.despread import Despread
 from cfo_rtl.blocks.mixer import Mixer
-from cfo_rtl.blocks.multiply import multiply, power
+from cfo_rtl.blocks.multiply import Multiply, Power
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.window_sum import WindowSum
 from cfo_rtl.counter import counter, every
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, join, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -50,8 +50,8 @@ class Refine(wiring.Component):
 
         self._replay(m, mixer, word, self.rough.valid | again)
         m.d.comb += [despread.i.p.eq(mixer.o.p[0]), despread.i.valid.eq(mixer.o.valid)]
-        mean, moment, valid = self._moments(m, taps, IQ.of(despread.o.p), despread.o.valid)
-        window = self._best_window(m, taps, mean, moment, valid)
+        mean, moment = self._moments(m, taps, IQ.of(despread.o.p), despread.o.valid)
+        window = self._best_window(m, taps, mean, moment)
 
         falling = window.p.side < 0
         m.d.comb += [
@@ -96,7 +96,7 @@ class Refine(wiring.Component):
             mixer.i.valid.eq(nco.o.valid),
         ]
 
-    def _moments(self, m: Module, taps: Taps, z: IQ, valid: Value) -> tuple[IQ, IQ, Value]:
+    def _moments(self, m: Module, taps: Taps, z: IQ, valid: Value) -> tuple[Pipe, Pipe]:
         """Σz and Σ(n - N/2)·z of each row. The sum of the running sums is Σ(N - n)·z."""
         plan, size = self.plan, self.plan.despread.length
         _, last = counter(m, size, valid, name="term")
@@ -109,24 +109,19 @@ class Refine(wiring.Component):
                 m.d.sync += total.eq(IQ(Mux(keep, total.re, 0), Mux(keep, total.im, 0)) + term)
         once = register(m, once, name="once")
         moment = register(m, once.map(lambda part: part.shift_left(size.bit_length() - 2)) - twice)
-        whole = strobe(m, valid & last, 3)
-        mean, _ = taps.cast(plan.mean, register(m, once, name="once"), whole)
-        return mean, *taps.cast(plan.moment, moment, whole)
+        row = Pipe(m, moment, strobe(m, valid & last, 3))
+        mean = row.then(register(m, once, name="once"))
+        return taps.cast(plan.mean, mean), taps.cast(plan.moment, row)
 
-    def _best_window(self, m: Module, taps: Taps, mean: IQ, moment: IQ, valid: Value) -> Any:
+    def _best_window(self, m: Module, taps: Taps, mean: Pipe, moment: Pipe) -> Any:
         """The stream of the window with the most power, which brings its slope as `side`."""
         plan = self.plan
         m.submodules.powers = powers = WindowSum(plan.powers)
         m.submodules.slopes = slopes = WindowSum(plan.slopes)
         m.submodules.argmax = argmax = Argmax(plan.argmax, shape(plan.slopes.sum.format))
-        square, _ = power(m, plan.square, mean, valid, name="square")
-        square = register(m, square, plan.cross.latency - plan.square.latency, name="square")
-        cross, valid = multiply(m, plan.cross, moment, mean, valid, name="cross")
-        for sums, node, value in ((powers, plan.power, square), (slopes, plan.slope, cross.im)):
-            m.d.comb += Cat(sums.i.p, sums.i.valid).eq(Cat(taps.cast(node, value, valid)))
-        m.d.comb += [
-            argmax.i.p.value.eq(powers.o.p.sum),
-            argmax.i.p.side.eq(slopes.o.p.sum),
-            argmax.i.valid.eq(powers.o.valid),
-        ]
+        cross = join(a=moment, b=mean).through(Multiply(plan.cross), name="cross")
+        square = mean.through(Power(plan.square), name="square").at(cross.latency, name="square")
+        taps.cast(plan.power, square).drive(powers.i)
+        taps.cast(plan.slope, cross.then(cross.value.im)).drive(slopes.i)
+        Pipe(m, {"value": powers.o.p.sum, "side": slopes.o.p.sum}, powers.o.valid).drive(argmax.i)
         return argmax.o

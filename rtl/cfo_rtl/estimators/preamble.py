@@ -10,13 +10,13 @@ from cfo_rtl.blocks.center import Center
 from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.frame_scale import FrameScale
 from cfo_rtl.blocks.mixer import Mixer
-from cfo_rtl.blocks.multiply import power
+from cfo_rtl.blocks.multiply import Power
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.repeat_angle import RepeatAngle
 from cfo_rtl.estimator import EstimatorPorts
-from cfo_rtl.iq import IQ, shape
-from cfo_rtl.pipeline import Pipe, register, strobe
+from cfo_rtl.iq import shape
+from cfo_rtl.pipeline import Pipe, combine, join, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -34,153 +34,130 @@ class Estimator(EstimatorPorts):
         m, plan = Module(), self._plan
         m.submodules.fine = fine = RepeatAngle(plan.fine)
         m.submodules.search = search = Ambiguity(plan.search)
-        front, handover, resume = Taps(m), Signal(), Signal()
+        front, found, searched, idle, handover = Taps(m), Signal(), Signal(), Signal(), Signal()
 
-        sample = register(m, self.i.payload.samples[0], name="sample")
-        parts, ends = self._sort(m, resume)
-        in_window, in_span = parts[-2:]
-        m.d.comb += [fine.i.payload.eq(sample), fine.i.valid.eq(in_span)]
+        parts, last = self._read(m, found, searched & idle, handover)
+        parts["SPAN"].drive(fine.i)
         if plan.own_coarse:
-            coarse, found, overflows = self._own_coarse(m, sample, parts[0], ends[0])
-            m.d.comb += resume.eq(handover | found)
+            m.submodules.coarse = own = RepeatAngle(plan.own_coarse)
+            parts["REPEATS"].drive(own.i)
+            m.d.sync += own.delay.valid.eq(parts["REPEATS"].valid & strobe(m, last))
+            m.d.comb += found.eq(own.o.valid)
+            coarse, overflows = Pipe(m, own.o.payload.angle, found), [own.overflow]
         else:
-            coarse, overflows = register(m, self.i.payload.coarse), []
-            found = in_window & ~strobe(m, in_window)
-            m.d.comb += resume.eq(handover)
-        coarse, found = front.cast(plan.coarse_word, coarse, found)
-        with m.If(found):
-            coarse = register(m, coarse, name="coarse")
-        energy, more = self._prepare(m, sample, in_window, coarse, search, handover)
+            begins = parts["WINDOW"].valid & ~strobe(m, parts["WINDOW"].valid)
+            coarse, overflows = Pipe(m, register(m, self.i.payload.coarse), begins), []
+        coarse = front.cast(plan.coarse_word, coarse)
+        with m.If(coarse.valid):
+            offset = register(m, coarse.value, name="coarse")
+        energy, more = self._prepare(m, parts["WINDOW"], offset, search, handover)
 
-        # The search hands over once its span is in and the last estimate has been taken.
-        searched, loaded, busy, overflowed = Signal(), Signal(), Signal(), Signal()
-        m.d.sync += handover.eq(searched & loaded & ~busy & ~handover)
-        m.d.sync += [
-            searched.eq(strobe(m, search.o.valid, plan.settle - 1) | searched & ~handover),
-            loaded.eq(ends[-1] | loaded & ~handover),
-            busy.eq(handover | busy & ~(self.o.valid & self.o.ready)),
-            overflowed.eq(
-                front.overflow(search.overflow, *overflows, *more) | overflowed & ~handover
-            ),
-        ]
-        self._finish(m, fine, search.o.payload, coarse, energy, handover, overflowed)
+        # The peak and the energy hold until the handover, so they need no delay to be aligned.
+        peak, out, overflowed = search.o.payload, self.o.payload, Signal()
+        bound = times(Pipe(m, peak.second_peak, search.o.valid), plan.margin)
+        ambiguous = bound.then(peak.metric < bound.value[MARGIN_BITS:]).register(name="ambiguous")
+        m.d.sync += searched.eq(ambiguous.valid | searched & ~handover)
+        ambiguous.then(searched, 1).check(plan.settle, name="the second peak's test")
+        if plan.may_overflow:
+            overflow = front.overflow(search.overflow, *overflows, *more)
+            m.d.sync += overflowed.eq(overflow | overflowed & ~handover)
+            m.d.sync += out.overflow.eq(Mux(handover, overflowed, out.overflow | fine.overflow))
+        with m.If(handover):
+            guess = register(m, offset + peak.bin.shift_left(len(offset)), name="guess")
+            m.d.sync += out.start.eq(plan.frame.starts[0] + peak.first)
+            m.d.sync += out.verdict.eq(ambiguous.value)
+        with m.If(fine.o.valid):
+            m.d.sync += out.verdict.eq(Mux(out.verdict[0], 1, Mux(fine.o.payload.repeats, 0, 2)))
+
+        m.submodules.quality = quality = Ratio(plan.quality)
+        taken = Pipe(m, energy, handover)
+        ceiling = times(taken, plan.gain).value
+        taken.then({"numerator": peak.metric, "denominator": ceiling}).drive(quality.i)
+        taken.then(peak.first).drive(fine.delay)
+        word = self._unwrap(Pipe(m, fine.o.payload.angle, fine.o.valid), guess)
+        m.d.comb += idle.eq(self._offer(m, handover, cfo_word=word, quality=Pipe.of(m, quality.o)))
         return m
 
-    def _sort(self, m: Module, resume: Value) -> tuple[Value, Value]:
-        """A strobe for each part of the frame, and one for its last sample.
-
-        After each part but the window, the frame waits for `resume`.
-        """
-        plan = self._plan
-        counts = [plan.own_coarse.span] if plan.own_coarse else []
-        counts += [3 * plan.fft_size, plan.fine.span]
-        part, paused = Signal(len(counts), init=1), Signal()
-        left = Signal(range(-1, max(counts)), init=counts[0] - 2)
-        taken = self.i.valid & self.i.ready
-        m.d.comb += self.i.ready.eq(~paused)
-        with m.If(resume):
-            m.d.sync += paused.eq(0)
+    def _read(
+        self, m: Module, found: Value, searched: Value, handover: Signal
+    ) -> tuple[dict[str, Pipe], Value]:
+        """The samples of each part of the frame, and whether the input word is its part's last."""
+        plan, taken = self._plan, self.i.valid & self.i.ready
+        lengths = {"REPEATS": plan.own_coarse.span} if plan.own_coarse else {}
+        lengths |= {"WINDOW": 3 * plan.fft_size, "SPAN": plan.fine.span}
+        first = next(iter(lengths))
+        left = Signal(range(-1, max(lengths.values())), init=lengths[first] - 2)
         with m.If(taken):
             m.d.sync += left.eq(left - 1)
-            with m.If(left[-1]):
-                m.d.sync += [part.eq(part.rotate_left(1)), paused.eq(~part[-2])]
-                for index, count in enumerate(counts):
-                    with m.If(part[index - 1]):
-                        m.d.sync += left.eq(count - 2)
-        return strobe(m, Mux(taken, part, 0)), strobe(m, Mux(taken & left[-1], part, 0))
 
-    def _own_coarse(
-        self, m: Module, sample: Any, valid: Value, last: Value
-    ) -> tuple[Value, Value, list[Value]]:
-        plan = self._plan.own_coarse
-        assert plan
-        m.submodules.coarse = block = RepeatAngle(plan)
-        m.d.comb += [block.i.payload.eq(sample), block.i.valid.eq(valid)]
-        m.d.sync += block.delay.valid.eq(last)
-        return block.o.payload.angle, block.o.valid, [block.overflow]
+        def reading(state: str, next_state: str, next_part: str) -> None:
+            with m.State(state):
+                m.d.comb += self.i.ready.eq(1)
+                with m.If(self.i.valid & left[-1]):
+                    m.d.sync += left.eq(lengths[next_part] - 2)
+                    m.next = next_state
+
+        with m.FSM(name="frame") as fsm:
+            if plan.own_coarse:
+                reading("REPEATS", "COARSE", "WINDOW")
+                with m.State("COARSE"), m.If(found):
+                    m.next = "WINDOW"
+            reading("WINDOW", "SPAN", "SPAN")
+            reading("SPAN", "SEARCH", first)
+            with m.State("SEARCH"):
+                m.d.sync += handover.eq(searched & ~handover)
+                with m.If(handover):
+                    m.next = first
+        sample = register(m, self.i.payload.samples[0], name="sample")
+        return {p: Pipe(m, sample, strobe(m, taken & fsm.ongoing(p))) for p in lengths}, left[-1]
 
     def _prepare(
-        self, m: Module, sample: Any, valid: Value, coarse: Value, search: Ambiguity, done: Value
+        self, m: Module, window: Pipe, coarse: Value, search: Ambiguity, done: Value
     ) -> tuple[Value, list[Value]]:
-        """Centre, scale and turn the window into the search. Returns its energy, until `done`."""
-        plan = self._plan
+        """Centre, scale and derotate the window for the search. Its energy holds until `done`."""
+        plan, started, rotator = self._plan, Signal(), Mixer(self._plan.rotator)
         m.submodules.center = center = Center(plan.center)
         m.submodules.scale = scale = FrameScale(plan.scale)
-        m.submodules.nco = nco = Nco(plan.nco)
-        m.submodules.rotator = rotator = Mixer(plan.rotator)
-        scaled, started = scale.o, Signal()
+        window.drive(center.i)
+        Pipe.of(m, center.o).drive(scale.i)
+        scaled = Pipe.of(m, scale.o)
         m.d.sync += started.eq(scaled.valid | started & ~done)
-        m.d.comb += [
-            center.i.payload.eq(sample),
-            center.i.valid.eq(valid),
-            scale.i.payload.eq(center.o.payload),
-            scale.i.valid.eq(center.o.valid),
-            nco.i.payload.load.eq(~started),
-            nco.i.payload.word.eq(coarse),
-            nco.i.valid.eq(scaled.valid),
-            rotator.i.payload.samples[0].eq(register(m, scaled.payload, plan.nco.latency)),
-            rotator.i.payload.phase.eq(nco.o.payload),
-            rotator.i.valid.eq(nco.o.valid),
-            search.i.payload.eq(rotator.o.payload[0]),
-            search.i.valid.eq(rotator.o.valid),
-        ]
+        step = scaled.then({"load": ~started, "word": coarse})
+        phase = step.through(Nco(plan.nco), name="nco", latency=plan.nco.latency)
+        mixed = join(samples=scaled.then([scaled.value]), phase=phase)
+        mixed = mixed.through(rotator, name="rotator", latency=plan.rotator.latency)
+        mixed.then(mixed.value[0]).drive(search.i)
 
-        square, squared = power(m, plan.power, IQ.of(scaled.payload), scaled.valid)
+        square = scaled.through(Power(plan.power), name="power")
         energy = Signal(shape(plan.energy.format))
         with m.If(done):
             m.d.sync += energy.eq(0)
-        with m.Elif(squared):
-            m.d.sync += energy.eq(energy + square)
+        with m.Elif(square.valid):
+            m.d.sync += energy.eq(energy + square.value)
         Taps(m).tap(plan.energy, energy, done)
         return energy, [center.overflow, scale.overflow, rotator.overflow]
 
-    def _finish(
-        self,
-        m: Module,
-        fine: RepeatAngle,
-        peak: Any,
-        coarse: Value,
-        energy: Value,
-        begin: Value,
-        overflowed: Value,
-    ) -> None:
-        """From the peak to the estimate."""
-        plan, taps, out = self._plan, Taps(m), self.o.payload
-        m.submodules.quality = quality = Ratio(plan.quality)
-        m.d.comb += [
-            fine.delay.payload.eq(peak.first),
-            fine.delay.valid.eq(begin),
-            quality.i.payload.numerator.eq(peak.metric),
-            quality.i.payload.denominator.eq(times(Pipe(m, energy, begin), plan.gain).value),
-            quality.i.valid.eq(begin),
-        ]
-        is_ambiguous = register(
-            m,
-            peak.metric < times(Pipe(m, peak.second_peak, begin), plan.margin).value[MARGIN_BITS:],
-        )
-        with m.If(begin):
-            guess = register(m, coarse + peak.bin.shift_left(len(coarse)), name="guess")
-            m.d.sync += out.start.eq(plan.frame.starts[0] + peak.first)
-            m.d.sync += out.verdict.eq(is_ambiguous)
-        with m.If(quality.o.valid):
-            m.d.sync += out.quality.eq(quality.o.payload)
+    def _unwrap(self, angle: Pipe, guess: Value) -> Pipe:
+        """The word's low bits are the fine angle. The rest bring it nearest to the guess."""
+        plan, low = self._plan, angle.value
+        guess = guess.shift_left(plan.cfo_word.source.fraction - plan.coarse_word.format.fraction)
+        rest = angle.then((guess + Cat(~low[:-1], low[-1]).as_signed()).shift_right(len(low)))
+        whole = combine(Cat, angle, rest.register(name="rest"))
+        return Taps(angle.m).cast(plan.cfo_word, whole.then(whole.value.as_signed()))
 
-        angle, joined = fine.o.payload.angle, plan.cfo_word.source
-        guess = guess.shift_left(joined.fraction - plan.coarse_word.format.fraction)
-        # The word's low bits are the fine angle. The rest bring it nearest to the guess.
-        rest = register(m, guess + Cat(~angle[:-1], angle[-1]).as_signed(), name="rest")
-        whole = Cat(register(m, angle), rest.shift_right(len(angle))).as_signed()
-        word, valid = taps.cast(plan.cfo_word, whole, strobe(m, fine.o.valid))
-        with m.If(fine.o.valid):
-            m.d.sync += out.verdict.eq(Mux(out.verdict[0], 1, Mux(fine.o.payload.repeats, 0, 2)))
-        with m.If(valid):
-            m.d.sync += out.cfo_word.eq(word)
-        if plan.may_overflow:
-            m.d.sync += out.overflow.eq(Mux(begin, overflowed, out.overflow | fine.overflow))
-
-        timed, rated = Signal(), Signal()
-        m.d.sync += [timed.eq(timed | valid), rated.eq(rated | quality.o.valid)]
-        with m.If(timed & rated):
-            m.d.sync += [self.o.valid.eq(1), timed.eq(0), rated.eq(0)]
-        with m.If(self.o.valid & self.o.ready):
-            m.d.sync += self.o.valid.eq(0)
+    def _offer(self, m: Module, begin: Value, **fields: Pipe) -> Value:
+        """Offer the estimate once `fields` have come, in any order. Returns whether it is idle."""
+        arrived = Signal(len(fields))
+        m.d.sync += arrived.eq(Mux(begin, 0, arrived | Cat(f.valid for f in fields.values())))
+        for name, field in fields.items():
+            with m.If(field.valid):
+                m.d.sync += self.o.payload[name].eq(field.value)
+        with m.FSM(name="estimate") as fsm:
+            with m.State("IDLE"), m.If(begin):
+                m.next = "MEASURE"
+            with m.State("MEASURE"), m.If(arrived.all()):
+                m.next = "OFFER"
+            with m.State("OFFER"), m.If(self.o.ready):
+                m.next = "IDLE"
+        m.d.comb += self.o.valid.eq(fsm.ongoing("OFFER"))
+        return fsm.ongoing("IDLE")
