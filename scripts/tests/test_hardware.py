@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from cfo_rtl.synthesis import synthesize
+from cfo_rtl.synthesis import Synthesis
 from cfo_tools.cli.main import main
 from cfo_tools.studies.hardware import BENCHMARKS, Benchmark
 
@@ -24,11 +24,26 @@ def test_a_missed_limit_is_named():
     assert misses == ["lut 11 is above 10", "fmax_mhz 99.5 is below 100"]
 
 
+def test_the_clock_rate_is_the_median_of_the_seeds(monkeypatch):
+    rates, area = {1: 180.0, 2: 150.0, 3: 155.0}, {"lut": 9, "ff": 8, "dsp": 1, "bram": 0}
+
+    def placed(core, seed):
+        return Synthesis(
+            family="ecp5", fmax_mhz=rates[seed], cells={}, modules={}, tools=(), **area
+        )
+
+    monkeypatch.setattr("cfo_tools.studies.hardware.synthesize", placed)
+    benchmark = Benchmark(object, at_least={"fmax_mhz": 160})
+    assert benchmark.measure() == area | {"fmax_mhz": 155, "fmax_by_seed": rates}
+    assert benchmark.misses(benchmark.measure()) == ["fmax_mhz 155 is below 160"]
+    assert not benchmark.misses(benchmark.measure([1]))
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_a_benchmark_meets_its_targets(name):
     benchmark = BENCHMARKS[name]
-    assert not benchmark.misses(synthesize(benchmark.core()).figures() | benchmark.accuracy())
+    assert not benchmark.misses(benchmark.measure())
 
 
 @pytest.mark.slow

@@ -1,7 +1,8 @@
 """The cores that are measured against open hand-written ones, and their targets."""
 
 import math
-from collections.abc import Callable
+import statistics
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,8 +22,12 @@ from cfo_model.trace import Trace
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.blocks.fft import Fft
 from cfo_rtl.stages.detector import Detector
+from cfo_rtl.synthesis import synthesize
 
 SAMPLE = Format(16, 15)
+
+SEEDS = (1, 2, 3)
+"""One placement is several percent from the next, so a clock rate is the median of these."""
 
 Figures = dict[str, float]
 
@@ -35,6 +40,13 @@ class Benchmark:
     accuracy: Callable[[], Figures] = dict
     at_most: Figures = field(default_factory=dict)
     at_least: Figures = field(default_factory=dict)
+
+    def measure(self, seeds: Sequence[int] = SEEDS) -> dict[str, Any]:
+        """Area, accuracy and the median clock rate. The cached netlist serves every seed."""
+        runs = {seed: synthesize(self.core(), seed=seed).figures() for seed in seeds}
+        rates = {seed: run["fmax_mhz"] for seed, run in runs.items()}
+        clock = {"fmax_mhz": round(statistics.median(rates.values()), 1), "fmax_by_seed": rates}
+        return runs[seeds[0]] | clock | self.accuracy()
 
     def misses(self, figures: Figures) -> list[str]:
         """A line for each limit that the figures break."""
