@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--corrected",
         metavar="FILE",
         type=Path,
-        help="write the corrected samples: .ci16, .cf32, .sigmf-meta, .npy, .txt and others",
+        help="write the corrected samples: .ci16, .cf32, .sigmf-meta, .npy, .mat, .txt and others",
     )
     add(
         "--plot",

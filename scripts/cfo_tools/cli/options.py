@@ -10,7 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from cfo_model.recordings import ReadOptions, Recording, check_framing, open_recording
+from cfo_model.recordings import ReadOptions, Recording, WarningNote, check_framing, open_recording
 from cfo_model.recordings.writer import SIGMF_SUFFIXES
 from cfo_model.spec.design import Design, parse_setting
 from cfo_model.spec.errors import InputError
@@ -180,9 +180,9 @@ def inputs_of(args: Namespace) -> list[Path]:
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    """Tell the user what was assumed, on standard error so that `--json` stays clean."""
+    """Tell the user what was assumed or is in doubt, on standard error so that `--json` stays clean."""
     for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+        print(f"{'warning' if isinstance(note, WarningNote) else 'note'}: {note}", file=sys.stderr)
 
 
 def print_json(report: Mapping[str, Any]) -> None:

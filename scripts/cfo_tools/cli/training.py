@@ -25,7 +25,9 @@ _SEARCHES = {"paper": "bins 0 to N-1, as in the paper", "centred": "centred, as 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_design(parser)
     add = parser.add_argument
-    add("--out", metavar="FILE", type=Path, help="the samples: raw, SigMF, .npy, .csv, .txt, .mem")
+    add(
+        "--out", metavar="FILE", type=Path, help="the samples: raw, SigMF, .npy, .mat, text or .mem"
+    )
     add("--with-prefix", action="store_true", help="write the cyclic prefix too")
     add(
         "--level",
