@@ -196,6 +196,7 @@ DAMAGED = {
     "missing cell": ("n,I,Q\n" + lines("{n},{i},{q}") + "100,,5\n", "line 102: a value is missing"),
     "extra cell": (PLAIN + "1 2 3\n" + PLAIN, "line 101 has 3"),
     "nan": (PLAIN + "0.5 NaN\n", "sample 100 is NaN"),
+    "nan among integers": (PLAIN + "5 NaN\n", "sample 100 is NaN"),
     "infinity": ("-inf 0\n" + PLAIN, "sample 0 is infinite"),
     "unknown bits": (WORDS + "xxxxxxxx\n" + WORDS, "line 101: 'xxxxxxxx' has unknown bits"),
     "hole": (WORDS + "@100\n" + WORDS, "address @64 has no word"),

@@ -243,7 +243,7 @@ def test_the_header_that_pandas_writes_above_integers(tmp_path, delimiter):
     def table(pairs):
         return [f"{i}{delimiter}{q}" for i, q in [(0, 1), *pairs]]
 
-    values, warnings = opened(tmp_path / "a.csv", table(counts(16)))
+    values, warnings = opened(tmp_path / "a.csv", ["My capture", *table(counts(16))])
     np.testing.assert_array_equal(values * 2**15, counts(16))
     assert "pandas" in warnings
     values, warnings = opened(tmp_path / "a.csv", table([(1, -2)] * 20 + counts(16).tolist()))

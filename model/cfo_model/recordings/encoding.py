@@ -31,11 +31,11 @@ def narrower_width(source: Source, word: int) -> tuple[int | None, tuple[str, ..
 
     Returns their width if the file states none and the values settle it, and what to tell the user.
     """
-    high = 0
+    high, limit = 0, source.zero / 2 or 2**word
     for _, block in source.blocks():
-        high = max(high, int(block.max()))
-        if block.min() < 0 or (source.zero and high >= source.zero / 2):
+        if not 0 <= block.min() <= block.max() < limit:
             return None, ()
+        high = max(high, int(block.max()))
     bits, values = high.bit_length(), source.excerpt().astype(np.int64)
     if not NARROWEST <= bits < word or np.count_nonzero(values) < ENOUGH:
         return None, ()

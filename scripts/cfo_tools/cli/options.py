@@ -180,7 +180,7 @@ def inputs_of(args: Namespace) -> list[Path]:
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    """Tell the user what was assumed or is in doubt, on standard error so that `--json` stays clean."""
+    """Print notes and warnings, on standard error so that `--json` stays clean."""
     for note in notes:
         print(f"{'warning' if isinstance(note, WarningNote) else 'note'}: {note}", file=sys.stderr)
 

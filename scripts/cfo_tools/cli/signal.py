@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         type=Path,
         required=True,
-        help="its name picks the format: .ci16, .cf32, .sigmf-meta, .npy, .mat, .txt, .mem and others",
+        help="its name picks the format: .ci16, .cf32, .sigmf-meta, .npy, .mat, .txt and others",
     )
     add("--bursts", metavar="N", type=values.whole, default=3, help="(default: 3)")
     add("--snr", metavar="DB", type=_snr, default=30.0, help="a sample, or inf (default: 30)")

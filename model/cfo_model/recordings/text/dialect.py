@@ -97,7 +97,8 @@ def read_head(lines: Sequence[Line]) -> Head:
     ):
         first -= 1
     doubts: tuple[str, ...] = ()
-    if dialect.delimiter and not any(row for _, row in rows[:first]):
+    has_names = any(iq_pairs(dialect.split(text, names=True)) for _, text in lines[:first][-4:])
+    if dialect.delimiter and not has_names and not (first and len(rows[first - 1][1]) == usual[0]):
         is_header, doubts = _numbered(rows[first], [row for _, row in rows[first + 1 :][:16]])
         first += is_header
     data = [row for row in rows[first:] if row[1]]
