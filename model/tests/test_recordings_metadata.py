@@ -107,6 +107,15 @@ def test_a_name_that_may_state_a_rate_gets_a_warning(tmp_path):
     check(opened(path), "0.25 MS/s")
 
 
+def test_a_title_above_a_valid_column_states_a_rate_or_a_clock(tmp_path):
+    head, path = "Sample rate: 40 MHz\ni,q,valid\n", tmp_path / "a.csv"
+    path.write_text(head + "".join(f"{i},{q},1\n" for i, q in PAIRS))
+    with pytest.raises(InputError, match="40 MS/s"):
+        opened(path)
+    path.write_text(head + "".join(f"{i},{q},1\n{i},{q},0\n" for i, q in PAIRS))
+    check(opened(path), "40 MS/s")
+
+
 @pytest.mark.parametrize("format", [None, "ci16"])
 @pytest.mark.parametrize(
     ("data", "meta", "fields"),

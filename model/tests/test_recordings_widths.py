@@ -169,6 +169,24 @@ def test_a_stated_type_that_the_values_contradict(tmp_path, name, stored, advice
 
 
 @pytest.mark.parametrize(
+    ("stored", "options", "advice"),
+    [
+        (SIGNAL.astype("<f4"), {"format": "ci16"}, "--format cf32"),
+        (SIGNAL.astype("<f4"), {"format": "cu8"}, "--format cf32"),
+        (counts(16).astype("<i2"), {"format": "cs8"}, "--format ci16"),
+        (counts(8).astype("i1"), {"format": "ci16"}, "--format cs8"),
+        (counts(14).astype("<i2"), {"format": "ci16_be"}, "--format ci16_le"),
+        ((counts(12) + 2048).astype("<i2"), {"bits": 12}, "look like offset binary"),
+        ((counts(12) + 2048).astype("<i2"), {"offset_binary": True}, "--bits 12"),
+        (counts(16).astype("<i2"), {"offset_binary": True}, "look like two's complement"),
+    ],
+)
+def test_an_option_that_the_values_contradict(tmp_path, stored, options, advice):
+    stored.tofile(path := tmp_path / "a.ci16")
+    assert advice in opened(path, **options)[1]
+
+
+@pytest.mark.parametrize(
     "signal",
     [
         SIGNAL / 8,

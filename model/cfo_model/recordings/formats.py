@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from cfo_model.recordings.arrays import read_npy
+from cfo_model.recordings.encoding import type_warnings
 from cfo_model.recordings.file_names import is_gqrx
 from cfo_model.recordings.matlab import read_mat
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.raw import looks_swapped, raw_name, raw_type, read_raw
+from cfo_model.recordings.raw import raw_type, read_raw
 from cfo_model.recordings.sigmf import is_sigmf, metadata_of, read_sigmf, with_metadata
 from cfo_model.recordings.sigmf_archive import DATA
 from cfo_model.recordings.source import Source, WarningNote, pick_channels
@@ -84,11 +85,8 @@ def _read(path: Path, name: str, options: ReadOptions, channels: int, frame: int
     else:
         source = _read_container(path, name, options, channels, frame)
         source = with_metadata(source, meta) if meta else source
-    if (stored := raw_type(source.format)) and looks_swapped(source):
-        other = stored.newbyteorder()
-        order = "big" if other.str[0] == ">" else "little"
-        warning = WarningNote(f"it looks {order}-endian; if it is, give --format {raw_name(other)}")
-        source = replace(source, notes=(*source.notes, warning))
+    if raw_type(source.format):
+        source = replace(source, notes=(*source.notes, *type_warnings(source)))
     if source.channels != channels:
         hint = "pick with --columns, or " if source.channels > channels else ""
         if hint and name in _ARRAYS:

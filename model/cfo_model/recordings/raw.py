@@ -67,22 +67,6 @@ def raw_source(
     )
 
 
-def looks_swapped(source: Source) -> bool:
-    """Whether its samples are nonsense that the other byte order turns into a signal."""
-    values = source.excerpt().ravel()
-    values = values[values != 0]
-    if len(values) < 128 or values.dtype.kind == "u" or values.itemsize == 1:
-        return False
-    with np.errstate(invalid="ignore"):
-        here, there = (np.abs(each.astype(float)) for each in (values, values.byteswap()))
-    if values.dtype.kind == "f":
-        return bool(here.max() < 1e-30 < 1e-9 < there.max() < 1e9)
-    # A signal's low byte is uniform, so as the high byte it fills the range evenly.
-    full = 2.0 ** (8 * values.itemsize - 1)
-    is_uniform = 0.4 < here.mean() / full < 0.6 and here.std() / full > 0.25
-    return bool(is_uniform and there.max() > 256 and there.mean() < here.mean() / 2)
-
-
 def file_reader(
     file: IO[bytes], dtype: np.dtype[Any], channels: int, offset: int = 0
 ) -> Callable[[int, int], Stored]:

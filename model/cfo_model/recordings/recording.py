@@ -48,7 +48,7 @@ class Recording:
         frame = design.estimator_plan.frame if design.framing.mode == "framed" else None
         with _naming(path):
             whole = open_source(path, options, design.signal.antennas, frame.length if frame else 0)
-            source = _select(_with_name(whole, path.name, options, self.rate), options)
+            source = _select(_with_name(whole, path.name), options)
             self._source, self._first = source, options.span[0]
             self._ratio, rate_notes = _rate(source, options, self.rate)
             self._scaling = choose_scaling(source, options, self._first)
@@ -244,29 +244,24 @@ def _select(source: Source, options: ReadOptions) -> Source:
     )
 
 
-def _with_name(source: Source, name: str, options: ReadOptions, wanted: float) -> Source:
+def _with_name(source: Source, name: str) -> Source:
     """Add what the file's name states and its content does not."""
     rate, frequency, is_certain = read_name(name)
-    if rate is None:
-        return source
-    if is_certain and not source.rate:
+    if rate and is_certain and not source.rate:
         return replace(source, rate=rate, captures=source.captures or (Capture(0, frequency),))
-    taken = source.rate or wanted
-    if options.rate or math.isclose(rate, taken, rel_tol=TOLERANCE):
-        return source
-    warning = f"its name suggests {_mega(rate)}, and it is read at {_mega(taken)}; see --rate"
-    return replace(source, notes=(*source.notes, WarningNote(warning)))
+    return replace(source, possible_rate=source.possible_rate or rate)
 
 
 def _rate(source: Source, options: ReadOptions, wanted: float) -> tuple[Fraction, list[str]]:
-    rate = options.rate or source.rate
+    if options.resample and not (options.rate or source.rate):
+        raise InputError("it does not state its sample rate, so --resample needs --rate")
+    rate, other = options.rate or source.rate or wanted, source.possible_rate
     notes: list[str] = []
-    if rate is None:
-        if options.resample:
-            raise InputError("it does not state its sample rate, so --resample needs --rate")
-        return Fraction(1), notes
     if source.rate and not math.isclose(rate, source.rate, rel_tol=TOLERANCE):
         notes.append(f"it states {_mega(source.rate)}, and --rate makes that {_mega(rate)}")
+    if other and not options.rate and not math.isclose(rate, other, rel_tol=TOLERANCE):
+        doubt = f"its name or title suggests {_mega(other)}, and it is read at {_mega(rate)}"
+        notes.append(WarningNote(f"{doubt}; --rate settles that"))
     if math.isclose(rate, wanted, rel_tol=TOLERANCE):
         return Fraction(1), notes
     if not options.resample:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfo_model.iq import IQ, Complexes
-from cfo_model.recordings.encoding import narrower_width, sign_warnings
+from cfo_model.recordings.encoding import has_other_sign, narrower_width, sign_warnings
 from cfo_model.recordings.options import ReadOptions
-from cfo_model.recordings.source import Source, Stored
+from cfo_model.recordings.source import Source, Stored, WarningNote
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 
@@ -138,7 +138,14 @@ def _adc_words(
         )
     offset = options.offset_binary or bool(source.zero)
     zero = 2.0 ** (bits - 1) if offset else 0.0
-    return Scaling(gain * 2.0 ** (1 - bits), zero, bits, shift, not offset, tuple(notes))
+    scaling = Scaling(2.0 ** (1 - bits), zero, bits, shift, not offset)
+    doubts: tuple[str, ...] = ()
+    if not options.bits:
+        _, doubts = narrower_width(replace(source, zero=zero, is_width_stated=True), word)
+    if not doubts and has_other_sign(scaling.values(source.excerpt()).view(float)):
+        other = "two's complement" if offset else "offset binary"
+        doubts = (WarningNote(f"the values look like {other}; see --offset-binary and --format"),)
+    return replace(scaling, factor=gain * scaling.factor, notes=(*notes, *doubts))
 
 
 def _survey(source: Source, first: int) -> tuple[float, float, bool]:

@@ -65,6 +65,8 @@ class Source:
     counts: bool = False
     """The numbers are written as integers, whatever type `read` gives them in."""
     rate: float | None = None
+    possible_rate: float | None = None
+    """A rate that the file states, but that may be a clock's or something else."""
     captures: tuple[Capture, ...] = ()
     shape: tuple[int, ...] = ()
     """Of the array, where one is read in storage order."""

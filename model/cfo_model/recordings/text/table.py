@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cfo_model.recordings.names import rate_in_titles
 from cfo_model.recordings.options import ReadOptions
 from cfo_model.recordings.source import Source, WarningNote
 from cfo_model.recordings.text import cells
@@ -85,7 +86,7 @@ class _Table:
         whole = [row for row in head.rows if len(row[1]) >= head.width]
         self.samples = choose_samples(columns, head, options, channels)
         self.valid, self.notes = choose_valid(columns, self.samples, whole, options)
-        self.rate = None if self.valid else stated_rate(columns, head)
+        self.rate = stated_rate(columns, head)
         self.decimals = cells.Decimals(options.decimal_mark)
         self.is_named = bool(columns[0].name or columns[-1].name)
         self.is_signaltap = columns[0].name.startswith("time unit")
@@ -127,7 +128,11 @@ class _Table:
             self.notes.append(f"left out {self.unknown} rows of unknown values")
         if self.footer:
             self.notes.append(f"left out the text from line {self.footer[0]} on")
-        facts: dict[str, Any] = {"format": "text", "rate": self.rate, "notes": tuple(self.notes)}
+        facts: dict[str, Any] = {"format": "text", "notes": tuple(self.notes)}
+        if self.invalid:  # A column of times then counts clocks, and a title may.
+            facts["possible_rate"] = rate_in_titles(self.head.titles)
+        else:
+            facts["rate"] = self.rate
         if isinstance(self.spool, Spool):
             counts = self.decimals.all_integers
             return self.spool.source(self.channels, counts=counts, is_width_stated=False, **facts)
