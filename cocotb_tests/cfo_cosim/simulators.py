@@ -50,7 +50,12 @@ def compiler_cache() -> dict[str, str]:
     if not shutil.which("ccache"):
         return {"OBJCACHE": ""} if os.environ.get("OBJCACHE") == "ccache" else {}
     folder = str(user_cache("ccache", "CCACHE_DIR"))
-    return {"OBJCACHE": "ccache", "CCACHE_DIR": folder, "CCACHE_TEMPDIR": f"{folder}/tmp"}
+    return {
+        "OBJCACHE": "ccache",
+        "CCACHE_DIR": folder,
+        "CCACHE_TEMPDIR": f"{folder}/tmp",
+        "CCACHE_NOINODECACHE": "1",  # ccache crashes if that one file is truncated.
+    }
 
 
 @cache

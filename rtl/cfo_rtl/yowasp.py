@@ -35,8 +35,8 @@ def failure(tool: str, output: str, status: int) -> ToolError:
         return ToolError(f"{tool} failed: {cause}")
     if limit := memory_limit():
         return ToolError(
-            f"{tool} failed under `{limit}`: WebAssembly reserves 4 GiB of address space for each "
-            "tool, so raise the limit to 8000000 or more"
+            f"{tool} failed under `{limit}`: WebAssembly reserves over 8 GiB of address space, "
+            "so raise the limit to 10000000 or more"
         )
     return ToolError(f"{tool} failed: {lines[-1] if lines else f'exit status {status}'}")
 

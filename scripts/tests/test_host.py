@@ -85,6 +85,16 @@ def test_under_a_limit_a_library_that_exits_is_told_from_a_mismatch(end, status)
     assert (outcome[0], "ulimit -v 4000000" in outcome[1]) == (status, status == 2)
 
 
+@pytest.mark.slow
+def test_the_documented_limit_is_enough():
+    assert shell(f"ulimit -v 10000000; ofdm-cfo {VERIFY}")[0] == 0
+
+
+def test_a_deleted_working_folder_is_named():
+    line = 'mkdir gone; cd gone; rmdir "$PWD"; ofdm-cfo init wifi --out a.toml'
+    assert_one_line(shell(line), "working folder")
+
+
 @pytest.mark.parametrize(
     ("line", "status"),
     [

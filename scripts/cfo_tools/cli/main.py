@@ -103,9 +103,11 @@ def _diagnosis(error: Exception) -> tuple[str, int]:
         return f"cannot write {file}: {error.strerror}", 2
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}", 2
+    if isinstance(error, FileNotFoundError) and not Path().stat().st_nlink:
+        return "the working folder has been deleted", 2
     text = (str(error).strip().splitlines() or ["no message"])[-1][:300]
     if isinstance(error, OSError):
-        return text + limit_hint(), 2
+        return text.partition(". ")[0] + limit_hint(), 2
     if isinstance(error, ImportError) and not (error.name or "").startswith("cfo_"):
         return f"cannot load a library: {text}" + (limit_hint() or "; reinstall ofdm-cfo"), 2
     frame = traceback.extract_tb(error.__traceback__)[-1]

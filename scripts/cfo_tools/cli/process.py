@@ -89,7 +89,7 @@ def supervised(fail: Callable[[str], int]) -> Iterator[None]:
         with suppress(BlockingIOError):
             if os.read(finished, 1) and status >= 0:
                 os._exit(status)
-        os._exit(fail(f"a library ended the command, probably out of memory{limit_hint()}"))
+        os._exit(fail(f"the command died, probably out of memory{limit_hint()}"))
     signal.signal(signal.SIGINT, lambda *_: None)  # The parent forwards Ctrl-C as SIGTERM.
     with suppress(ImportError, OSError, AttributeError):  # Only Linux can end with its parent.
         import ctypes
@@ -97,5 +97,7 @@ def supervised(fail: Callable[[str], int]) -> Iterator[None]:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
     try:
         yield
+    except Exception:  # There was no memory even for the message, so the parent gives it.
+        os._exit(1)
     finally:
         os.write(report, b".")
