@@ -20,11 +20,10 @@ from cfo_model.core import Controls, run
 from cfo_model.designs import load_design
 from cfo_model.iq import IQ
 from cfo_model.signals import make_recording
-from cfo_model.spec.ports import JITTER, flush_clocks
-from cfo_model.spec.registers import registers
+from cfo_model.spec.ports import JITTER
 
 DESIGN = load_design("design.toml")
-OFFSETS = {register.name: register.offset for register in registers(DESIGN)}
+OFFSETS = {register.name: register.offset for register in DESIGN.plan.registers}
 LIMIT = {"timeout_time": 1, "timeout_unit": "ms"}
 
 
@@ -104,7 +103,7 @@ async def axis_streams_and_counters(dut):
     core = await Neighbours(dut).reset()
     streams = [await core.send(1), await core.send(2, level=0)]
     first, second = [await core.expect(sent) for sent in streams]
-    await ClockCycles(dut.aclk, flush_clocks(DESIGN))
+    await ClockCycles(dut.aclk, DESIGN.plan.timing.flush)
     assert core.results.empty() and core.sink.empty()
     assert second.overflow_marks.any()
     last = second.bursts[-1]
@@ -139,7 +138,7 @@ async def axis_controls(dut):
 
 @cocotb.test(**LIMIT)
 async def axis_register_table(dut):
-    core, table = await Neighbours(dut).reset(), registers(DESIGN)
+    core, table = await Neighbours(dut).reset(), DESIGN.plan.registers
     assert (await core.host.read(0, 4)).data == b"\x01OFC"
     assert await core.host.read_dwords(0, 16) == [each.reset for each in table] + [0] * 5
     assert (await core.host.write(0, b"\xff" * 64)).resp == AxiResp.OKAY
@@ -181,11 +180,11 @@ async def valid_only_overrun_sticks_until_cleared(dut):
     await core.expect(await core.send(7))
     assert dut.overrun.value == 0
 
-    await ClockCycles(dut.aclk, flush_clocks(DESIGN))
+    await ClockCycles(dut.aclk, DESIGN.plan.timing.flush)
     core.source.set_pause_generator(None)
     core.source.pause = False
     await core.source.send(AxiStreamFrame([0] * 3 * JITTER))
-    await ClockCycles(dut.aclk, 3 * JITTER + flush_clocks(DESIGN))
+    await ClockCycles(dut.aclk, 3 * JITTER + DESIGN.plan.timing.flush)
     assert dut.overrun.value == 1
     assert await core.read("status") & 4
     await core.write("status", 4)

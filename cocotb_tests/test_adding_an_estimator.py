@@ -9,9 +9,11 @@ import pytest
 
 from cfo_cosim import check_estimator
 from cfo_model.designs import load_design, presets
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ
+from cfo_model.reference import estimate_floats
 from cfo_model.signals import make_frames
-from cfo_model.spec.kinds import HARDWARE, KINDS, view
+from cfo_model.spec.kinds import KINDS
 from cfo_model.trace import Trace
 
 PAGE = Path(__file__).parents[1] / "docs" / "adding-an-estimator.md"
@@ -29,7 +31,7 @@ def design(tmp_path, monkeypatch):
             package = import_module(".".join(Path(name).parts[1:-1]))
             monkeypatch.setattr(package, "__path__", [*package.__path__, str(path.parent)])
             modules.append(f"{package.__name__}.{path.stem}")
-    monkeypatch.setitem(KINDS, "far-lag", HARDWARE)
+    monkeypatch.setattr("cfo_model.spec.design.KINDS", [*KINDS, "far-lag"])
     yield load_design(next(tmp_path.rglob("*.toml")))
     for module in modules:
         sys.modules.pop(module, None)
@@ -38,8 +40,8 @@ def design(tmp_path, monkeypatch):
 def test_its_three_views_agree(design):
     plan, frames = design.estimator_plan, make_frames(design, 1, 3, cfo=[-0.4, 0.01, 0.45])
     samples = IQ.quantize(frames.samples, design.sample)
-    ideal = view(design.kind, "reference").estimate(frames.samples, plan).cfo
-    words = view(design.kind, "model").estimate(samples, plan, Trace()).cfo_word
+    ideal = estimate_floats(design, frames.samples).cfo
+    words = estimate_frames(design, samples, Trace()).cfo_word
     assert ideal == pytest.approx(frames.cfo, abs=0.01)
     assert words * plan.cfo_word.format.lsb * plan.fft_size == pytest.approx(ideal, abs=1e-4)
     check_estimator(design, samples, stalls=0)

@@ -58,13 +58,13 @@ def test_keeps_up_with_markers_at_the_stated_spacing_and_answers_in_time(name, s
     assert_never_stalled(design, run)
     assert (
         np.array(run.clocks["results"]) - np.array(run.clocks["input"])[markers]
-    ).max() <= plan.latency
+    ).max() <= plan.timing.latency
 
 
 @slow
 def test_keeps_up_through_a_buffer_that_is_a_chain_of_fifos():
     design = load_design("caf-full-range", {"clocks_per_sample": 2})
-    assert design.plan.framing.buffer_depth > DEEPEST_RAM
+    assert design.plan.timing.buffer_depth > DEEPEST_RAM
     count = design.plan.spacing * 2
     markers = np.arange(count) % design.plan.spacing == 0
     run = check_core(design, tone(count, 0.001), markers, sim="verilator", steady=True)

@@ -14,7 +14,7 @@ from cfo_cosim.faults import Mutants
 from cfo_tools.cli import values
 from cfo_tools.reports.progress import progress
 from cfo_vectors import hard_cases
-from cfo_vectors.cases import traffic
+from cfo_vectors.chains import traffic
 from cfo_vectors.manifest import read_manifest
 from cfo_vectors.sets import stream_vectors
 

@@ -15,7 +15,7 @@ from cfo_cosim.sources import core_sources
 from cfo_model.designs import load_design
 from cfo_tools.cli import values
 from cfo_tools.reports.progress import progress
-from cfo_vectors.cases import noise, traffic
+from cfo_vectors.chains.burst import noise, traffic
 from cfo_vectors.sets import stream_vectors
 
 

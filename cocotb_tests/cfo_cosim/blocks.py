@@ -15,11 +15,13 @@ from cfo_cosim.job import Job, Traffic
 from cfo_cosim.runner import simulate
 from cfo_cosim.verdict import Expected, Mismatch
 from cfo_cosim.wrapper import Probe
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Ints
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-from cfo_model.spec.kinds import view
 from cfo_model.spec.ports import Bus, Field
 from cfo_model.trace import Trace
+from cfo_rtl.estimators import make_estimator
 from cfo_rtl.verilog import Verilog, export
 from cfo_vectors.words import pack
 
@@ -146,19 +148,19 @@ def check_estimator(
     gives the timing that is returned. Unless `stalls` is 0, a second has a reset in mid-frame,
     gaps between frames, and estimates that wait for longer than the next frame takes.
     """
-    plan, trace = design.estimator_plan, Trace(record=True)
+    plan, trace = BurstPlan.of(design).estimator, Trace(record=True)
     with trace.watch(len(frames)) as overflow:
-        estimate = view(design.kind, "model").estimate(frames, plan, trace, coarse)
+        estimate = estimate_frames(design, frames, trace, coarse)
     schedule = plan.schedule
     reads = np.concatenate([np.arange(first, first + count) for first, count in schedule.reads])
     inputs = {"samples": frames[:, reads], "coarse": 0 if coarse is None else coarse[:, None]}
-    component = view(design.kind, "rtl").Estimator(plan)
+    component = make_estimator(design)
     slowest = max(schedule.latency, schedule.interval)
 
     def run(**traffic: Any) -> Timing:
         expected = vars(estimate) | {"overflow": overflow}
-        options = {"trace": trace, "sim": sim, "frame": len(reads), "patience": slowest + 50}
-        return check_block(component, inputs, expected, **options, **traffic)
+        traffic |= {"frame": len(reads), "patience": slowest + 50}
+        return check_block(component, inputs, expected, trace=trace, sim=sim, **traffic)
 
     timing = run()
     times = {"latency": timing.latencies.max(), "interval": timing.interval}

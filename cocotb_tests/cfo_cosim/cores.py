@@ -19,10 +19,11 @@ from cfo_cosim.wrapper import Probe
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import Bus, flush_clocks, streams
+from cfo_model.spec.ports import Bus
 from cfo_model.trace import Trace
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors
-from cfo_vectors.words import NOUNS, stream_bus
+from cfo_vectors.chains import cases_of
+from cfo_vectors.words import stream_bus
 
 
 @dataclass(frozen=True)
@@ -80,28 +81,28 @@ def replay(
     `rtl` and `top` name Verilog of your own to stand in for the generated.
     """
     design, rng = vectors.design, np.random.default_rng(seed)
-    plan, (source, *sinks) = design.plan, streams(design)
+    plan, (source, *sinks) = design.plan, design.plan.streams
     if reset_after is None:
-        reset_after = 0 if steady else _mid_burst(rng, vectors)
+        reset_after = 0 if steady else cases_of(design).reset_point(design, rng, vectors.words)
     gaps = handshake.core_gaps(
         rng, plan, vectors.column("input", "last") == 1, steady=steady, interval=interval
     )
     awaited, outputs = {}, {}
-    for sink, stalls in zip(
-        sinks, (handshake.result_stalls, handshake.sample_stalls), strict=False
-    ):
+    for sink in sinks:
         words = vectors.words[sink.name]
-        awaited[sink.prefix] = Traffic(words, [] if steady else stalls(rng, plan, len(words)))
-        outputs[sink.prefix] = Expected(NOUNS[sink.name], stream_bus(sink), words)
+        awaited[sink.prefix] = Traffic(
+            words, [] if steady else handshake.core_stalls(rng, plan, sink, len(words))
+        )
+        outputs[sink.prefix] = Expected(sink.noun, stream_bus(sink), words)
     job = Job(
         inputs={source.prefix: Traffic(vectors.words["input"], gaps)},
         outputs=awaited,
         reset_after=reset_after,
-        patience=flush_clocks(design),
+        patience=plan.timing.flush,
     )
     run, nodes = _simulation(design, trace, sim, rtl, top)
     record = check(partial(run, advance=advance), job, outputs, nodes)
-    clocks = {s.name: np.array(record.streams[s.prefix].clocks, np.int64) for s in streams(design)}
+    clocks = {s.name: np.array(record.streams[s.prefix].clocks, np.int64) for s in plan.streams}
     counts = [len(node.words) for node in nodes.values() if node.words]
     return CoreRun(vectors, clocks, len(counts), sum(counts))
 
@@ -126,11 +127,3 @@ def _simulation(
     if rtl and not builds(target(taps=True), sim):
         return partial(simulate, target(taps=False), sim), low
     return partial(simulate, target(taps=True), sim), expected_nodes(trace, verilog.taps) | low
-
-
-def _mid_burst(rng: np.random.Generator, vectors: VectorSet) -> int:
-    """A count of samples that leaves an early burst half done, and an earlier one in force."""
-    plan, count = vectors.design.plan, len(vectors.words["input"])
-    busy = plan.framing.decision + plan.framing.latency // plan.design.hardware.clocks_per_sample
-    starts = [start for start in vectors.column("results", "start")[:2] if start < 8 * busy]
-    return int(np.clip(max(starts, default=0) + rng.integers(busy // 2, busy), 1, count))

@@ -1,11 +1,13 @@
 """When words are offered and taken. Results must depend on none of this."""
 
+from math import ceil
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfo_model.iq import Flags
-from cfo_model.spec.plan import Plan
-from cfo_model.spec.ports import fill_clocks, flush_clocks, safe_interval
+from cfo_model.spec.chain import Plan
+from cfo_model.spec.ports import Stream
 
 _SPELL = 200
 """The source and the sink of a core change their habits after so many samples."""
@@ -27,11 +29,11 @@ def core_gaps(
 
     A core without `tready` gets no more than it can take, and a rest after each `tlast`.
     """
-    hardware, count = plan.design.hardware, len(last)
-    rate = np.full(count, (interval or hardware.clocks_per_sample) - 1)
-    if hardware.ports == "valid":
-        rate[:] = (interval or safe_interval(plan.design)) - 1
-        rate[1:] += last[:-1] * flush_clocks(plan.design)
+    timing, count = plan.timing, len(last)
+    rate = np.full(count, (interval or ceil(timing.clocks_per_sample)) - 1)
+    if plan.design.hardware.ports == "valid":
+        rate[:] = (interval or timing.safe_interval) - 1
+        rate[1:] += last[:-1] * timing.flush
     elif not steady:
         rate *= _spells(rng, count, [0, 0, 1])
     return (
@@ -39,16 +41,17 @@ def core_gaps(
     ).tolist()
 
 
-def sample_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
-    """Spells with no, few and many stalls; and one stall so long that it fills every buffer."""
+def core_stalls(rng: np.random.Generator, plan: Plan, sink: Stream, count: int) -> list[int]:
+    """Each output stalls once for so long that every buffer fills.
+
+    Half of the lone results wait, and samples meet no, few and many stalls in alternation.
+    """
+    if not sink.has_last:
+        return [plan.timing.fill, *waits(rng, count, 0.5, plan.timing.flush)][:count]
     stalls = waits(rng, count, _spells(rng, count, [0, 0.05, 0.5]), longest=8)
-    stalls[rng.integers(count // 2 + 1)] = fill_clocks(plan.design)
+    if stalls:
+        stalls[rng.integers(count // 2 + 1)] = plan.timing.fill
     return stalls
-
-
-def result_stalls(rng: np.random.Generator, plan: Plan, count: int) -> list[int]:
-    """Half of the results wait, the first so long that later ones back up behind it."""
-    return [fill_clocks(plan.design), *waits(rng, count, 0.5, plan.framing.latency)][:count]
 
 
 def _spells(rng: np.random.Generator, count: int, habits: list[float]) -> np.ndarray:

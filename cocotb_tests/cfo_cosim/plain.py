@@ -17,7 +17,7 @@ from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
 from cfo_vectors.manifest import Manifest
 from cfo_vectors.testbench import testbench
-from cfo_vectors.words import NOUNS, buses, describe
+from cfo_vectors.words import buses, describe, stream_of
 
 _BUILD = {
     "icarus": "iverilog -g2012 -o bench -s {top}",
@@ -92,4 +92,4 @@ def _explained(design: Design, line: str) -> str:
         return line.partition(": ")[2]
     number, name, expected, seen = wrong.groups()
     what = describe(buses(design)[name], int(expected, 16), int(seen, 16))
-    return f"{NOUNS[name]} {int(number) - 1} {what}"
+    return f"{stream_of(design, name).noun} {int(number) - 1} {what}"

@@ -9,7 +9,7 @@ from pathlib import Path
 from cfo_model.recordings import ReadOptions, open_recording
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.ports import Stream, streams
+from cfo_model.spec.ports import Stream
 from cfo_vectors.stimulus import Stimulus
 from cfo_vectors.words import Word, stream_bus
 
@@ -31,7 +31,7 @@ def read_dump(path: Path, design: Design, options: ReadOptions | None = None) ->
     A dump is the testbench's, a hex word a line, a logic analyser's CSV of the core's ports, or
     corrected samples in any format of a recording; `options` ask for the last.
     """
-    sinks, found = streams(design)[1:], None
+    sinks, found = design.plan.streams[1:], None
     if options is None:
         with path.open("rb") as file:
             is_text = b"\0" not in file.read(4096)

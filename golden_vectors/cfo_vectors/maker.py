@@ -7,6 +7,7 @@ import numpy as np
 
 from cfo_model.iq import Complexes
 from cfo_model.signals import make_recording
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.stimulus import Stimulus
 
@@ -16,7 +17,7 @@ class Maker:
 
     def __init__(self, design: Design, seed: int) -> None:
         self.design, self.rng = design, np.random.default_rng(seed)
-        plan = design.plan
+        self.plan = plan = BurstPlan.of(design)
         self.frame, self.range = plan.estimator.frame, plan.estimator.cfo_range
         self.gap = plan.framing.gap
         self.is_framed = design.framing.mode == "framed"

@@ -39,8 +39,7 @@ class Manifest:
 
     def text(self) -> str:
         formats = {NODES + path: node.format for path, node in self.design.plan.nodes.items()}
-        formats |= {"input": self.design.sample, "corrected": self.design.sample}
-        formats["results"] = self.design.plan.estimator.cfo_word.format
+        formats |= {stream.name: stream.format for stream in self.design.plan.streams}
         files = {}
         for name, entry in self.files.items():
             bus = bus_of(self.design, name)

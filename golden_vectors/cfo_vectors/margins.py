@@ -27,7 +27,7 @@ def margin_cases(maker: Maker) -> list[Stimulus]:
     singles: list[Stimulus] = []
     streams: list[Stimulus] = []
     for group in _groups(maker):
-        clocks -= len(group) * maker.design.plan.estimator.schedule.interval
+        clocks -= len(group) * maker.plan.estimator.schedule.interval
         samples -= sum(map(len, group))
         if min(clocks, samples) < 0:
             break
@@ -40,7 +40,7 @@ def _groups(maker: Maker) -> Iterator[list[Stimulus]]:
     for share in np.array([2, 5, 0, 3, 1, 4]) / (_ROUNDS - 1):
         yield from ([single] for single in _singles(maker, share))
         yield from _pairs(maker, share)
-        if maker.design.plan.detector and not share:
+        if maker.plan.detector and not share:
             yield [ended(maker.burst()[maker.frame.extent // 8 :])]  # It began before the stream.
 
 
@@ -115,10 +115,10 @@ def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
     yield with_echo(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
     yield noisy(0, 1)
     yield fading()
-    yield noisy(0.8, 1, 24) if design.plan.estimator.tests else drifting(rng.uniform(0.3, 0.6))
+    yield noisy(0.8, 1, 24) if maker.plan.estimator.tests else drifting(rng.uniform(0.3, 0.6))
     yield noisy(0.5, 1)
     yield noisy(0, 0.5)
-    yield jammed() if design.plan.min_quality else drifting(0)
+    yield jammed() if maker.plan.min_quality else drifting(0)
     yield rated(spiked=False)
     yield with_echo(int(rng.integers(1, 6)), 0)
     yield rated(spiked=True)

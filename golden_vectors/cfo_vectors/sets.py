@@ -16,9 +16,10 @@ from cfo_model.iq import IQ, Ints
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
 from cfo_model.trace import Trace
+from cfo_vectors.chains import cases_of
 from cfo_vectors.manifest import NAME, NODES, Entry, Manifest, bus_of, read_manifest
-from cfo_vectors.stimulus import Predictor, Stimulus, samples_of
-from cfo_vectors.words import buses, explain, first_difference, node_words, unpack
+from cfo_vectors.stimulus import Stimulus, samples_of
+from cfo_vectors.words import buses, explain, first_difference, node_words, stream_of, unpack
 
 _HEX = re.compile(r"[0-9a-fA-F]+")
 
@@ -49,11 +50,11 @@ class VectorSet:
         if name not in self.words:
             raise InputError(f"the set has no {name}; {suggest(name, self.words)}")
         design = self.design
-        if name == "results":
-            return to_fxp(self.column(name, "cfo_word"), design.plan.estimator.cfo_word.format)
         if not name.startswith(NODES):
-            words = np.array(self.words[name], object)
-            return to_fxp(samples_of(design, bus_of(design, name), words), design.sample)
+            stream, words = stream_of(design, name), np.array(self.words[name], object)
+            if stream.value:
+                return to_fxp(self.column(name, stream.value), stream.format)
+            return to_fxp(samples_of(design, stream.data, words), stream.format)
         node = design.plan.nodes[name.removeprefix(NODES)]
         if node.complex:
             return to_fxp(IQ(self.column(name, "re"), self.column(name, "im")), node.format)
@@ -91,7 +92,7 @@ def make_vectors(
     if not len(stimulus) or not stimulus.last[-1]:
         raise InputError("a stimulus must have samples, and end with tlast")
     trace = trace or Trace(record=nodes)
-    words = Predictor(design, trace).push(stimulus)
+    words = cases_of(design).predictor(design, trace).push(stimulus)
     for path, node in design.plan.nodes.items():
         if nodes and node.role != "rom":
             words[NODES + path] = node_words(node, trace.values(node))
@@ -101,7 +102,7 @@ def make_vectors(
 def stream_vectors(design: Design, chunks: Iterable[Stimulus], folder: Path) -> Manifest:
     """Write the set of a stimulus of any length, with one chunk in memory at a time."""
     folder.mkdir(parents=True, exist_ok=True)
-    predictor, names = Predictor(design), list(buses(design))
+    predictor, names = cases_of(design).predictor(design, None), list(buses(design))
     counts, digests = dict.fromkeys(names, 0), {name: hashlib.sha256() for name in names}
     with ExitStack() as stack:
         files = {name: stack.enter_context((folder / f"{name}.mem").open("wb")) for name in names}

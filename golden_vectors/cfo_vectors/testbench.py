@@ -7,13 +7,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoes
 
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
-from cfo_model.spec.ports import Stream, fill_clocks, flush_clocks, ports, safe_interval, streams
+from cfo_model.spec.ports import Stream, ports
 from cfo_vectors.words import stream_bus
 
 
 def testbench(design: Design, *, samples: int, results: int, module: str | None = None) -> str:
     """The module `MODULE_tb`. The counts are its defaults, and its head lists its options."""
-    source, *sinks = streams(design)
+    (source, *sinks), timing = design.plan.streams, design.plan.timing
     has_ready = design.hardware.ports == "axis"
     driven = [port.name for port in ports(design) if not port.is_input]
     template = templates(Path(__file__).parent).get_template("testbench.v.j2")
@@ -25,9 +25,9 @@ def testbench(design: Design, *, samples: int, results: int, module: str | None 
         source=_described(source),
         outputs=[_described(sink) for sink in sinks],
         has_ready=has_ready,
-        interval=1 if has_ready else safe_interval(design),
-        patience=flush_clocks(design),
-        fill=fill_clocks(design),
+        interval=1 if has_ready else timing.safe_interval,
+        patience=timing.flush,
+        fill=timing.fill,
         samples=samples,
         results=results,
     )
@@ -53,5 +53,5 @@ def _described(stream: Stream) -> dict[str, Any]:
         "prefix": stream.prefix,
         "width": stream_bus(stream).width,
         "word": "{" + ", ".join(names) + "}",
-        "total": "samples" if stream.has_last else "results",
+        "total": "results" if stream.name == "results" else "samples",
     }

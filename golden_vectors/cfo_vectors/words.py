@@ -11,18 +11,20 @@ from cfo_model.iq import IQ, Ints
 from cfo_model.spec.design import Design
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node
-from cfo_model.spec.ports import Bus, Field, Stream, streams
+from cfo_model.spec.ports import Bus, Field, Stream
 
 Word = int | None
 """None stands for a word with an X or a Z in it."""
 
-NOUNS = {"results": "result", "corrected": "corrected sample"}
-"""What a word of each output is called."""
-
 
 def buses(design: Design) -> dict[str, Bus]:
     """The word of each of a core's streams, by the stream's name."""
-    return {stream.name: stream_bus(stream) for stream in streams(design)}
+    return {stream.name: stream_bus(stream) for stream in design.plan.streams}
+
+
+def stream_of(design: Design, name: str) -> Stream:
+    """The stream whose words the file `name` holds."""
+    return {stream.name: stream for stream in design.plan.streams}[name]
 
 
 def stream_bus(stream: Stream) -> Bus:

@@ -41,4 +41,4 @@ def test_the_margins_keep_to_their_budget(name, most):
 @pytest.mark.parametrize("name", ["wifi", "moose", "caf", "fbe"])
 def test_the_first_stream_is_long_enough_to_wrap_the_pointers(name):
     design = load_design(name)
-    assert hard_cases(design).last.argmax() > 1 << design.plan.framing.pointer_width
+    assert hard_cases(design).last.argmax() > 1 << design.plan.timing.pointer_width

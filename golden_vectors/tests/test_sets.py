@@ -13,7 +13,7 @@ from cfo_model.signals import make_recording
 from cfo_model.spec.errors import InputError
 from cfo_model.trace import Trace
 from cfo_vectors import Stimulus, hard_cases, make_vectors, read_vectors
-from cfo_vectors.cases import traffic
+from cfo_vectors.chains import traffic
 from cfo_vectors.sets import stream_vectors
 
 VERSION_1 = Path(__file__).parent / "version_1"

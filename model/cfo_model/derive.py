@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from cfo_model.core import run
 from cfo_model.iq import Complexes, Flags
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import VERSION, Design, apply_settings, planner_for
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.keys import docs
-from cfo_model.spec.plan import busy_clocks
+from cfo_model.spec.kinds.preamble import KIND, PreamblePlan
 
 _TOLERANCE = 0.02
 """Two samples of a unit-power preamble are the same if their squared distance is below this."""
@@ -63,11 +64,11 @@ def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None 
 
     design = Design.from_dict(data)
     rate = design.hardware.clocks_per_sample
-    clocks = ceil(busy_clocks(design, planner_for(design), rate) / rate)
+    clocks = ceil(KIND.busy_clocks(design, planner_for(design), rate) / rate)
     data["detector"].setdefault("spacing", max(repeats_length + 1, clocks))
     while not _reads_itself(design := Design.from_dict(data)):
-        narrower = design.estimator_plan.cfo_range / 2
-        if narrower < design.estimator_plan.step:
+        narrower = PreamblePlan.of(design).cfo_range / 2
+        if narrower < PreamblePlan.of(design).step:
             raise InputError(
                 "the core would not find this preamble: its known symbol looks too much like "
                 "itself at other offsets. Use random subcarriers, not a chirp"
@@ -167,7 +168,7 @@ def _tables(period: int, repeats_length: int, symbol: _Symbol) -> dict[str, Any]
 
 def _reads_itself(design: Design) -> bool:
     """Whether the model reads the clean preamble rightly, in the middle and at both ends."""
-    plan = design.estimator_plan
+    plan = PreamblePlan.of(design)
     sent = np.pad(plan.burst.samples, plan.keys.delays) / 8
     markers = np.arange(len(sent)) == plan.keys.delays
     for cfo in np.array([-0.9, 0.013, 0.9]) * plan.cfo_range:
@@ -180,11 +181,12 @@ def _reads_itself(design: Design) -> bool:
 
 def _text(data: dict[str, Any], design: Design) -> str:
     """TOML with each key's meaning beside it, and the samples last."""
-    plan, tables = design.estimator_plan, {k: v for k, v in data.items() if isinstance(v, dict)}
+    plan, tables = PreamblePlan.of(design), {k: v for k, v in data.items() if isinstance(v, dict)}
+    spacing = BurstPlan.of(design).spacing
     lines = [
         f"# A core for a preamble of {len(plan.burst.samples)} samples. It reads offsets within "
         f"±{plan.cfo_range:g} subcarriers,",
-        f"# in steps of {plan.step}, from bursts {design.plan.spacing} or more samples apart.",
+        f"# in steps of {plan.step}, from bursts {spacing} or more samples apart.",
         tomli_w.dumps({k: v for k, v in data.items() if k not in tables}),
     ]
     pairs = tables.pop("training")["samples"]

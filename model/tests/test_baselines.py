@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cfo_model.designs import load_design
+from cfo_model.reference import estimate_floats
 from cfo_model.signals import make_frames
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds import view
 
 FAILURES_AT_MINUS_6_DB = {
     "schmidl-cox-ifo": 0.447,
@@ -17,7 +17,7 @@ FAILURES_AT_MINUS_6_DB = {
 
 
 def errors(design, frames):
-    estimate = view(design.kind, "reference").estimate(frames.samples, design.estimator_plan)
+    estimate = estimate_floats(design, frames.samples)
     return estimate.cfo - frames.cfo
 
 

@@ -7,7 +7,7 @@ from fxpmath import Fxp
 from cfo_model.core import Controls, Core, Output, run
 from cfo_model.designs import load_design
 from cfo_model.iq import IQ
-from cfo_model.reference import core as reference
+from cfo_model.reference import burst as reference
 from cfo_model.signals import make_recording, tone
 from cfo_model.spec.errors import InputError
 from cfo_model.stages.detector import Detector
@@ -129,7 +129,7 @@ def test_takes_fxp_and_refuses_what_is_no_sample():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_compiled_detector_gives_the_same_bits(seed):
+def test_the_compiled_detector_gives_the_same_bits(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     settings = {
         "mode": "detector",
@@ -146,10 +146,11 @@ def test_the_compiled_detector_gives_the_same_bits(seed):
     design = load_design(["wifi", "cyclic-prefix"][seed % 2], settings)
     samples = IQ.quantize(make_recording(design, rng, 6, level=-10).samples[:, 0], design.sample)
     hold, outcomes = np.arange(len(samples)) % 900 > 700, []
-    for compiled, size in [(False, len(samples)), (True, 333)]:
-        detector = Detector(design.plan.detector, trace := Trace(), compiled=compiled)
+    for compiled_from, size in [(len(samples) + 1, len(samples)), (0, 333)]:
+        monkeypatch.setattr("cfo_model.stages.detector.COMPILED_FROM", compiled_from)
+        detector = Detector(design.plan.detector, trace := Trace())
         chunks = [slice(at, at + size) for at in range(0, len(samples), size)]
-        scans = [detector.push(samples[chunk], hold[chunk]) for chunk in chunks]
+        scans = [detector.push(samples[chunk, None], None, hold[chunk]) for chunk in chunks]
         rests = np.concatenate([scan.rests for scan in scans]).tolist()
         outcomes.append(([c for scan in scans for c in scan.candidates], rests, trace.overflows))
     assert outcomes[0][0]
@@ -157,6 +158,7 @@ def test_the_compiled_detector_gives_the_same_bits(seed):
 
 
 def test_the_queue_has_room_for_every_candidate_of_a_long_flush():
-    framing = WIFI.replace({"detector.window": 2000, "spacing": 200}).plan.framing
+    plan = WIFI.replace({"detector.window": 2000, "spacing": 200}).plan
+    framing, timing = plan.framing, plan.timing
     assert framing.flush > 9 * framing.gap
-    assert framing.queue_depth > framing.queue_level + framing.flush / framing.gap
+    assert timing.queue_depth > timing.queue_level + framing.flush / framing.gap

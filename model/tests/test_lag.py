@@ -8,10 +8,11 @@ import pytest
 
 from cfo_model.blocks.correlate import correlate
 from cfo_model.designs import load_design, presets
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ
+from cfo_model.reference import estimate_floats, reference_of
 from cfo_model.signals import make_frames
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds import view
 from cfo_model.spec.lag_weights import morelli_mengali_steps, mtb
 from cfo_model.trace import Trace
 
@@ -21,11 +22,11 @@ BACK_ENDS = ["patel-song", "morelli-mengali", "mtb", "yu-su-a-prime", "yu-su-a",
 
 def fixed(design, samples, trace=None):
     frames = samples if isinstance(samples, IQ) else IQ.quantize(samples, design.sample)
-    return view(design.kind, "model").estimate(frames, design.estimator_plan, trace or Trace())
+    return estimate_frames(design, frames, trace or Trace())
 
 
 def reference(design, samples):
-    return view(design.kind, "reference").estimate(samples, design.estimator_plan)
+    return estimate_floats(design, samples)
 
 
 def worst_errors(design, samples, cfo):
@@ -123,7 +124,7 @@ def test_the_weights_are_the_closed_forms():
 def test_the_bound_and_the_variances_are_the_closed_forms(snr):
     def theory(name, hook):
         design = load_design(name)
-        return getattr(view(design.kind, "reference"), hook)(design.estimator_plan, snr)
+        return getattr(reference_of(design), hook)(design.estimator_plan, snr)
 
     scale = (64 / (2 * np.pi * 16)) ** 2
     bound = 6 * scale / (16 * 8 * 63 * snr)

@@ -3,7 +3,7 @@
 import pytest
 
 from cfo_model import InputError, load_design, make_recording, run
-from cfo_model.spec.stages.framing import frame_clocks
+from cfo_model.spec.timing.burst import frame_clocks
 
 SEARCHES = ["wifi", "caf", "caf-full-range", "periodogram", "ren", "lte-pss", "fbe", "fbe-direct"]
 
@@ -44,7 +44,7 @@ def test_markers_far_apart_give_the_search_time(spacing, expected):
 
 def test_the_search_is_not_slowed_where_the_waiting_samples_would_fill_many_rams():
     design = load_design("nr-pss", {"marker_spacing": 307_200})
-    assert design.plan.framing.buffer_depth == load_design("nr-pss").plan.framing.buffer_depth
+    assert design.plan.timing.buffer_depth == load_design("nr-pss").plan.timing.buffer_depth
     assert (word_interval(design), word_interval(design.replace({"corrector.enabled": False}))) == (
         1,
         4,
@@ -65,5 +65,5 @@ def test_a_marker_spacing_is_met_or_refused_with_one_that_is(name):
 
 
 def test_the_ring_holds_a_frame_only_while_it_is_read():
-    framing = load_design("nr-pss").plan.framing
-    assert framing.spacing > 25_000 and framing.ring_depth == 2048
+    timing = load_design("nr-pss").plan.timing
+    assert timing.spacing > 25_000 and timing.ring_depth == 2048

@@ -9,11 +9,12 @@ import pytest
 
 from cfo_model import core
 from cfo_model.designs import load_design
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ
 from cfo_model.recordings import ReadOptions, open_recording
+from cfo_model.reference import estimate_floats
 from cfo_model.signals import make_frames, make_recording
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds import view
 from cfo_model.trace import Trace
 
 PRESETS = ["caf", "caf-full-range", "periodogram", "half-bin", "ren", "lte-pss", "nr-pss"]
@@ -22,8 +23,8 @@ PRESETS = ["caf", "caf-full-range", "periodogram", "half-bin", "ren", "lte-pss",
 def both_views(design, samples):
     """The offsets, starts and qualities, each with fixed point above float."""
     plan, frames = design.estimator_plan, IQ.quantize(samples, design.sample)
-    fixed = view(design.kind, "model").estimate(frames, plan, Trace(record=True))
-    exact = view(design.kind, "reference").estimate(samples, plan)
+    fixed = estimate_frames(design, frames, Trace(record=True))
+    exact = estimate_floats(design, samples)
     cfo = fixed.cfo_word * plan.cfo_word.format.lsb * plan.fft_size
     pairs = (cfo, exact.cfo), (fixed.start, exact.start), (fixed.quality / 256, exact.quality)
     return [np.array(pair) for pair in pairs]
@@ -100,8 +101,7 @@ def test_a_synchronisation_signal_is_found_from_an_early_or_a_late_marker(name, 
 def test_the_short_cuts_of_an_untraced_run_change_no_bit(settings):
     design = load_design("caf-full-range", settings)
     frames = IQ.quantize(make_frames(design, 6, 8, 5, level=-3).samples, design.sample)
-    estimate = view(design.kind, "model").estimate
-    runs = (estimate(frames, design.estimator_plan, Trace(record=on)) for on in (True, False))
+    runs = (estimate_frames(design, frames, Trace(record=on)) for on in (True, False))
     np.testing.assert_equal(*map(vars, runs))
 
 
@@ -170,8 +170,8 @@ def test_a_framed_pss_is_read_whether_or_not_its_frame_opens_early(n_id2, early)
     plan, cfo = design.estimator_plan, np.array([-40.3, -2.5, 0.0, 7.2])
     symbol = np.roll(plan.burst.samples[plan.burst.origin :], early)
     frames = (symbol * np.exp(2j * np.pi * cfo[:, None] * np.arange(128) / 128) / 8)[..., None]
-    fixed = view(design.kind, "model").estimate(IQ.quantize(frames, design.sample), plan, Trace())
-    exact = view(design.kind, "reference").estimate(frames, plan)
+    fixed = estimate_frames(design, IQ.quantize(frames, design.sample), Trace())
+    exact = estimate_floats(design, frames)
     assert np.abs(fixed.cfo_word * plan.cfo_word.format.lsb * 128 - cfo).max() < 0.02
     assert np.abs(exact.cfo - cfo).max() < 0.02
     assert fixed.start.tolist() == exact.start.tolist() == [early] * 4

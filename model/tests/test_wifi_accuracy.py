@@ -10,7 +10,7 @@ import pytest
 from cfo_model.core import run
 from cfo_model.designs import load_design
 from cfo_model.recordings import open_recording
-from cfo_model.reference import core as reference
+from cfo_model.reference import burst as reference
 from cfo_model.signals import gfsk, make_recording, tone, white_noise
 
 WIFI = load_design("wifi")

@@ -82,3 +82,24 @@ def _bits(field: Field) -> slice:
 def _layout(table: Sequence[Register]) -> data.StructLayout:
     fields = [field for register in table for field in register.fields]
     return data.StructLayout({field.name: Shape(field.width, field.signed) for field in fields})
+
+
+def passes(stream: Any) -> Value:
+    """High on each transfer."""
+    return stream.valid & stream.ready
+
+
+def last(m: Module, value: Value, when: Value) -> Value:
+    """The value at the latest strobe."""
+    kept = Signal(value.shape(), name="kept")
+    with m.If(when):
+        m.d.sync += kept.eq(value)
+    return kept
+
+
+def count(m: Module, when: Value) -> Value:
+    """The strobes since reset, modulo a register's width."""
+    total = Signal(REGISTER_WIDTH, name="count")
+    with m.If(when):
+        m.d.sync += total.eq(total + 1)
+    return total

@@ -1,15 +1,13 @@
-"""The module that a designer instantiates: the core, behind the ports of its design."""
+"""The generated Verilog's top module: the core, behind the ports of its design."""
 
 from typing import Any
 
-from amaranth.hdl import Cat, ClockDomain, Module, Signal, Value
+from amaranth.hdl import ClockDomain, Module, Signal, Value
 from amaranth.lib import wiring
 
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import REGISTER_WIDTH, Stream, ports, register_ports, streams
-from cfo_model.spec.registers import IDENTITY, registers
-from cfo_rtl.core import Core
-from cfo_rtl.pipeline import strobe
+from cfo_model.spec.ports import Stream, ports, register_ports
+from cfo_rtl.chains import ChainPorts, make_core
 from cfo_rtl.registers import RegisterFile, members
 from cfo_rtl.valid_only import ValidOnlyInput
 
@@ -17,6 +15,7 @@ from cfo_rtl.valid_only import ValidOnlyInput
 class Top(wiring.Component):
     """The core with the flat ports of `cfo_model.spec.ports`, clock and reset among them.
 
+    It makes its own clock domain, so it is for export; Amaranth designs use `make_core`.
     No output depends on an input of the same clock. Every `tvalid` and `tready` that it drives is
     low from the first clock edge in reset until the first edge after it.
     """
@@ -31,27 +30,24 @@ class Top(wiring.Component):
         design = self._design
         m.domains.sync = domain = ClockDomain()
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
-        m.submodules.core = core = Core(design.plan)
+        m.submodules.core = core = make_core(design)
 
-        intake, overrun = core.i, Signal(name="too_fast")
+        plan, (intake, *outputs), overrun = design.plan, core.streams, Signal(name="too_fast")
         if not self._has_ready:
             m.submodules.intake = adapter = ValidOnlyInput(
-                core.i.payload.shape(), clocks_per_sample=design.hardware.clocks_per_sample
+                intake.payload.shape(), clocks_per_sample=int(plan.timing.clocks_per_sample)
             )
-            wiring.connect(m, adapter.o, core.i)
+            wiring.connect(m, adapter.o, intake)
             m.d.comb += overrun.eq(adapter.overrun)
             intake = adapter.i
-        samples_in, *outputs = streams(design)
-        self._connect(m, samples_in, intake)
-        for stream, name in zip(outputs, ("result", "o"), strict=False):
-            self._connect(m, stream, getattr(core, name))
+        for stream, inner in zip(plan.streams, [intake, *outputs], strict=True):
+            self._connect(m, stream, inner)
+        m.d.comb += [getattr(self, port.name).eq(getattr(core, port.name)) for port in plan.status]
 
-        if design.hardware.axi_lite:
+        if plan.registers:
             self._add_registers(m, core, overrun)
-        else:
-            m.d.comb += core.controls.min_quality.eq(design.plan.min_quality)
-            if not self._has_ready:
-                m.d.sync += self.overrun.eq(self.overrun | overrun)
+        elif not self._has_ready:
+            m.d.sync += self.overrun.eq(self.overrun | overrun)
         return m
 
     def _connect(self, m: Module, stream: Stream, inner: Any) -> None:
@@ -64,7 +60,7 @@ class Top(wiring.Component):
         pairs = [(port("tvalid"), inner.valid)]
         for name, bus in buses.items():
             for index, field in enumerate(bus.fields if bus else ()):
-                is_sample = stream.has_last and name == "tdata"
+                is_sample = stream.value is None and name == "tdata"
                 value = _part(payload.samples, index) if is_sample else payload[field.name]
                 pairs.append((port(name)[field.low : field.high + 1], value))
         if stream.has_last:
@@ -76,60 +72,24 @@ class Top(wiring.Component):
         elif self._has_ready:
             m.d.comb += port("tready").eq(inner.ready)
 
-    def _add_registers(self, m: Module, core: Core, overrun: Value) -> None:
+    def _add_registers(self, m: Module, core: ChainPorts, overrun: Value) -> None:
         bus = register_ports()
-        m.submodules.registers = file = RegisterFile(registers(self._design), bus)
+        m.submodules.registers = file = RegisterFile(self._design.plan.registers, bus)
         for port in bus:
             outer, inner = getattr(self, port.name), getattr(file, port.name)
             m.d.comb += inner.eq(outer) if port.is_input else outer.eq(inner)
-        for name in ("min_quality", "bypass", "manual", "manual_word"):
-            m.d.comb += getattr(core.controls, name).eq(file.held[name])
         if not self._has_ready:
             m.d.comb += self.overrun.eq(file.held.overrun)
-
-        result, fresh = core.result.payload, _passes(core.result)
-        outputs = [core.result, core.o] if self._design.corrector.enabled else [core.result]
-        overflowed = Cat(_passes(output) & output.payload.overflow for output in outputs).any()
-        shown = {
-            "identity": IDENTITY,
-            "fresh": fresh,
-            "overflowed": strobe(m, overflowed),
-            "overrun": overrun,
-            "last_start": _last(m, result.start, fresh),
-            "last_word": _last(m, result.cfo_word, fresh),
-            "last_quality": _last(m, result.quality, fresh),
-            "last_overflow": _last(m, result.overflow, fresh),
-            "bursts": _count(m, fresh),
-            "rejected": _count(m, core.rejected),
-            "samples": _count(m, strobe(m, _passes(core.i))),
-        }
+        shown = {"overrun": overrun, **core.connect_registers(m, file.held)}
         m.d.comb += [file.shown[name].eq(value) for name, value in shown.items()]
 
 
 def latency(design: Design) -> int:
-    """Clocks from a burst's first sample on the ports to its result on them, at most."""
-    return design.plan.latency + ValidOnlyInput.latency * (design.hardware.ports == "valid")
+    """Clocks from a result's first sample on the ports to the result on them, at most."""
+    return design.plan.timing.latency + ValidOnlyInput.latency * (design.hardware.ports == "valid")
 
 
 def _part(samples: Any, index: int) -> Value:
     """The `index`th word of a sample's bus: Q, then I, for each antenna."""
     antenna, in_phase = divmod(index, 2)
     return samples[antenna].re if in_phase else samples[antenna].im
-
-
-def _passes(stream: Any) -> Value:
-    return stream.valid & stream.ready
-
-
-def _last(m: Module, value: Value, when: Value) -> Value:
-    kept = Signal(value.shape(), name="kept")
-    with m.If(when):
-        m.d.sync += kept.eq(value)
-    return kept
-
-
-def _count(m: Module, when: Value) -> Value:
-    count = Signal(REGISTER_WIDTH, name="count")
-    with m.If(when):
-        m.d.sync += count.eq(count + 1)
-    return count

@@ -22,11 +22,11 @@ from cfo_model.recordings import (
     open_recording,
 )
 from cfo_model.recordings.writer import written_files
-from cfo_model.reference.core import FloatBurst, correct
+from cfo_model.reference import estimate_floats
+from cfo_model.reference.burst import FloatBurst, correct
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
-from cfo_model.spec.kinds import view
 from cfo_tools import files
 from cfo_tools.reports.progress import progress
 
@@ -150,7 +150,7 @@ class _Run:
 
     def float_only(self) -> Iterator[np.ndarray]:
         design, recording, frame = self.design, self.recording, self.design.estimator_plan.frame
-        if self.writer and getattr(design.estimator_plan, "users", 1) > 1:
+        if self.writer and design.estimator_plan.users > 1:
             raise InputError(f"{design.name} reads several users, so no one offset corrects them")
         firsts, bursts = recording.starts + frame.offset, []
         if design.framing.mode == "framed":
@@ -187,13 +187,15 @@ class _Run:
         return burst.start, burst.cfo_word, burst.cfo, np.nan, quality, burst.overflow, reason
 
     def _floats(self, firsts: Ints, coarse: Reals | None) -> Iterator[tuple[Ints, FloatEstimate]]:
-        plan, reference = self.design.estimator_plan, view(self.design.kind, "reference")
+        plan = self.design.estimator_plan
         step = max(_FLOAT_SAMPLES // plan.frame.length, 1)
         for at in range(0, len(firsts), step):
             batch = slice(at, at + step)
             frames = self.recording.frames(firsts[batch], plan.frame.length)
             with np.errstate(all="ignore"):  # Silence has no angle; it comes out as 0 or NaN.
-                result = reference.estimate(frames, plan, None if coarse is None else coarse[batch])
+                result = estimate_floats(
+                    self.design, frames, None if coarse is None else coarse[batch]
+                )
             yield firsts[batch], result
 
 

@@ -7,6 +7,7 @@ from cfo_model.recordings import write_recording
 from cfo_model.recordings.writer import written_files
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import KnownSymbol
 from cfo_model.spec.training import strong_pilots
 from cfo_tools import files
 from cfo_tools.reports.figures import figure_format, save_figure
@@ -55,10 +56,10 @@ def training(
 
 
 def _measure(design: Design, prefix: bool, level: float | None) -> Training:
-    plan, keys, size = design.estimator_plan, design.estimator, design.signal.fft_size
-    if getattr(getattr(plan, "pattern", None), "is_data", False):
+    plan, size = design.estimator_plan, design.signal.fft_size
+    if plan.reads_data:
         raise InputError(f"{design.name} reads the prefixes of data symbols, and has no training")
-    if getattr(plan, "users", 1) > 1:
+    if plan.users > 1:
         raise InputError(f"{design.name} has a pilot for each user, and no one training")
     body = plan.burst.samples[plan.burst.origin :]
     papr = float(symbols.papr_db(symbols.envelope(body)))
@@ -66,10 +67,8 @@ def _measure(design: Design, prefix: bool, level: float | None) -> Training:
         raise InputError(f"at {level:g} dBFS the training would clip; stay below {-papr:.1f}")
 
     # Where the estimator searches no delays, a late path can still bring any within the prefix.
-    searches = hasattr(plan, "symbol") or hasattr(keys, "taps")
-    symbol = getattr(plan, "symbol", body[:size])
-    delays = getattr(plan, "delays", None) or getattr(keys, "delays", None)
-    delays = delays or min(design.signal.prefix + 1, 128)
+    known = plan.known_symbol or KnownSymbol(body[:size])
+    symbol, delays = known.samples, known.delays or min(design.signal.prefix + 1, 128)
     is_two_comb = design.training.source == "two-comb" and len(symbol) == size
     pilots = strong_pilots(design.training, size) if is_two_comb else ()
     return Training(
@@ -77,8 +76,8 @@ def _measure(design: Design, prefix: bool, level: float | None) -> Training:
         samples=plan.burst.samples if prefix else body,
         level=round(-papr - _HEADROOM_DB, 1) if level is None else level,
         papr_db=papr,
-        ambiguity=symbols.ambiguity(symbol, delays, getattr(keys, "taps", None) or 1),
-        step=getattr(plan, "step", 1) if searches else None,
+        ambiguity=symbols.ambiguity(symbol, delays, known.taps),
+        step=known.step if plan.known_symbol else None,
         sign_searches={
             name: symbols.sign_search(symbol, pilots, centred=name == "centred")
             for name in ("paper", "centred")

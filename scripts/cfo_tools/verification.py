@@ -20,7 +20,7 @@ from cfo_model.spec.errors import InputError
 from cfo_model.trace import Trace
 from cfo_tools.reports.progress import progress
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors, read_vectors
-from cfo_vectors.cases import traffic
+from cfo_vectors.chains import traffic
 from cfo_vectors.manifest import Manifest, read_manifest
 from cfo_vectors.sets import stream_vectors
 from cfo_vectors.stimulus import recording_chunks
@@ -102,10 +102,8 @@ def verify(
         design = stored[1].design
     design = load_design(design)
     source = _source(design, recording, stored, samples, seed)
-    plan = design.plan
-    clocks_per_sample = max(
-        plan.input_interval + 2, plan.estimator.schedule.interval // plan.framing.gap
-    )
+    timing = design.plan.timing
+    clocks_per_sample = max(timing.input_interval + 2, timing.safe_interval)
     sim = simulators.choose(sim, source.length * clocks_per_sample)
     is_long = source.length > LONG
     if sim == "amaranth" and (rtl or is_long):

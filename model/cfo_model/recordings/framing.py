@@ -3,12 +3,15 @@
 from itertools import pairwise
 
 from cfo_model.recordings.recording import Recording
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, counted
 
 
 def check_framing(recording: Recording, design: Design) -> None:
     """Refuse what the core would pass over in silence: no markers, close ones, a part frame."""
+    if design.chain != "burst":
+        return
     mode, plan = design.framing.mode, design.estimator_plan
     frames, rest = divmod(recording.length, plan.frame.length)
     if mode == "framed" and rest:
@@ -25,7 +28,7 @@ def check_framing(recording: Recording, design: Design) -> None:
             f"{design.name} must be told where the bursts are: give --start N,N or --framed"
             + (", or let it find them with --set framing.mode=detector" if can_detect else "")
         )
-    gap = 1 if design.float_only else design.plan.framing.gap
+    gap = 1 if design.float_only else BurstPlan.of(design).framing.gap
     for pair in pairwise(recording.starts.tolist()):
         if pair[1] - pair[0] < gap:
             one, other = map(recording.file_index, pair)

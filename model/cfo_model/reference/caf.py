@@ -2,6 +2,7 @@
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import FloatPeak, search
 from cfo_model.spec.kinds.caf import CafPlan
 
@@ -24,3 +25,6 @@ def best_window(samples: Complexes, plan: CafPlan, *, pad: int = 1) -> FloatPeak
         within=plan.cfo_range,
         slack=plan.search.slack,
     )
+
+
+REFERENCE = Reference(estimate)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Ints, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import FloatPeak, delayed, window_sums
 from cfo_model.reference.caf import best_window
 from cfo_model.spec.kinds.caf_full_range import FullRangePlan
@@ -62,3 +63,6 @@ def _derotated(samples: Complexes, cfo: Reals) -> Complexes:
 
 def _over(numerator: Reals, denominator: Reals) -> Reals:
     return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator > 0)
+
+
+REFERENCE = Reference(estimate, bound=bound)

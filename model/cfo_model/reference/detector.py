@@ -3,6 +3,7 @@
 import numpy as np
 
 from cfo_model.iq import Complexes, Ints, Reals
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import Repeats
 
@@ -30,10 +31,11 @@ def correlate(samples: Complexes, repeats: Repeats) -> tuple[Complexes, Reals]:
 
 def detect(samples: Complexes, design: Design) -> tuple[Ints, Reals]:
     """The peaks of |P| - threshold·Φ in a whole stream, and P's cycles per sample at each."""
-    plan, keys = design.plan.detector, design.detector
+    core, keys = BurstPlan.of(design), design.detector
+    plan = core.detector
     assert plan
     repeats = plan.repeats
-    padded = np.pad(samples, (0, design.plan.framing.flush + 1))
+    padded = np.pad(samples, (0, core.framing.flush + 1))
     correlation, energy = correlate(block_dc(padded, keys.dc_shift), repeats)
     metric = np.abs(correlation) - keys.threshold * energy
     floor = max(keys.power_floor, _SILENCE) * repeats.window * repeats.symbols

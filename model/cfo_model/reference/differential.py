@@ -7,6 +7,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.spec.kinds.differential import DifferentialPlan
 
 
@@ -31,3 +32,6 @@ def _products(samples: Complexes, plan: DifferentialPlan) -> Complexes:
     if plan.across == "symbols":
         return np.fft.fft(samples[..., -plan.fft_size :]) * first.conj()
     return np.roll(first, -1, axis=-1) * first.conj()
+
+
+REFERENCE = Reference(estimate)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Ints, Reals
+from cfo_model.reference import Reference
 from cfo_model.spec.kinds.fbe import FbePlan
 from cfo_model.spec.lag_weights import morelli_mengali_steps
 
@@ -68,3 +69,6 @@ def _nulled(spectrum: Complexes, plan: FbePlan) -> Complexes:
     kept[:, pilots] = 0
     np.put_along_axis(kept, pilots + np.where(above > below, 1, -1)[:, None], 0, axis=1)
     return kept
+
+
+REFERENCE = Reference(estimate, bound=bound)

@@ -7,11 +7,10 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.lag_datapath import bound, datapath, mix_variance, peak
 from cfo_model.spec.lag_datapath import LagPlan
 from cfo_model.spec.lag_weights import WEIGHTS, morelli_mengali_steps, mtb
-
-__all__ = ["bound", "bursts", "estimate", "variance"]
 
 
 def estimate(frames: Complexes, plan: LagPlan[Any], coarse: Reals | None = None) -> FloatEstimate:
@@ -67,3 +66,6 @@ RULES: dict[str, Callable[[Complexes], Reals]] = {
     "mtb": _mtb,
     "yu-su-a-prime": lambda r: peak(r[:, :2]),
 }
+
+
+REFERENCE = Reference(estimate, bound=bound, variance=variance, bursts=bursts)

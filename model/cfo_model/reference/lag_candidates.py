@@ -6,10 +6,9 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.lag_datapath import bound, datapath, likeliest, mix_variance
 from cfo_model.spec.lag_datapath import LagPlan
-
-__all__ = ["bound", "estimate", "variance"]
 
 
 def estimate(frames: Complexes, plan: LagPlan[Any], coarse: Reals | None = None) -> FloatEstimate:
@@ -27,3 +26,6 @@ def variance(plan: LagPlan[Any], snr: float) -> float:
     """The closed-form variance in squared subcarriers, at a linear SNR."""
     blocks = plan.pattern.blocks
     return mix_variance(plan, snr, {blocks - 1: 1 / blocks})
+
+
+REFERENCE = Reference(estimate, bound=bound, variance=variance)

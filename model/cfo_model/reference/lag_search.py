@@ -4,6 +4,7 @@ from typing import Any
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.lag_datapath import bound, datapath, peak
 from cfo_model.spec.lag_datapath import LagPlan
 
@@ -16,3 +17,6 @@ def estimate(frames: Complexes, plan: LagPlan[Any], coarse: Reals | None = None)
 def variance(plan: LagPlan[Any], snr: float) -> float:
     """The closed-form variance in squared subcarriers, at a linear SNR."""
     return bound(plan, snr) * (1 + 1 / (plan.pattern.blocks * snr))
+
+
+REFERENCE = Reference(estimate, bound=bound, variance=variance)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.spec.kinds.lne import LnePlan
 
 
@@ -19,3 +20,6 @@ def estimate(frames: Complexes, plan: LnePlan, coarse: Reals | None = None) -> F
     rest = 0.5 * (above - below) / np.maximum(2 * at - above - below, 1e-300)
     cfo = wrapped((peak + rest) / plan.oversampling, size / 2)
     return FloatEstimate(cfo=cfo, start=np.zeros(len(frames), np.int64))
+
+
+REFERENCE = Reference(estimate)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import surface
 from cfo_model.spec.kinds.morelli_moretti import MorelliMorettiPlan
 
@@ -15,3 +16,6 @@ def estimate(
     power, offsets = surface(frames[..., 0], plan.replica, plan.taps)
     cfo = offsets[power.sum(axis=1).argmax(axis=1)]
     return FloatEstimate(cfo=cfo, start=np.zeros(len(frames), np.int64))
+
+
+REFERENCE = Reference(estimate)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import share
 from cfo_model.spec.kinds.periodogram import PeriodogramPlan
 
@@ -25,3 +26,6 @@ def estimate(
         cfo = cfo + share(upper, lower + upper)
     quality = share(metrics[each, best], at.sum(axis=-1))
     return FloatEstimate(cfo=cfo, start=np.zeros_like(best), quality=quality)
+
+
+REFERENCE = Reference(estimate)

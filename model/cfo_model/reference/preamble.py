@@ -4,6 +4,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate, wrapped
 from cfo_model.iq import Complexes, Flags, Ints, Reals
+from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import search
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
 from cfo_model.spec.kinds.preamble import PreamblePlan, crowding
@@ -66,3 +67,6 @@ def _turns(samples: Complexes, opens: Ints, plan: RepeatAnglePlan) -> tuple[Real
 
 def _centered(windows: Complexes) -> Complexes:
     return windows - windows.mean(axis=1, keepdims=True)
+
+
+REFERENCE = Reference(estimate, bound=bound, variance=variance)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
+from cfo_model.reference import Reference
 from cfo_model.signals.transmitter import modulate, qpsk
 from cfo_model.spec.kinds.semi_blind import SemiBlindPlan
 
@@ -62,3 +63,6 @@ def _mixed_taps(blocks: Complexes, plan: SemiBlindPlan, antennas: int) -> Comple
 
 def _turns(cfo: Reals, length: int, size: int) -> Complexes:
     return np.exp(2j * np.pi * np.outer(cfo, np.arange(length)) / size)
+
+
+REFERENCE = Reference(estimate, bursts=bursts)

@@ -65,7 +65,7 @@ def make_frames(
     """
     rng, plan = np.random.default_rng(rng), design.estimator_plan
     channel = load_channel(channel or design.signal.channel, design.signal.sample_rate, doppler)
-    users, antennas = getattr(plan, "users", 1), design.signal.antennas
+    users, antennas = plan.users, design.signal.antennas
     rows = count * users
     offsets = draw_offsets(rng, rows, cfo, plan.cfo_range)
     if start is None:

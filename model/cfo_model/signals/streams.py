@@ -10,6 +10,7 @@ from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, 
 from cfo_model.signals.frames import make_frames
 from cfo_model.signals.link import amplitudes, draw_offsets, fade
 from cfo_model.signals.transmitter import transmit
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 
@@ -65,10 +66,13 @@ def make_recording(
     origin, training = plan.burst.origin, len(plan.burst.samples)
     payload = symbols * (signal.fft_size + signal.prefix) if data is None else data.shape[1]
     length = max(training + payload, origin + plan.frame.extent)
-    if getattr(plan, "users", 1) > 1:
+    if plan.users > 1:
         raise InputError(f"a test recording has one user, and {design.name} has several")
     if gap is None:
-        least = max(0 if design.float_only else design.plan.spacing - length, 0) + signal.fft_size
+        least = (
+            max(0 if design.float_only else BurstPlan.of(design).spacing - length, 0)
+            + signal.fft_size
+        )
         gap = least, least + signal.fft_size
     if min(count, symbols, np.min(gap)) < 0:
         raise InputError("the numbers of bursts, of symbols and of gap samples cannot be negative")

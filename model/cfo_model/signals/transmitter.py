@@ -3,8 +3,8 @@
 import numpy as np
 
 from cfo_model.iq import Complexes
+from cfo_model.reference import reference_of
 from cfo_model.spec.design import Design
-from cfo_model.spec.kinds import view
 
 
 def transmit(design: Design, rng: np.random.Generator, count: int, length: int) -> Complexes:
@@ -12,8 +12,8 @@ def transmit(design: Design, rng: np.random.Generator, count: int, length: int) 
 
     Where all are the same, there is only one row.
     """
-    plan, reference = design.estimator_plan, view(design.kind, "reference")
-    if hasattr(reference, "bursts"):
+    plan, reference = design.estimator_plan, reference_of(design)
+    if reference.bursts:
         bursts = reference.bursts(plan, rng, count)
         bursts = bursts if bursts.strides[0] else bursts[:1]
     else:

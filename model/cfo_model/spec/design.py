@@ -5,14 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
+from cfo_model.spec.chain import Plan
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.estimator import EstimatorPlan
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import check_nesting, names, read_table, read_value, write_table
-from cfo_model.spec.kinds import KINDS, float_only, view
+from cfo_model.spec.kinds import KINDS, find_kind, float_only
 from cfo_model.spec.nodes import Override, Planner
 from cfo_model.spec.overrides import is_override, read_overrides, write_overrides
 from cfo_model.spec.tables import (
@@ -25,13 +28,20 @@ from cfo_model.spec.tables import (
 )
 from cfo_model.spec.training import TrainingKeys
 
-if TYPE_CHECKING:
-    from cfo_model.spec.plan import Plan
-
 VERSION = 1
 """The version of the design file's format."""
 
 _HEAD = ("version", "name", "description", "kind")
+_TABLES: dict[str, type[Any]] = {
+    "signal": SignalKeys,
+    "training": TrainingKeys,
+    "estimator": object,  # Each kind has its own.
+    "framing": FramingKeys,
+    "detector": DetectorKeys,
+    "corrector": CorrectorKeys,
+    "arithmetic": ArithmeticKeys,
+    "hardware": HardwareKeys,
+}
 
 
 @dataclass(frozen=True)
@@ -78,13 +88,24 @@ class Design:
             nodes=tuple(sorted(read_overrides(data.get("nodes", {})).items())),
             **{name: read_table(keys, data.get(name, {}), name) for name, keys in tables.items()},
         )
+        for table in tables:
+            for key in data.get(table, {}):
+                if not _applies(design.kind, table, key):
+                    raise InputError(f"{table}.{key} does not apply to the {design.kind} kind")
         design.planned  # noqa: B018  (an impossible design fails here, not at its first use)
         return design
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`, in types that TOML and JSON both hold."""
         head = {"version": VERSION} | {name: getattr(self, name) for name in _HEAD[1:]}
-        tables = {name: write_table(getattr(self, name)) for name in table_classes(self.kind)}
+        tables = {
+            table: {
+                key: value
+                for key, value in write_table(getattr(self, table)).items()
+                if _applies(self.kind, table, key)
+            }
+            for table in dict.fromkeys(name.partition(".")[0] for name in keys_of(self.kind))
+        }
         return head | tables | {"nodes": write_overrides(dict(self.nodes))}
 
     def to_toml(self) -> str:
@@ -112,33 +133,35 @@ class Design:
     @property
     def float_only(self) -> bool:
         """Whether the kind has no fixed-point model and no RTL."""
-        return "model" not in KINDS[self.kind]
+        return find_kind(self.kind).float_only
+
+    @property
+    def chain(self) -> str:
+        """The name of its chain of stages."""
+        return find_kind(self.kind).chain
 
     @cached_property
-    def planned(self) -> tuple[Any, "Plan | None"]:
-        """The estimator's plan, and the whole core's unless the kind is float only."""
-        from cfo_model.spec.plan import plan_core
-
+    def planned(self) -> Plan | EstimatorPlan:
+        """The whole core's plan; only the estimator's if the kind is float only."""
         planner = planner_for(self)
-        core = None if self.float_only else plan_core(self, planner)
-        estimator = core.estimator if core else view(self.kind, "spec").plan(self, planner)
+        plan = find_kind(self.kind).plan_design(self, planner)
         for path in sorted(planner.overrides.keys() - planner.nodes.keys()):
             nodes = [node.path for node in planner.nodes.values() if node.role != "exact"]
             raise _unknown(self.kind, path, nodes)
-        return estimator, core
+        return plan
 
     @property
-    def estimator_plan(self) -> Any:
-        """The kind's own plan: an `EstimatorPlan` with whatever the kind adds."""
-        return self.planned[0]
+    def estimator_plan(self) -> EstimatorPlan:
+        """The plan of a burst estimator alone. A design of another chain is refused."""
+        plan = self.planned
+        return plan if isinstance(plan, EstimatorPlan) else BurstPlan.of(self).estimator
 
     @property
-    def plan(self) -> "Plan":
-        """Every format, ROM and buffer size of the core."""
-        core = self.planned[1]
-        if core is None:
+    def plan(self) -> Plan:
+        """Every format, ROM, port and buffer size of the core."""
+        if not isinstance(self.planned, Plan):
             raise float_only(self.kind)
-        return core
+        return self.planned
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Design.from_dict, (self.to_dict(),)
@@ -155,16 +178,12 @@ def table_classes(kind: Any) -> dict[str, type[Any]]:
         raise InputError(f"the design names no kind; {suggest('', KINDS)}")
     if read_value(str, kind, "kind") not in KINDS:
         raise InputError(f"there is no kind {kind}; {suggest(kind, KINDS)}")
-    return {
-        "signal": SignalKeys,
-        "training": TrainingKeys,
-        "estimator": view(kind, "spec").Keys,
-        "framing": FramingKeys,
-        "detector": DetectorKeys,
-        "corrector": CorrectorKeys,
-        "arithmetic": ArithmeticKeys,
-        "hardware": HardwareKeys,
-    }
+    return _TABLES | {"estimator": find_kind(kind).keys}
+
+
+def keys_of(kind: Any) -> list[str]:
+    """Each `table.key` that applies to a design of this kind."""
+    return [name for name in _keys(kind) if _applies(kind, *name.split("."))]
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -188,6 +207,7 @@ def full_name(kind: Any, name: str) -> str:
     homes = [key for key in keys if key.partition(".")[2] == name]
     if f"estimator.{name}" in homes:
         return f"estimator.{name}"
+    homes = [key for key in homes if key in keys_of(kind)] or homes[:1]
     if len(homes) > 1:
         raise InputError(f"{name} could be {' or '.join(homes)}; say which")
     if homes:
@@ -221,8 +241,12 @@ def _keys(kind: Any) -> list[str]:
     return [f"{table}.{key}" for table, cls in table_classes(kind).items() for key in names(cls)]
 
 
+def _applies(kind: str, table: str, key: str) -> bool:
+    return table == "estimator" or find_kind(kind).takes(table, key)
+
+
 def _unknown(kind: str, name: str, nodes: list[str]) -> InputError:
-    keys = _keys(kind)
+    keys = keys_of(kind)
     close = get_close_matches(name, [*nodes, *keys, *(key.partition(".")[2] for key in keys)], n=1)
     hint = f"did you mean {close[0]}?" if close else "docs/designs.md lists the keys"
     return InputError(f"the design has no key or node {name}; {hint}")

@@ -1,13 +1,18 @@
 """What the plan of every kind of estimator tells the stages round it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfo_model.spec.errors import counted
+from cfo_model.spec.errors import InputError, counted
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node
+
+if TYPE_CHECKING:
+    from cfo_model.spec.design import Design
 
 QUALITY = Format(8, 8, signed=False)
 """The share of a frame that looks like the training, from 0 to 255/256."""
@@ -82,6 +87,19 @@ class Burst:
     window: int = 0
 
 
+@dataclass(frozen=True, eq=False)
+class KnownSymbol:
+    """The symbol that an estimator searches for, and the part of its ambiguity surface searched."""
+
+    samples: NDArray[np.complex128]
+    delays: int | None = None
+    """None where it searches no delays."""
+    taps: int = 1
+    """The delays whose power is added."""
+    step: int = 1
+    """The offsets that it tries are multiples of this many subcarriers."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EstimatorPlan:
     """The part of a plan that every kind has, the float-only ones too."""
@@ -98,6 +116,22 @@ class EstimatorPlan:
     repeats: Repeats | None = None
     tests: tuple[str, ...] = ()
     """Why an estimate may be rejected. A verdict of 0 accepts, and n names `tests[n - 1]`."""
+    users: int = 1
+    """Transmitters that send at once, each with its own offset."""
+    known_symbol: KnownSymbol | None = None
+    """None unless it searches the ambiguity surface of a symbol."""
+    reads_data: bool = False
+    """Whether it reads data symbols, and so has no training."""
+    derived_keys: Mapping[str, int] = field(default_factory=dict)
+    """The values that the plan chose for keys of `[estimator]` that a study may vary."""
+
+    @classmethod
+    def of(cls, design: "Design") -> Self:
+        """A design's estimator, for code that serves this class of plan alone."""
+        plan = design.estimator_plan
+        if not isinstance(plan, cls):
+            raise InputError(f"this does not work with the {design.kind} estimator")
+        return plan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -45,11 +45,6 @@ class LagPlan(HardwarePlan, Generic[B]):
     back_end: B
     divide: DividePlan
 
-    @property
-    def steps(self) -> int | None:
-        """The planned value of the key `steps`, if the kind has it."""
-        return getattr(self.back_end, "steps", None)
-
 
 @dataclass(frozen=True)
 class CordicKeys(RepeatKeys):
@@ -106,6 +101,7 @@ def plan_datapath(
             interval=max(geometry.length * correlate.interval, tail + 2),
             latency=(geometry.length - 1) * correlate.interval + tail,
         ),
+        reads_data=pattern.is_data,
         method=method,
         pattern=pattern,
         correlate=correlate,

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cfo_model.spec.estimator import QUALITY
-from cfo_model.spec.stages.framing import frame_clocks
+from cfo_model.spec.formats import Format
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -48,10 +47,19 @@ class Stream:
 
     name: str
     prefix: str
-    is_input: bool
+    noun: str
+    """What one word is called in a message."""
     data: Bus
-    user: Bus | None
-    has_last: bool
+    format: Format
+    """Of the field `value`."""
+    value: str | None = None
+    """The main field. None where `data` holds Q and then I of each antenna."""
+    user: Bus | None = None
+    has_last: bool = False
+
+    @property
+    def is_input(self) -> bool:
+        return self.prefix.startswith("s_")
 
 
 @dataclass(frozen=True)
@@ -71,8 +79,9 @@ def ports(design: "Design") -> tuple[Port, ...]:
         Port("aresetn", True, 1, "Synchronous reset, active low. One clock is enough."),
     ]
     has_ready = design.hardware.ports == "axis"
-    for stream in streams(design):
+    for stream in design.plan.streams:
         found += _stream_ports(stream, has_ready)
+    found += design.plan.status
     if not has_ready:
         found.append(Port("overrun", False, 1, "Samples came too fast. Stays high until cleared."))
     if design.hardware.axi_lite:
@@ -80,65 +89,9 @@ def ports(design: "Design") -> tuple[Port, ...]:
     return tuple(found)
 
 
-def streams(design: "Design") -> tuple[Stream, ...]:
-    """Samples in, results out and, if the design has a corrector, samples out."""
-    hardware, samples = design.hardware, _samples(design)
-    own = [("user", hardware.user_width, "Your own bits, which travel with their sample.")]
-    has_markers, unread = design.framing.mode == "marker", "This design ignores it: tie it low."
-    marks_in = _packed(
-        ("start", 1, "A burst starts on this sample." if has_markers else unread),
-        ("hold", 1, "Rest the detector and drain the buffer." if hardware.hold else unread),
-        *own,
-    )
-    marks_out = _packed(
-        ("start", 1, "The correction of a new burst begins on this sample."),
-        ("window", 1, "The burst's first FFT window opens here, less the back-off."),
-        ("overflow", 1, "This sample overflowed its format."),
-        *own,
-    )
-    result = (
-        Field("start", 0, 32, True, "The index of the burst's first sample."),
-        Field("cfo_word", 32, 32, True, "The offset, in cycles per sample."),
-        Field("quality", 64, QUALITY.width, False, "The likeness to the training, in 256ths."),
-        Field("overflow", 72, 1, False, "A node overflowed on the way to this result."),
-    )
-    found = (
-        Stream("input", "s_axis", True, samples, marks_in, True),
-        Stream("results", "m_axis_result", False, Bus(80, result), None, False),
-        Stream("corrected", "m_axis", False, samples, marks_out, True),
-    )
-    return found if design.corrector.enabled else found[:2]
-
-
-def flush_clocks(design: "Design") -> int:
-    """The most clocks from `tlast` until the core takes samples again, if it was keeping up.
-
-    At any rate, it also bounds the time that the core can work without a transfer.
-    """
-    plan, framing = design.plan, design.plan.framing
-    clocks = (framing.flush + JITTER) * plan.input_interval + framing.latency
-    if plan.corrector is None:  # A whole queue of candidates can be rejected in silence.
-        return clocks + (framing.queue_level + 1) * frame_clocks(plan.estimator)
-    clocks += (framing.flush // framing.gap + 1) * frame_clocks(plan.estimator)
-    return clocks + framing.buffer_depth * plan.corrector.mixer.interval + plan.corrector.latency
-
-
-def fill_clocks(design: "Design") -> int:
-    """Clocks in which an eager source fills the core, if nothing leaves it."""
-    plan, framing = design.plan, design.plan.framing
-    samples = max(framing.buffer_depth, framing.ring_depth) + 2 * framing.gap
-    return samples * (plan.input_interval + 1)
-
-
-def safe_interval(design: "Design") -> int:
-    """Clocks a sample at which the core keeps up however close the markers come."""
-    plan = design.plan
-    return -(-design.hardware.clocks_per_sample * plan.spacing // plan.framing.gap)
-
-
-def _samples(design: "Design") -> Bus:
-    """I above Q, each in whole bytes; antenna 0 lowest."""
-    slot, antennas = -(-design.signal.sample_width // 8) * 8, design.signal.antennas
+def sample_stream(name: str, format: Format, antennas: int, user: Bus | None) -> Stream:
+    """`input` on `s_axis`, or samples on `m_axis`: I above Q, in whole bytes; antenna 0 lowest."""
+    slot = -(-format.width // 8) * 8
     fields = tuple(
         Field(
             f"{part}{antenna if antennas > 1 else ''}",
@@ -150,10 +103,13 @@ def _samples(design: "Design") -> Bus:
         for antenna in range(antennas)
         for place, (part, doc) in enumerate([("q", "Quadrature."), ("i", "In phase.")])
     )
-    return Bus(2 * antennas * slot, fields)
+    prefix, noun = ("s_axis", "sample") if name == "input" else ("m_axis", f"{name} sample")
+    data = Bus(2 * antennas * slot, fields)
+    return Stream(name, prefix, noun, data, format, user=user, has_last=True)
 
 
-def _packed(*entries: tuple[str, int, str]) -> Bus:
+def packed(*entries: tuple[str, int, str]) -> Bus:
+    """Unsigned fields, each a (name, width, doc), from bit 0 up. Empty ones are left out."""
     fields, low = [], 0
     for name, width, doc in entries:
         if width:
@@ -165,7 +121,7 @@ def _packed(*entries: tuple[str, int, str]) -> Bus:
 def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
     inward = stream.is_input
     signals = [
-        ("tdata", inward, stream.data.width, "A sample." if stream.has_last else "A result."),
+        ("tdata", inward, stream.data.width, f"A {stream.noun}."),
         ("tuser", inward, stream.user.width if stream.user else 0, "The sample's marks."),
         ("tlast", inward, stream.has_last, "The last sample of a stream."),
         ("tvalid", inward, 1, "A word is on offer." if has_ready else "One word a high clock."),

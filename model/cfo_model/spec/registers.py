@@ -1,13 +1,11 @@
 """The AXI4-Lite registers. The RTL, the C header and the datasheet all follow this table."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from cfo_model.spec.estimator import QUALITY
+from cfo_model.spec.formats import Format
 from cfo_model.spec.ports import REGISTER_WIDTH, Field
-
-if TYPE_CHECKING:
-    from cfo_model.spec.design import Design
 
 IDENTITY = 0x43464F01
 """The letters CFO, and the version of this table."""
@@ -26,22 +24,21 @@ class Register:
     reset: int = 0
 
 
-def registers(design: "Design") -> tuple[Register, ...]:
-    """Every register, by address. All designs have all of them, so one driver serves any core."""
+def burst_registers(cfo_word: Format, min_quality: int) -> tuple[Register, ...]:
+    """Every register, by address. All burst cores have all, so one driver serves any of them."""
 
     def word(name: str, offset: int, doc: str, *, signed: bool = False, reset: int = 0) -> Register:
         field = Field(name, 0, REGISTER_WIDTH, signed, doc)
         return Register(name, offset, "read", (field,), reset)
 
     control = (
-        Field("bypass", 0, 1, False, "Pass the samples on unturned. Results still come."),
-        Field("manual", 1, 1, False, "Turn the samples by manual_word instead of the estimate."),
+        Field("bypass", 0, 1, False, "Pass the samples on unchanged. Results still come."),
+        Field("manual", 1, 1, False, "Derotate by manual_word instead of the estimate."),
     )
     threshold = Field(
         "min_quality", 0, QUALITY.width, False, "Reject estimates of a lower quality, in 256ths."
     )
-    word_width = design.plan.estimator.cfo_word.format.width
-    manual = Field("manual_word", 0, word_width, True, "An offset, in the format of cfo_word.")
+    manual = Field("manual_word", 0, cfo_word.width, True, "An offset, in the format of cfo_word.")
     status = (
         Field("fresh", 0, 1, False, "A result came."),
         Field("overflowed", 1, 1, False, "A result or a sample left with its overflow bit set."),
@@ -54,7 +51,7 @@ def registers(design: "Design") -> tuple[Register, ...]:
     return (
         word("identity", 0x00, "The letters CFO, and this table's version.", reset=IDENTITY),
         Register("control", 0x04, "read, write", control),
-        Register("threshold", 0x08, "read, write", (threshold,), design.plan.min_quality),
+        Register("threshold", 0x08, "read, write", (threshold,), min_quality),
         Register("manual_word", 0x0C, "read, write", (manual,)),
         Register("status", 0x10, "read, write 1 to clear", status),
         word("last_start", 0x14, "The last result's start.", signed=True),

@@ -1,10 +1,11 @@
 """Candidates: where a burst may be. They come from markers here, or from the detector."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
-from cfo_model.iq import Flags
+from cfo_model.iq import IQ, Flags
 from cfo_model.spec.stages.framing import FramingPlan
 
 
@@ -25,6 +26,13 @@ class Scan:
     rests: Flags | None = None
 
 
+class Finder(Protocol):
+    """The first stage of a burst chain."""
+
+    def push(self, samples: IQ, markers: Flags | None, hold: Flags | None) -> Scan:
+        """Take samples of shape (n, antennas), with their `start` and `hold` bits."""
+
+
 class Markers:
     """Declares a candidate on each marker that keeps the plan's gap, or on each frame's first."""
 
@@ -32,9 +40,9 @@ class Markers:
         self._plan = plan
         self._seen = self._next = 0
 
-    def push(self, count: int, markers: Flags | None, hold: Flags | None) -> Scan:
+    def push(self, samples: IQ, markers: Flags | None, hold: Flags | None) -> Scan:
         first, gap = self._seen, self._plan.gap
-        self._seen += count
+        self._seen += len(samples)
         if self._plan.mode == "framed":
             indices = list(range(self._next, self._seen, gap))
         else:

@@ -40,13 +40,11 @@ class Corrector:
     The window mark of a burst is lost if the next burst's correction begins first.
     """
 
-    def __init__(
-        self, plan: CorrectorPlan, antennas: int, controls: Controls, trace: Trace
-    ) -> None:
+    def __init__(self, plan: CorrectorPlan, controls: Controls, trace: Trace) -> None:
         self._plan, self._controls, self._trace = plan, controls, trace
         self._nco = Nco(plan.nco, trace)
         self._nco.word = controls.manual_word or 0
-        self._held = IQ.zeros(0, antennas)
+        self._held = IQ.zeros(0, plan.mixer.lanes)
         self._sent = 0
         self._loads: deque[tuple[int, int, int]] = deque()
         self._window = -1

@@ -13,6 +13,9 @@ from cfo_model.stages.candidates import Candidate, Scan
 from cfo_model.stages.peaks import Peaks
 from cfo_model.trace import Trace
 
+COMPILED_FROM = 1 << 16
+"""A stream whose first chunk is this long repays loading the compiled kernel."""
+
 
 class Detector:
     """Declares a candidate `spacing - 1` samples after each peak of the metric above zero.
@@ -21,16 +24,16 @@ class Detector:
     still ripens.
     """
 
-    def __init__(self, plan: DetectorPlan, trace: Trace, *, compiled: bool = False) -> None:
+    def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
         self._plan, self._trace, self._seen = plan, trace, 0
         self._search = PeakSearch(plan, trace).push
-        if compiled:
+
+    def push(self, samples: IQ, markers: Flags | None, hold: Flags | None) -> Scan:
+        if not self._seen and len(samples) >= COMPILED_FROM and not self._trace.recording:
             from cfo_model.stages.detector_kernel import CompiledPeakSearch
 
-            self._search = CompiledPeakSearch(plan, trace).push
-
-    def push(self, samples: IQ, hold: Flags | None) -> Scan:
-        peaks, first = self._search(samples, hold), self._seen
+            self._search = CompiledPeakSearch(self._plan, self._trace).push
+        peaks, first = self._search(samples[:, 0], hold), self._seen
         self._seen += len(samples)
         coarse = np.zeros(len(peaks.offsets), np.int64)
         with self._trace.watch(len(coarse)) as overflows:

@@ -5,16 +5,16 @@ from collections import deque
 import numpy as np
 
 from cfo_model.iq import IQ
-from cfo_model.spec.plan import Plan
+from cfo_model.spec.stages.framing import FramingPlan
 from cfo_model.stages.candidates import Candidate
 
 
 class Framer:
     """Gives each frame once its last sample has come. Outside the stream a frame holds zeros."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._lead, self._length = plan.framing.lead, plan.estimator.frame.length
-        self._kept = IQ.zeros(max(self._lead, self._length), plan.estimator.antennas)
+    def __init__(self, plan: FramingPlan, antennas: int) -> None:
+        self._lead, self._length = plan.lead, plan.length
+        self._kept = IQ.zeros(max(self._lead, self._length), antennas)
         self._waiting: deque[Candidate] = deque()
         self._seen = 0
 

@@ -8,9 +8,9 @@ from typing import Any
 from amaranth.hdl import Module
 from amaranth.lib import wiring
 
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import register_ports
-from cfo_model.spec.registers import registers
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.formal.fifo import fifo_rules
 from cfo_rtl.formal.prover import Proof, prove
@@ -120,7 +120,7 @@ def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
 
 
 def _corrector(clocks: int, *faults: Fault) -> Case:
-    plan = _DESIGN.replace({"clocks_per_sample": clocks}).plan
+    plan = BurstPlan.of(_DESIGN.replace({"clocks_per_sample": clocks}))
     assert plan.corrector
     rules = partial(corrector_rules, plan=plan)
     return Case(partial(Corrector, plan), rules, faults, depth=plan.corrector.latency + 2)
@@ -142,12 +142,12 @@ CASES = {
         depth=7,
     ),
     "resolver": Case(
-        partial(Resolver, _DESIGN.plan), resolver_rules, (drops_a_stalled_result,), depth=6
+        partial(Resolver, BurstPlan.of(_DESIGN)), resolver_rules, (drops_a_stalled_result,), depth=6
     ),
     "corrector": _corrector(7, invents_a_sample, loses_tlast),
     "corrector-shared": _corrector(64, hurries_the_mixer),
     "registers": Case(
-        partial(RegisterFile, registers(_DESIGN), register_ports()),
+        partial(RegisterFile, _DESIGN.plan.registers, register_ports()),
         register_rules,
         (answers_for_one_clock,),
     ),

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.asserts import AnySeq
 from amaranth.hdl import Array, Assert, Assume, Cat, Module, Signal, Value
 
-from cfo_model.spec.plan import Plan
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_rtl.formal.fifo import level_rules
 from cfo_rtl.formal.rules import COUNT_WIDTH, Inside, passes, running, steady, within
 from cfo_rtl.pipeline import register, strobe
@@ -133,7 +133,7 @@ def resolver_rules(m: Module, resolver: Resolver, inside: Inside) -> None:
             m.d.comb += Assert(stream.payload[field] == word)
 
 
-def corrector_rules(m: Module, corrector: Corrector, inside: Inside, *, plan: Plan) -> None:
+def corrector_rules(m: Module, corrector: Corrector, inside: Inside, *, plan: BurstPlan) -> None:
     """Two queues that never overrun, with a fixed delay between: every sample leaves, once."""
     buffer, out = inside.submodules.buffer, inside.submodules.out
     _obeys(m, corrector.i, corrector.full)

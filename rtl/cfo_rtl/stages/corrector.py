@@ -6,9 +6,10 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.memories import DEEPEST_RAM
-from cfo_model.spec.plan import Plan
+from cfo_model.spec.timing.burst import BUFFER_SLACK
 from cfo_rtl.blocks.fifo import Fifo, FifoChain
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.nco import Nco
@@ -16,11 +17,8 @@ from cfo_rtl.iq import IQ, flow, shape
 from cfo_rtl.pipeline import interval_elapsed, register, strobe
 from cfo_rtl.stages.intake import sample_layout
 
-BUFFER_SLACK = 4
-"""Words that the buffer keeps free, for the samples that arrive before a stall takes hold."""
 
-
-def controls_layout(plan: Plan) -> data.StructLayout:
+def controls_layout(plan: BurstPlan) -> data.StructLayout:
     """What the AXI4-Lite registers can set."""
     word = shape(plan.estimator.cfo_word.format)
     return data.StructLayout(
@@ -28,12 +26,12 @@ def controls_layout(plan: Plan) -> data.StructLayout:
     )
 
 
-def load_layout(plan: Plan) -> data.StructLayout:
+def load_layout(plan: BurstPlan) -> data.StructLayout:
     """Where a burst's correction begins, how far from there its window mark is, and its word."""
     assert plan.corrector
     return data.StructLayout(
         {
-            "position": plan.framing.pointer_width,
+            "position": plan.timing.pointer_width,
             "window": range(-plan.framing.look_back - 1, plan.corrector.window + 1),
             "word": shape(plan.estimator.cfo_word.format),
         }
@@ -47,12 +45,12 @@ class Corrector(wiring.Component):
     sample has left; from then on loads are dropped.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: BurstPlan) -> None:
         self._plan = plan
         super().__init__(
             {
                 "i": In(flow(sample_layout(plan))),
-                "limit": In(plan.framing.pointer_width),
+                "limit": In(plan.timing.pointer_width),
                 "load": In(stream.Signature(load_layout(plan))),
                 "controls": In(controls_layout(plan)),
                 "o": Out(stream.Signature(sample_layout(plan, "start", "window", "overflow"))),
@@ -62,7 +60,7 @@ class Corrector(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, plan, depth = Module(), self._plan.corrector, self._plan.framing.buffer_depth
+        m, plan, depth = Module(), self._plan.corrector, self._plan.timing.buffer_depth
         assert plan
         in_flight = plan.nco.latency + plan.mixer.latency + 3
         room = 1 << (in_flight + 2).bit_length()

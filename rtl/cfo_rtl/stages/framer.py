@@ -6,7 +6,7 @@ from amaranth.hdl import Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.stages.framing import RING_SLACK
+from cfo_model.spec.timing.burst import RING_SLACK
 from cfo_rtl.iq import flow
 from cfo_rtl.pipeline import register, strobe
 

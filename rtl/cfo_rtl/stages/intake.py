@@ -6,20 +6,18 @@ from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.plan import Plan
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_rtl.counter import ticker
 from cfo_rtl.iq import flow, iq_layout
 from cfo_rtl.pipeline import interval_elapsed, register, strobe
 from cfo_rtl.stages.candidates import probe_layout
 
 
-def sample_layout(plan: Plan, *flags: str) -> data.StructLayout:
+def sample_layout(plan: BurstPlan, *flags: str) -> data.StructLayout:
     """A sample from each antenna, with the named bits, `last`, and the user's own."""
-    samples = data.ArrayLayout(iq_layout(plan.input.format), plan.estimator.antennas)
+    samples = data.ArrayLayout(iq_layout(plan.input.format), plan.source.antennas)
     bits = dict.fromkeys([*flags, "last"], 1)
-    return data.StructLayout(
-        {"samples": samples} | bits | {"user": plan.design.hardware.user_width}
-    )
+    return data.StructLayout({"samples": samples} | bits | {"user": plan.source.user_width})
 
 
 class Intake(wiring.Component):
@@ -29,7 +27,7 @@ class Intake(wiring.Component):
     could not take, and from the last sample until a reset.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: BurstPlan) -> None:
         self._plan, layout = plan, sample_layout(plan, "start", "hold")
         super().__init__(
             {
@@ -48,7 +46,7 @@ class Intake(wiring.Component):
         m.d.sync += [closed.eq(closed | taken & word.last), self.ended.eq(closed)]
 
         zero = Signal()
-        due = interval_elapsed(m, taken | zero, plan.input_interval)
+        due = interval_elapsed(m, taken | zero, plan.timing.input_interval)
         m.d.sync += self.i.ready.eq(due & ~self.full & ~closed & ~(taken & word.last))
 
         last = word.last

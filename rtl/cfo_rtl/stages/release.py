@@ -7,15 +7,16 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.stages.framing import FramingPlan
+from cfo_model.spec.timing.burst import BurstTiming
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.iq import flow
 from cfo_rtl.stages.candidates import scan_layout
 
 
-def waiting_layout(plan: FramingPlan, index_width: int) -> data.StructLayout:
+def waiting_layout(timing: BurstTiming, index_width: int) -> data.StructLayout:
     """A candidate that awaits its estimate: its frame's first sample, and its barrier."""
-    first = max(index_width, plan.pointer_width)
-    return data.StructLayout({"first": first, "barrier": plan.pointer_width, "overflow": 1})
+    first = max(index_width, timing.pointer_width)
+    return data.StructLayout({"first": first, "barrier": timing.pointer_width, "overflow": 1})
 
 
 class ReleasePointer(wiring.Component):
@@ -25,31 +26,33 @@ class ReleasePointer(wiring.Component):
     and on the last. `limit` is the barrier of the oldest candidate, or the pointer if none waits.
     """
 
-    def __init__(self, plan: FramingPlan, index_width: int, coarse_width: int) -> None:
-        self._plan = plan
-        frame = data.StructLayout({"first": plan.pointer_width, "coarse": coarse_width})
+    def __init__(
+        self, plan: FramingPlan, timing: BurstTiming, index_width: int, coarse_width: int
+    ) -> None:
+        self._plan, self._timing = plan, timing
+        frame = data.StructLayout({"first": timing.pointer_width, "coarse": coarse_width})
         super().__init__(
             {
                 "i": In(flow(scan_layout(coarse_width))),
                 "frames": Out(stream.Signature(frame)),
-                "waiting": Out(stream.Signature(waiting_layout(plan, index_width))),
-                "limit": Out(plan.pointer_width),
+                "waiting": Out(stream.Signature(waiting_layout(timing, index_width))),
+                "limit": Out(timing.pointer_width),
                 "full": Out(1),
                 "drained": Out(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, plan, scan = Module(), self._plan, self.i.payload
-        m.submodules.frames = frames = Fifo(self.frames.payload.shape(), depth=plan.queue_depth)
+        m, plan, timing, scan = Module(), self._plan, self._timing, self.i.payload
+        m.submodules.frames = frames = Fifo(self.frames.payload.shape(), depth=timing.queue_depth)
         m.submodules.waiting = waiting = Fifo(
-            self.waiting.payload.shape(), depth=plan.queue_depth, level=plan.queue_level
+            self.waiting.payload.shape(), depth=timing.queue_depth, level=timing.queue_level
         )
         wiring.connect(m, frames.o, wiring.flipped(self.frames))
         wiring.connect(m, waiting.o, wiring.flipped(self.waiting))
 
         width = len(waiting.i.payload.first)
-        first, pointer = Signal(width, init=-plan.lead % (1 << width)), Signal(plan.pointer_width)
+        first, pointer = Signal(width, init=-plan.lead % (1 << width)), Signal(timing.pointer_width)
         slack, ended = Signal(range(-1, plan.look_back + 1), init=plan.look_back - 1), Signal()
         with m.If(self.i.valid):
             m.d.sync += [first.eq(first + 1), ended.eq(scan.last)]
@@ -62,14 +65,14 @@ class ReleasePointer(wiring.Component):
 
         declared, decided = self.i.valid & scan.candidate, waiting.o.valid & waiting.o.ready
         m.d.comb += [
-            frames.i.payload.eq(Cat(first[: plan.pointer_width], scan.coarse)),
+            frames.i.payload.eq(Cat(first[: timing.pointer_width], scan.coarse)),
             waiting.i.payload.eq(Cat(first, pointer, scan.overflow)),
             frames.i.valid.eq(declared),
             waiting.i.valid.eq(declared),
             self.full.eq(waiting.almost_full),
         ]
         # One less than the candidates that wait, so that its sign says that none does.
-        surplus = Signal(range(-1, plan.queue_depth + 2), init=-1)
+        surplus = Signal(range(-1, timing.queue_depth + 2), init=-1)
         with m.If(declared ^ decided):
             m.d.sync += surplus.eq(surplus + Cat(1, decided).as_signed())
         with m.If(surplus[-1]):

@@ -6,8 +6,8 @@ from amaranth.hdl import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.estimator import QUALITY
-from cfo_model.spec.plan import Plan
 from cfo_rtl.estimator import estimate_layout
 from cfo_rtl.iq import shape
 from cfo_rtl.pipeline import register, strobe
@@ -18,7 +18,7 @@ _STEPS = 3
 """Clocks for which an estimate must be on offer before all that follows from it is ready."""
 
 
-def result_layout(plan: Plan) -> data.StructLayout:
+def result_layout(plan: BurstPlan) -> data.StructLayout:
     """One burst."""
     return data.StructLayout(
         {
@@ -36,13 +36,13 @@ class Resolver(wiring.Component):
     `stale` asks for no more samples: a candidate has waited so long that indices would wrap.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, framing = plan, plan.framing
-        waiting = waiting_layout(framing, plan.design.hardware.index_width)
+    def __init__(self, plan: BurstPlan) -> None:
+        self._plan, timing = plan, plan.timing
+        waiting = waiting_layout(timing, plan.design.hardware.index_width)
         ports = {
             "waiting": In(stream.Signature(waiting)),
             "estimates": In(stream.Signature(estimate_layout(plan.estimator))),
-            "written": In(framing.pointer_width),
+            "written": In(timing.pointer_width),
             "ended": In(1),
             "min_quality": In(QUALITY.width),
             "result": Out(stream.Signature(result_layout(plan))),
@@ -91,11 +91,11 @@ class Resolver(wiring.Component):
             self._keep(m, self.load.payload, fields, decide & accepted)
         else:  # A corrector's buffer would have filled by now.
             known = strobe(m, self.waiting.valid)
-            m.d.sync += self.stale.eq(known & (seen > plan.framing.buffer_depth))
+            m.d.sync += self.stale.eq(known & (seen > plan.timing.buffer_depth))
         return m
 
     def _distance(self, index: Value, other: Value) -> Value:
-        width = self._plan.framing.pointer_width
+        width = self._plan.timing.pointer_width
         return (index[:width] - other[:width])[:width].as_signed()
 
     def _keep(self, m: Module, payload: Any, fields: dict[str, Value], when: Value) -> None:

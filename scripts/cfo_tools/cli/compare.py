@@ -22,7 +22,7 @@ from cfo_tools.cli import options, values
 from cfo_tools.comparison import compare
 from cfo_vectors.alignment import Alignment
 from cfo_vectors.manifest import find_set
-from cfo_vectors.words import NOUNS
+from cfo_vectors.words import stream_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def run(args: Namespace) -> int:
     else:
         print(f"{'PASS' if passed else 'FAIL'}  {design.name}: {args.dump}")
         for name, alignment in found.items():
-            print(f"      {_sentence(NOUNS[name], alignment)}")
+            print(f"      {_sentence(stream_of(design, name).noun, alignment)}")
     return int(not passed)
 
 

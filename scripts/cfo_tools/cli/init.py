@@ -14,7 +14,7 @@ from typing import Any
 from cfo_model.designs import load_design, preset_text, presets
 from cfo_model.recordings import ReadOptions, read_complex
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds import KINDS
+from cfo_model.spec.kinds import find_kind
 from cfo_tools import files
 from cfo_tools.cli import options
 from cfo_tools.reports.table import text_table
@@ -79,7 +79,7 @@ def _list_presets(as_json: bool) -> int:
         {
             "name": name,
             "kind": head["kind"],
-            "hardware": "rtl" in KINDS[head["kind"]],
+            "hardware": not find_kind(head["kind"]).float_only,
             "description": head["description"],
         }
         for name, head in heads.items()

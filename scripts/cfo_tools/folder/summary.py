@@ -9,11 +9,9 @@ from pathlib import Path
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.naming import module_name
-from cfo_model.spec.ports import Field, flush_clocks, ports
-from cfo_model.spec.registers import registers
-from cfo_rtl.top import latency
+from cfo_model.spec.ports import Field, ports
+from cfo_tools.chains import Description
 from cfo_tools.folder.texts import port_fields
-from cfo_tools.folder.timing import Timing
 
 NAME = "core.json"
 VERSION = 1
@@ -29,17 +27,11 @@ class Summary:
     sha256: dict[str, str]
 
     @classmethod
-    def of(cls, design: Design, timing: Timing, folder: Path) -> "Summary":
+    def of(cls, design: Design, description: Description, folder: Path) -> "Summary":
         """For a folder that holds all of its other files."""
-        clocks = {
-            "clocks a sample": design.hardware.clocks_per_sample,
-            "least spacing": design.plan.spacing,
-            "bound on result": latency(design),
-            "bound on flush": flush_clocks(design),
-        } | {f"simulated {event}": clock for event, clock in timing.latencies.items()}
         files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*"))
         hashes = {name: digest(folder / name) for name in files if (folder / name).is_file()}
-        return cls(_interface(design), clocks, hashes)
+        return cls(_interface(design, description), description.latency, hashes)
 
     @classmethod
     def read(cls, folder: Path) -> "Summary":
@@ -71,17 +63,13 @@ def digest(path: Path) -> str:
     return total.hexdigest()
 
 
-def _interface(design: Design) -> dict[str, str]:
-    table = {
-        "module": module_name(design),
-        "sample format": str(design.sample),
-        "cfo_word format": str(design.plan.estimator.cfo_word.format),
-    }
+def _interface(design: Design, description: Description) -> dict[str, str]:
+    table = {"module": module_name(design)} | description.formats
     for port in ports(design):
         table[port.name] = f"{'input' if port.is_input else 'output'} [{port.width - 1}:0]"
     for name, bus in port_fields(design).items():
         table |= {f"{name}.{field.name}": _place(field) for field in bus.fields}
-    for register in registers(design) if design.hardware.axi_lite else ():
+    for register in design.plan.registers:
         for field in register.fields:
             table[f"register {field.name}"] = f"{register.offset:#04x} {_place(field)}"
     return table

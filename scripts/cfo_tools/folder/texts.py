@@ -5,10 +5,9 @@ from pathlib import Path
 
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
-from cfo_model.spec.ports import JITTER, Bus, Field, flush_clocks, ports, streams
-from cfo_model.spec.registers import registers
+from cfo_model.spec.ports import JITTER, Bus, Field, ports
 from cfo_rtl.top import latency
-from cfo_tools.folder.timing import Timing
+from cfo_tools.chains import Description
 from cfo_vectors.testbench import templates
 
 # Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
@@ -30,36 +29,38 @@ class _Pin:
     field: Field | None = None
 
 
-def texts(design: Design, verilog: str, timing: Timing) -> dict[str, str]:
+def texts(design: Design, verilog: str, description: Description) -> dict[str, str]:
     """Each file by its path in the folder. The design's free text reaches the datasheet alone."""
     module, hardware = module_name(design), design.hardware
     files = {
         "README.md": "README.md",
         "Makefile": "Makefile",
-        "datasheet.html": "datasheet.html",
+        "datasheet.html": f"{design.chain}/datasheet.html",
         f"{module}.v": "core.v",
         f"{module}.core": "fusesoc.core",
         f"{module}_pkg.vhd": "package.vhd",
         f"templates/{module}_instance.v": "instance.v",
         f"templates/{module}_instance.vhd": "instance.vhd",
     }
-    if hardware.axi_lite:
+    if design.plan.registers:
         files[f"{module}.h"] = "registers.h"
     facts = {
         "design": design,
         "plan": design.plan,
         "module": module,
         "ports": ports(design),
-        "streams": streams(design),
+        "streams": design.plan.streams,
         "buses": port_fields(design),
         "pins": _pins(design),
-        "registers": registers(design) if hardware.axi_lite else (),
+        "registers": design.plan.registers,
         "has_ready": hardware.ports == "axis",
-        "hertz_per_lsb": design.plan.estimator.cfo_word.format.lsb * design.signal.sample_rate,
+        "hertz_per_lsb": description.hertz_per_lsb,
         "latency": latency(design),
-        "flush": flush_clocks(design),
+        "flush": design.plan.timing.flush,
         "jitter": JITTER,
-        "timing": timing,
+        "title": description.title,
+        "files": description.files,
+        **description.facts,
         "verilog": verilog,
         "waivers": WAIVERS,
         "si": _si,
@@ -73,7 +74,7 @@ def port_fields(design: Design) -> dict[str, Bus]:
     """The ports that are made of fields, by name."""
     return {
         f"{stream.prefix}_{name}": bus
-        for stream in streams(design)
+        for stream in design.plan.streams
         for name, bus in (("tdata", stream.data), ("tuser", stream.user))
         if bus
     }

@@ -4,20 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from cfo_cosim.sources import core_verilog
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import Recording, open_recording
 from cfo_model.spec.design import Design
-from cfo_model.spec.errors import InputError
 from cfo_model.spec.naming import module_name
+from cfo_tools.chains import Description, tools_of
 from cfo_tools.files import Name, new_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
-from cfo_tools.folder.timing import simulate_burst
-from cfo_tools.reports.table import csv_table
-from cfo_tools.training import Training, training
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.manifest import read_manifest
 from cfo_vectors.sets import stream_vectors
@@ -65,16 +60,23 @@ def generate(
         recording = open_recording(recording, design)
         chunks, inputs = recording_chunks(design, recording), [*inputs, *recording.files]
     with new_folder(out, force=force, inputs=inputs) as folder:
-        summary = fill(folder, design, chunks, nodes=nodes)
+        description = tools_of(design).describe(design)
+        summary = fill(folder, design, description, chunks, nodes=nodes)
         samples, results = _counts(folder)
-    sent = _training(design)
-    warnings = [sent.warning] if sent and sent.warning else []
+    warnings = list(description.warnings)
     if not results:
-        warnings.append("the vectors hold no burst, so the testbench checks no result")
+        warnings.append("the vectors hold no burst or lock, so the testbench checks no result")
     return Generated(module, list(summary.sha256), samples, results, summary.latency, warnings)
 
 
-def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: bool) -> Summary:
+def fill(
+    folder: Path,
+    design: Design,
+    description: Description,
+    chunks: Iterable[Stimulus],
+    *,
+    nodes: bool,
+) -> Summary:
     """Write every file into an empty folder."""
     vectors = folder / "vectors"
     vectors.mkdir()
@@ -82,17 +84,16 @@ def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: boo
         make_vectors(design, Stimulus.join(list(chunks)), nodes=True).write(vectors)
     else:
         stream_vectors(design, chunks, vectors)
-    timing, (samples, results) = simulate_burst(design), _counts(folder)
-    files = texts(design, core_verilog(design, None).text, timing) | {
+    samples, results = _counts(folder)
+    files = texts(design, core_verilog(design, None).text, description) | {
         f"{module_name(design)}_tb.v": testbench(design, samples=samples, results=results),
         DESIGN_FILE: design.to_toml(),
+        **description.files,
     }
-    if sent := _training(design):
-        files["training.csv"] = _table(sent)
     for name, text in files.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(text.encode())
-    summary = Summary.of(design, timing, folder)
+    summary = Summary.of(design, description, folder)
     summary.write(folder)
     return summary
 
@@ -100,19 +101,3 @@ def fill(folder: Path, design: Design, chunks: Iterable[Stimulus], *, nodes: boo
 def _counts(folder: Path) -> tuple[int, int]:
     files = read_manifest(folder)[1].files
     return files["input"].count, files["results"].count
-
-
-def _training(design: Design) -> Training | None:
-    """None for an estimator that reads data, and so has no training."""
-    try:
-        return training(design, prefix=True)
-    except InputError:
-        return None
-
-
-def _table(sent: Training) -> str:
-    """Index 0 is the burst's start. The rounding hides how machines differ in a sine's last bit."""
-    origin = sent.design.plan.estimator.burst.origin
-    values = (np.round(sent.samples, 8) + 0j).tolist()
-    rows = [(n - origin, value.real, value.imag) for n, value in enumerate(values)]
-    return csv_table(("index", "I", "Q"), rows)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cfo_model.iq import Reals
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.stages.detector import Metric
 from cfo_model.trace import Trace
 from cfo_tools.estimate import Estimates, Rows
@@ -81,7 +82,7 @@ def _thinned(rows: Rows) -> Rows:
 
 def _envelopes(estimates: Estimates, show_progress: bool) -> tuple[Reals, Reals, Reals | None]:
     design, recording = estimates.design, estimates.recording
-    plan = None if design.float_only else design.plan.detector
+    plan = None if design.float_only else BurstPlan.of(design).detector
     detector = plan and Metric(plan, Trace())
     stride = -(-recording.length // _COLUMNS)
     powers, metrics, sizes = np.zeros((3, -(-recording.length // stride)))
@@ -117,7 +118,7 @@ def _ambiguity(estimates: Estimates) -> tuple[Reals, int, float] | None:
     ceiling = (np.abs(windows) ** 2).sum(axis=1).max() * np.vdot(symbol, symbol).real
     surface = np.abs(spectra) ** 2 / max(ceiling, np.finfo(float).tiny)
     # An estimator that needs only repeats may be fed any training, whose surface is then noise.
-    is_other = plan.repeats and not plan.coarse and surface.max() < 0.3
+    is_other = plan.repeats and not plan.known_symbol and surface.max() < 0.3
     return None if is_other else (surface, int(best.start), float(best.cfo))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfo_model.estimate import wrapped
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.errors import counted
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
@@ -126,7 +127,7 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
     if rejections:
         hint = "." if explain else "; --explain says why."
         yield f"{counted(rejections.total(), 'candidate')} rejected{hint}"
-    elif not len(bursts) and (detector := design.plan.detector):
+    elif not len(bursts) and (detector := BurstPlan.of(design).detector):
         yield (
             f"No candidate either: nowhere does {design.detector.threshold:g} of the energy repeat "
             f"after {detector.repeats.lag} samples. --plot shows how near it came; "

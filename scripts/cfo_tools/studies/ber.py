@@ -12,7 +12,7 @@ import numpy as np
 
 from cfo_model import core
 from cfo_model.iq import IQ, Complexes, Ints, Reals
-from cfo_model.reference import core as float_core
+from cfo_model.reference import burst as float_core
 from cfo_model.signals import Stream, make_recording
 from cfo_model.signals.channels import phasors
 from cfo_model.signals.transmitter import modulate
@@ -50,7 +50,7 @@ class Link:
             raise InputError(f"the code is turbo or none, not {self.code!r}")
         if not 1 <= self.symbols <= most:
             raise InputError(f"a packet has from 1 to {most} symbols here, not {self.symbols}")
-        if getattr(design.estimator_plan, "users", 1) > 1:
+        if design.estimator_plan.users > 1:
             raise InputError(f"bit errors are measured for one user, and {design.name} has several")
 
     def measure(self, trials: Trials, sides: Sequence[str]) -> Tally:

@@ -11,11 +11,12 @@ from typing import Any, Literal
 import numpy as np
 
 from cfo_model.designs import DesignLike, load_design
+from cfo_model.reference import reference_of
 from cfo_model.signals import Channel, Fading, load_channel, make_frames
 from cfo_model.signals.link import amplitudes
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds import float_only, view
+from cfo_model.spec.kinds import float_only
 from cfo_tools.reports.progress import progress
 from cfo_tools.studies.ber import Link
 from cfo_tools.studies.tally import Ratio, Tally, merge, summarize, tally
@@ -224,11 +225,14 @@ class _Study:
                 trials.fixed(design) if "fixed" in self.sides else None,
                 trials.reference if "float" in self.sides else None,
             )
-        reference, plan = view(design.kind, "reference"), design.estimator_plan
-        for name, extra in (("bound", [trials.received]), ("variance", [])):
-            hook = getattr(reference, name, None)
-            if hook and (theory := hook(plan, snr, *extra)) is not None:
-                sums[name] = Ratio.of(np.full(trials.count, np.mean(theory)))
+        plan, reference = design.estimator_plan, reference_of(design)
+        theory = {
+            "bound": reference.bound and reference.bound(plan, snr, trials.received),
+            "variance": reference.variance and reference.variance(plan, snr),
+        }
+        for name, value in theory.items():
+            if value is not None:
+                sums[name] = Ratio.of(np.full(trials.count, np.mean(value)))
         return sums
 
 

@@ -15,6 +15,7 @@ from cfo_model.iq import IQ
 from cfo_model.signals import white_noise
 from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
 from cfo_model.spec.blocks.fft import FftPlan, plan_fft
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Planner
 from cfo_model.spec.stages.detector import plan_detector
@@ -91,10 +92,11 @@ def _cordic() -> CordicPlan:
 def _detector() -> Detector:
     """The `wifi` preset's, at a sample a clock. The rest of that core cannot go so fast."""
     wifi = load_design("wifi")
-    assert wifi.plan.detector
+    plan = BurstPlan.of(wifi)
+    assert plan.detector
     fast = replace(wifi, hardware=replace(wifi.hardware, clocks_per_sample=1))
     planner = Planner(dict(wifi.nodes)).scope("detector")
-    return Detector(plan_detector(fast, planner, wifi.estimator_plan, wifi.plan.detector.spacing))
+    return Detector(plan_detector(fast, planner, plan.estimator, plan.detector.spacing))
 
 
 BENCHMARKS = {

@@ -28,7 +28,7 @@ class Knob:
             return node.format.width if node else None
         table, _, key = self.name.partition(".")
         value = getattr(getattr(design, table), key)
-        return getattr(design.estimator_plan, key, None) if value is None else value
+        return design.estimator_plan.derived_keys.get(key) if value is None else value
 
 
 def knobs_of(design: Design, locks: Iterable[str] = ()) -> list[Knob]:

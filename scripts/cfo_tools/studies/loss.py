@@ -14,6 +14,7 @@ import numpy as np
 from cfo_model.iq import Flags
 from cfo_model.signals import load_channel, make_frames
 from cfo_model.signals.link import amplitudes
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools.studies.tally import Outcome, summarize, tally
@@ -100,7 +101,9 @@ class Experiment:
 def trial_samples(design: Design) -> int:
     """About how many samples one trial takes."""
     plan, signal = design.estimator_plan, design.signal
-    around = design.plan.spacing + 4 * signal.fft_size if design.plan.detector else 0
+    around = (
+        BurstPlan.of(design).spacing + 4 * signal.fft_size if BurstPlan.of(design).detector else 0
+    )
     return (plan.frame.length + around) * signal.antennas
 
 
@@ -143,7 +146,9 @@ class _Point:
         self._experiment, self._snr_db, self._level = experiment, snr_db, level
         base, count, conditions = experiment.base, experiment.trials, experiment.conditions
         size = max(
-            (_STREAM_SAMPLES if base.plan.detector else _BATCH_SAMPLES) // trial_samples(base), 1
+            (_STREAM_SAMPLES if BurstPlan.of(base).detector else _BATCH_SAMPLES)
+            // trial_samples(base),
+            1,
         )
         self._batches = [
             draw_trials(base, min(size, count - first), snr_db, level, conditions, first // size)

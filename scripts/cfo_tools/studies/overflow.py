@@ -7,9 +7,10 @@ import numpy as np
 
 from cfo_model import core
 from cfo_model.designs import DesignLike, load_design
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Complexes
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-from cfo_model.spec.kinds import view
 from cfo_tools.studies.census import Census
 
 _TONES = 12
@@ -33,15 +34,15 @@ class Bounds:
 def check_bounds(design: DesignLike, seed: int = 1) -> Bounds:
     """Put worst cases through a design's estimator and its whole core, and watch every node."""
     design, census, faults = load_design(design), Census(), []
-    plan, rng = design.estimator_plan, np.random.default_rng(seed)
+    plan, rng = BurstPlan.of(design).estimator, np.random.default_rng(seed)
     bursts = IQ.quantize(np.array(list(_worst_cases(design, rng))), design.sample)
     bursts = bursts.map(lambda part: part[..., None].repeat(plan.antennas, -1))
     first, length = max(plan.burst.origin + plan.frame.offset, 0), bursts.shape[1]
-    coarse = plan.coarse and rng.integers(plan.coarse.min, plan.coarse.max, len(bursts))
+    coarse = rng.integers(plan.coarse.min, plan.coarse.max, len(bursts)) if plan.coarse else None
     markers = np.arange(length * len(bursts)) % length == plan.burst.origin
     try:
         frames = bursts[:, first : first + plan.frame.length]
-        view(design.kind, "model").estimate(frames, plan, census, coarse)
+        estimate_frames(design, frames, census, coarse)
         core.run(design, bursts.reshape(-1, plan.antennas), markers, trace=census)
     except AssertionError as error:  # A recording trace holds what arrives to `Node.bounds`.
         faults.append(str(error))
@@ -67,12 +68,12 @@ def check_bounds(design: DesignLike, seed: int = 1) -> Bounds:
 
 def _worst_cases(design: Design, rng: np.random.Generator) -> Iterator[Complexes]:
     """Signals of a burst and a frame in length. Sums peak where every term is in a corner."""
-    plan = design.estimator_plan
+    plan = BurstPlan.of(design).estimator
     sent = plan.burst.samples
     time = np.arange(len(sent) + max(plan.frame.offset, 0) + plan.frame.length)
     training = np.resize(sent, len(time))
 
-    def cornered(values: Complexes) -> Complexes:
+    def cornered(values: np.ndarray) -> Complexes:
         return np.where(values.real < 0, -1, 1) + 1j * np.where(values.imag < 0, -1, 1)
 
     for corner in (-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j):

@@ -14,8 +14,9 @@ from cfo_model.designs import DesignLike, load_design
 from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags
 from cfo_model.recordings import Recording, check_framing, open_recording
-from cfo_model.reference import core as float_core
+from cfo_model.reference import burst as float_core
 from cfo_model.signals import Stream, make_recording
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools.reports.progress import progress
@@ -124,7 +125,9 @@ def _simulated(experiment: Experiment) -> _Signal:
     stream = make_recording(
         design, count=experiment.trials, snr_db=snr_db, level=level, symbols=0, **arguments
     )
-    return _Signal(stream.samples, None if design.plan.detector else stream.markers, level, stream)
+    return _Signal(
+        stream.samples, None if BurstPlan.of(design).detector else stream.markers, level, stream
+    )
 
 
 def _recorded(design: Design, recording: Recording) -> _Signal:

@@ -10,12 +10,14 @@ import numpy as np
 
 from cfo_model import core
 from cfo_model.estimate import wrapped
+from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Complexes, Flags, Ints, Reals
-from cfo_model.reference import core as float_core
+from cfo_model.reference import burst as float_core
+from cfo_model.reference import estimate_floats
 from cfo_model.signals import Channel, Fading, Frames, Stream, make_frames, make_recording
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import EstimatorPlan
-from cfo_model.spec.kinds import view
 from cfo_model.trace import Trace
 from cfo_tools.studies.tally import Outcome
 
@@ -109,15 +111,16 @@ class FrameTrials(Trials):
         return self.draws.received
 
     def fixed(self, design: Design, trace: Trace | None = None) -> Outcome:
-        plan, samples = design.estimator_plan, IQ.quantize(self.samples, design.sample)
-        estimate = view(design.kind, "model").estimate(samples, plan, trace or Trace())
-        found = (estimate.verdict == 0) & (estimate.quality >= design.plan.min_quality)
-        cfo = estimate.cfo_word * (plan.cfo_word.format.lsb * plan.fft_size)
+        plan, samples = BurstPlan.of(design), IQ.quantize(self.samples, design.sample)
+        estimate = estimate_frames(design, samples, trace or Trace())
+        found = (estimate.verdict == 0) & (estimate.quality >= plan.min_quality)
+        step = plan.estimator.cfo_word.format.lsb * plan.estimator.fft_size
+        cfo = estimate.cfo_word.astype(np.float64) * step
         return replace(self._judge(cfo, estimate.start, found), quality=estimate.quality)
 
     def _float(self, samples: Complexes) -> Outcome:
         design = self.design
-        estimate = view(design.kind, "reference").estimate(samples, design.estimator_plan)
+        estimate = estimate_floats(design, samples)
         found = np.ones(estimate.cfo.shape, bool)
         if estimate.valid is not None:
             found &= estimate.valid
@@ -238,5 +241,5 @@ def _stream(
 ) -> Stream:
     arguments, repeats = conditions.arguments(design, batch), design.estimator_plan.repeats
     if repeats and repeats.stride:  # It reads prefixes, so any data nearby would be a burst too.
-        arguments |= {"symbols": 0, "gap": design.plan.spacing}
+        arguments |= {"symbols": 0, "gap": BurstPlan.of(design).spacing}
     return make_recording(design, count=count, snr_db=snr_db, level=level, **arguments)

@@ -1,43 +1,27 @@
-"""The kinds of estimator. Each is up to four modules of one name, found through this table."""
+"""The kinds of design. Each is a module here that defines `KIND`; its views share its name."""
 
-from importlib import import_module
-from typing import Any, Literal
-
+from cfo_model.spec.chain import Kind, find_module
 from cfo_model.spec.errors import InputError
 
-View = Literal["spec", "reference", "model", "rtl"]
-
-FLOAT: tuple[View, ...] = ("spec", "reference")
-HARDWARE: tuple[View, ...] = (*FLOAT, "model", "rtl")
-
-KINDS: dict[str, tuple[View, ...]] = {
-    "preamble": HARDWARE,
-    "lag": HARDWARE,
-    "lag-search": HARDWARE,
-    "lag-candidates": HARDWARE,
-    "caf": HARDWARE,
-    "caf-full-range": HARDWARE,
-    "periodogram": HARDWARE,
-    "fbe": HARDWARE,
-    "morelli-moretti": FLOAT,
-    "differential": FLOAT,
-    "lne": FLOAT,
-    "semi-blind": FLOAT,
-}
-
-_PACKAGES: dict[View, str] = {
-    "spec": "cfo_model.spec.kinds",  # Keys, and plan(design, planner)
-    "reference": "cfo_model.reference",  # estimate(frames, plan, coarse)
-    "model": "cfo_model.estimators",  # estimate(frames, plan, trace, coarse)
-    "rtl": "cfo_rtl.estimators",  # Estimator(plan)
-}
+KINDS = [
+    "preamble",
+    "lag",
+    "lag-search",
+    "lag-candidates",
+    "caf",
+    "caf-full-range",
+    "periodogram",
+    "fbe",
+    "morelli-moretti",
+    "differential",
+    "lne",
+    "semi-blind",
+]
 
 
-def view(kind: str, which: View) -> Any:
-    """The module that is one view of a kind."""
-    if which not in KINDS[kind]:
-        raise float_only(kind)
-    return import_module(f"{_PACKAGES[which]}.{kind.replace('-', '_')}")
+def find_kind(name: str) -> Kind:
+    """One of `KINDS`."""
+    return find_module(__name__, name).KIND
 
 
 def float_only(kind: str) -> InputError:

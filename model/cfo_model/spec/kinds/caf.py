@@ -8,6 +8,7 @@ import numpy as np
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan
 from cfo_model.spec.blocks.surface import Widths
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
@@ -17,9 +18,6 @@ from cfo_model.spec.training import Symbol, training_symbol
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
-
-TIME_MULTIPLEXES = True
-"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -129,4 +127,9 @@ def caf_fields(
         advance=design.estimator.advance - back,
         earliest=-back,
         latest=(search.sums.rows if search.first else search.sums.windows) - 1 - back,
+        delays=search.sums.rows,
+        taps=design.estimator.taps,
     )
+
+
+KIND = BurstKind(Keys, plan, time_multiplexed=plan)

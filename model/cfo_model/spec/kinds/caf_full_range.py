@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cfo_model.spec.blocks.refine import RefinePlan, plan_refine
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.keys import key
 from cfo_model.spec.kinds import caf
 from cfo_model.spec.kinds.spectrum import plan_scale
@@ -11,9 +12,6 @@ from cfo_model.spec.nodes import Planner
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
-
-TIME_MULTIPLEXES = True
-"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -49,3 +47,6 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> FullRang
     clocks = search.latency + refine.latency
     fields = caf.caf_fields(design, planner, symbol, scale, search, refine.word.format, clocks)
     return FullRangePlan(refine=refine, **fields)
+
+
+KIND = BurstKind(Keys, plan, time_multiplexed=plan)

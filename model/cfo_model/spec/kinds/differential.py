@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 
 from cfo_model.spec.baselines import known_symbols
+from cfo_model.spec.chains.burst import FloatKind
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import EstimatorPlan
+from cfo_model.spec.estimator import EstimatorPlan, KnownSymbol
 from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Planner
 from cfo_model.spec.training import Symbol, training_symbol
@@ -47,5 +48,13 @@ def plan(design: Design, planner: Planner) -> DifferentialPlan:
         raise InputError('across subcarriers a delay turns the products: use metric "magnitude"')
     shared = known_symbols(design, symbols, prefix - keys.taps)
     return DifferentialPlan(
-        **shared, resolution=1.0, across=keys.across, metric=keys.metric, prefix=prefix
+        **shared,
+        resolution=1.0,
+        known_symbol=KnownSymbol(symbols[0], taps=keys.taps),
+        across=keys.across,
+        metric=keys.metric,
+        prefix=prefix,
     )
+
+
+KIND = FloatKind(Keys, plan)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.correlate import CorrelatePlan, plan_correlate
 from cfo_model.spec.blocks.fft import FftPlan, plan_fft
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
@@ -12,6 +13,7 @@ from cfo_model.spec.blocks.nulling import NullingPlan
 from cfo_model.spec.blocks.pilot_search import Combs, PilotSearchPlan, plan_pilot_search
 from cfo_model.spec.blocks.quality import QualityPlan, plan_quality
 from cfo_model.spec.blocks.weighted import WeightedPlan, multiples, plan_weighted
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import Burst, Frame, HardwarePlan, Repeats, Schedule
 from cfo_model.spec.formats import Format
@@ -24,9 +26,6 @@ from cfo_model.spec.training import training_symbol, two_combs
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
-
-TIME_MULTIPLEXES = True
-"""`plan` takes a `word_interval`."""
 
 
 @dataclass(frozen=True)
@@ -188,3 +187,6 @@ def _plan_transform(
         word_interval=word_interval,
     )
     return scale, fft
+
+
+KIND = BurstKind(Keys, plan, time_multiplexed=plan, holdoff=holdoff.fbe)

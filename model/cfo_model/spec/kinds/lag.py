@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.weighted import WeightedPlan, multiples, plan_weighted
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
 from cfo_model.spec.lag_datapath import CordicKeys, LagPlan, allowance, angle_width, plan_datapath
@@ -41,3 +43,6 @@ def plan(design: "Design", planner: Planner) -> LagPlan[WeightedPlan]:
         return plan_weighted(scope, sums, weights, width=width, steps=steps, clocks=clocks)
 
     return plan_datapath(design, planner, pattern, lags, back_end, method=keys.weights)
+
+
+KIND = BurstKind(Keys, plan, holdoff=holdoff.lag)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
 from cfo_model.spec.blocks.divide import DividePlan, plan_divide
 from cfo_model.spec.blocks.search import SearchPlan, plan_search
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.formats import Format
 from cfo_model.spec.lag_datapath import CordicKeys, LagPlan, allowance, angle_width, plan_datapath
 from cfo_model.spec.nodes import Node, Planner
@@ -62,3 +64,6 @@ def plan(design: "Design", planner: Planner) -> LagPlan[CandidatesPlan]:
 
     multiples = tuple(range(1, blocks))
     return plan_datapath(design, planner, pattern, multiples, back_end, method="yu-su-b")
+
+
+KIND = BurstKind(Keys, plan, holdoff=holdoff.lag_candidates)

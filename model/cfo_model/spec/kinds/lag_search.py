@@ -1,9 +1,11 @@
 """The `lag-search` kind: Yu and Su's algorithm A, the peak of the likelihood over every lag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.search import SearchPlan, plan_search
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
@@ -66,4 +68,8 @@ def plan(design: "Design", planner: Planner) -> LagPlan[SearchPlan]:
         )
 
     multiples = tuple(range(1, lags + 1))
-    return plan_datapath(design, planner, pattern, multiples, back_end, method="yu-su-a")
+    whole = plan_datapath(design, planner, pattern, multiples, back_end, method="yu-su-a")
+    return replace(whole, derived_keys={"steps": steps})
+
+
+KIND = BurstKind(Keys, plan, holdoff=holdoff.lag_search)

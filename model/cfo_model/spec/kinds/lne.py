@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfo_model.spec.baselines import known_symbols
+from cfo_model.spec.chains.burst import FloatKind
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import EstimatorPlan
@@ -41,3 +42,6 @@ def plan(design: Design, planner: Planner) -> LnePlan:
         )
     shared, oversampling = known_symbols(design, [symbol]), design.estimator.oversampling
     return LnePlan(**shared, pilots=tuple(pilots.tolist()), oversampling=oversampling)
+
+
+KIND = FloatKind(Keys, plan)

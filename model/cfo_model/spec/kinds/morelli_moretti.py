@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from cfo_model.spec.baselines import known_symbols
+from cfo_model.spec.chains.burst import FloatKind
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import EstimatorPlan
+from cfo_model.spec.estimator import EstimatorPlan, KnownSymbol
 from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Planner
 from cfo_model.spec.training import Symbol, training_symbol
@@ -32,4 +33,13 @@ def plan(design: Design, planner: Planner) -> MorelliMorettiPlan:
     if keys.taps >= len(replica):
         raise InputError(f"estimator.taps must be below the FFT size, {len(replica)}")
     shared = known_symbols(design, [replica], design.signal.prefix - keys.taps)
-    return MorelliMorettiPlan(**shared, resolution=1.0, replica=replica, taps=keys.taps)
+    return MorelliMorettiPlan(
+        **shared,
+        resolution=1.0,
+        known_symbol=KnownSymbol(replica, taps=keys.taps),
+        replica=replica,
+        taps=keys.taps,
+    )
+
+
+KIND = FloatKind(Keys, plan)

@@ -8,6 +8,7 @@ import numpy as np
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.neighbours import NeighboursPlan, plan_neighbours
 from cfo_model.spec.blocks.surface import Widths, plan_surface
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.keys import key
 from cfo_model.spec.kinds.spectrum import (
     SpectrumKeys,
@@ -21,9 +22,6 @@ from cfo_model.spec.training import Symbol, training_symbol
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
-
-TIME_MULTIPLEXES = True
-"""`plan` takes a `word_interval`."""
 
 Rule = Literal["peak", "half-bin", "ren"]
 
@@ -108,3 +106,6 @@ def _envelope(symbol: Symbol, clip: float) -> Symbol:
     size = np.abs(symbol)
     divisor = size * np.maximum(size, 1 / clip)
     return np.divide(symbol.conj(), divisor, out=np.zeros_like(symbol), where=size > 1e-9)
+
+
+KIND = BurstKind(Keys, plan, time_multiplexed=plan)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.center import CenterPlan, plan_center
 from cfo_model.spec.blocks.constant import constant_latency
@@ -19,8 +20,17 @@ from cfo_model.spec.blocks.multiply import ProductPlan, plan_power
 from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan, plan_repeat_angle
+from cfo_model.spec.chains.burst import BurstKind
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import QUALITY, Burst, Frame, HardwarePlan, Repeats, Schedule
+from cfo_model.spec.estimator import (
+    QUALITY,
+    Burst,
+    Frame,
+    HardwarePlan,
+    KnownSymbol,
+    Repeats,
+    Schedule,
+)
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Node, Planner
@@ -28,9 +38,6 @@ from cfo_model.spec.training import training_samples
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
-
-TIME_MULTIPLEXES = True
-"""`plan` takes a `word_interval`."""
 
 MARGIN_BITS = 3
 """The margin is a whole number of eighths."""
@@ -149,6 +156,7 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> Preamble
         coarse=None if own_coarse else coarse,
         keys=keys,
         symbol=symbol,
+        known_symbol=KnownSymbol(symbol, keys.delays, keys.taps, size // keys.period),
         own_coarse=own_coarse,
         coarse_at=reads[0][0],
         coarse_word=coarse_word,
@@ -293,3 +301,6 @@ def _check(design: "Design", preamble: NDArray[np.complex128]) -> None:
             f"the preamble's {keys.fine_window} samples from {keys.fine_at} do not repeat "
             f"{keys.fine_lag} later; {derive}"
         )
+
+
+KIND = BurstKind(Keys, plan, time_multiplexed=plan, holdoff=holdoff.preamble)

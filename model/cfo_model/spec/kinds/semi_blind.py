@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cfo_model.spec.chains.burst import FloatKind
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import Burst, EstimatorPlan, Frame
+from cfo_model.spec.estimator import Burst, EstimatorPlan, Frame, KnownSymbol
 from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Planner
 
@@ -32,7 +33,6 @@ class Keys:
 class SemiBlindPlan(EstimatorPlan):
     """A frame is `blocks` blocks, each of N samples and `taps` - 1 zeros."""
 
-    users: int
     taps: int
     period: int
     blocks: int
@@ -68,8 +68,12 @@ def plan(design: Design, planner: Planner) -> SemiBlindPlan:
         burst=Burst(samples=pilots[0], window=block),
         cfo_range=keys.max_offset or limit,
         users=users,
+        known_symbol=KnownSymbol(pilots[0][:size], taps=keys.taps),
         taps=keys.taps,
         period=period,
         blocks=keys.blocks,
         pilots=pilots,
     )
+
+
+KIND = FloatKind(Keys, plan)

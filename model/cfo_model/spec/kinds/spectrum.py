@@ -9,7 +9,7 @@ from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.surface import SurfacePlan
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import QUALITY, Burst, Frame, HardwarePlan, Schedule
+from cfo_model.spec.estimator import QUALITY, Burst, Frame, HardwarePlan, KnownSymbol, Schedule
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
 from cfo_model.spec.nodes import Planner
@@ -67,6 +67,8 @@ def shared_fields(
     advance: int = 0,
     earliest: int = 0,
     latest: int = 0,
+    delays: int | None = None,
+    taps: int = 1,
 ) -> dict[str, Any]:
     """Plan the steps after the search, and return the fields of a `SpectrumPlan`.
 
@@ -92,6 +94,7 @@ def shared_fields(
         "cfo_range": float(search or size // 2),
         "sample": design.sample,
         "symbol": symbol,
+        "known_symbol": KnownSymbol(symbol, delays, taps),
         "scale": scale,
         "quality": quality,
         "cfo_word": planner.angle(

@@ -1,16 +1,14 @@
 """The plan of the corrector, which derotates the stream by each burst's offset."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
 from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
+from cfo_model.spec.chain import Samples
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import HardwarePlan
 from cfo_model.spec.nodes import Planner
-
-if TYPE_CHECKING:
-    from cfo_model.spec.design import Design
+from cfo_model.spec.tables import CorrectorKeys
 
 CATCH_UP = 4
 """Its multipliers are shared only while it still runs this many times faster than the samples."""
@@ -33,9 +31,11 @@ class CorrectorPlan:
         return self.nco.latency + self.mixer.latency + 4
 
 
-def plan_corrector(design: "Design", planner: Planner, estimator: HardwarePlan) -> CorrectorPlan:
+def plan_corrector(
+    keys: CorrectorKeys, planner: Planner, source: Samples, estimator: HardwarePlan
+) -> CorrectorPlan:
     """The corrected samples have the format of the input, so they saturate."""
-    keys, window = design.corrector, estimator.burst.window
+    sample, window = source.format, estimator.burst.window
     if keys.back_off > window:
         raise InputError(
             f"corrector.back_off can be at most {window}, which is the burst's start, "
@@ -44,15 +44,15 @@ def plan_corrector(design: "Design", planner: Planner, estimator: HardwarePlan) 
     nco = plan_nco(planner, estimator.cfo_word.format)
     mixer = plan_mixer(
         planner,
-        design.sample,
+        sample,
         nco.phase.format,
         table_bits=keys.table_bits,
-        output=design.sample,
-        lanes=design.signal.antennas,
-        clocks=max(design.hardware.clocks_per_sample // CATCH_UP, 1),
+        output=sample,
+        lanes=source.antennas,
+        clocks=max(source.interval // CATCH_UP, 1),
     )
     output = mixer.output
-    padding = design.sample.fraction - output.format.fraction
-    if padding < 0 or output.format.width + padding > design.sample.width:
-        raise InputError(f"node {output.path} must fit the output, which is {design.sample}")
+    padding = sample.fraction - output.format.fraction
+    if padding < 0 or output.format.width + padding > sample.width:
+        raise InputError(f"node {output.path} must fit the output, which is {sample}")
     return CorrectorPlan(nco=nco, mixer=mixer, padding=padding, window=window - keys.back_off)

@@ -9,6 +9,7 @@ from cfo_model.estimate import wrapped
 from cfo_model.reference.fbe import estimate, integer_offset
 from cfo_model.signals import make_frames
 from cfo_model.spec.design import Design
+from cfo_model.spec.kinds.fbe import FbePlan
 from cfo_model.spec.training import JIANG_PILOTS, spread_pilots, training_symbol
 from cfo_tools.reports.figures import new_figure
 from cfo_tools.studies.papers import Lab, Result
@@ -132,7 +133,7 @@ def _share(lab: Lab, count: int, ratio: float, channel: str, cfo: float, snr: fl
 
 
 def _errors(lab: Lab, design: Design, channel: str, cfo: float, snr: float) -> tuple[float, float]:
-    plan = design.estimator_plan
+    plan = FbePlan.of(design)
     frames = make_frames(design, 1, lab.trials(500), snr_db=snr, cfo=cfo, channel=channel).samples
     integer = integer_offset(np.fft.fft(frames[..., 0]), plan) - round(cfo)
     fraction = estimate(frames, plan).cfo - cfo - integer

@@ -6,6 +6,7 @@ from cfo_model.designs import load_design
 from cfo_model.reference.detector import correlate
 from cfo_model.reference.lag import estimate
 from cfo_model.signals import make_frames, make_recording
+from cfo_model.spec.lag_datapath import LagPlan
 from cfo_tools.reports.curves import curve_records, draw_curves
 from cfo_tools.reports.figures import new_figure
 from cfo_tools.studies.papers import Lab, Result
@@ -18,7 +19,7 @@ def timing_metric(lab: Lab) -> Result:
         "schmidl-cox", {"fft_size": 2 * half, "prefix": prefix, "mode": "detector"}
     )
     stream = make_recording(design, 1, 1, snr_db=10, cfo=12.4, symbols=1, gap=4 * half)
-    y, repeats = stream.samples[:, 0], design.estimator_plan.repeats
+    y, repeats = stream.samples[:, 0], LagPlan.of(design).pattern.repeats
     offsets = np.arange(-2 * half, 2 * half)
     last = stream.starts[0] + repeats.peak + offsets
 
@@ -50,7 +51,7 @@ def repetitions(lab: Lab) -> Result:
     offsets = np.linspace(-4.5, 4.5, 181)
     for design, size in zip(designs, (6, 4, 2), strict=True):
         frames = make_frames(design, 1, len(offsets), snr_db=20, cfo=offsets)
-        estimates = estimate(frames.samples, design.estimator_plan).cfo
+        estimates = estimate(frames.samples, LagPlan.of(design)).cfo
         left.plot(offsets, estimates, "o", ms=size, label=design.name)
     left.set(title="At 20 dB", xlabel="Offset (subcarriers)", ylabel="Estimate (subcarriers)")
     report = lab.curve(designs, range(0, 31, 3), 4000, cfo=0.15, only="fixed")

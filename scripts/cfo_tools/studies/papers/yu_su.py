@@ -16,6 +16,7 @@ from cfo_model.reference.lag_candidates import candidates
 from cfo_model.reference.lag_datapath import bound, correlations, likelihood, slope_roots
 from cfo_model.signals import make_frames
 from cfo_model.spec.design import Design
+from cfo_model.spec.lag_datapath import LagPlan
 from cfo_tools.reports.figures import MARKERS, new_figure
 from cfo_tools.studies.papers import Lab, Result
 from cfo_tools.studies.trials import Conditions, draw_trials
@@ -36,7 +37,7 @@ def spectrum(lab: Lab) -> Result:
     offsets = np.linspace(-2, 2, 401)
     for axes, snr_db in zip(figure.subplots(1, 2, sharey=True), (np.inf, 0), strict=True):
         y = make_frames(design, 1, 1, snr_db, cfo=1.2, channel="yusu10").samples
-        r, energy = correlations(y, design.estimator_plan), np.vdot(y, y).real
+        r, energy = correlations(y, LagPlan.of(design)), np.vdot(y, y).real
         roots = slope_roots(r)
         thetas = {
             "likelihood": offsets * np.pi / 2,
@@ -88,7 +89,8 @@ def comparison(number: int, blocks: int, cfo: float, conditions: Conditions, lab
 
 
 def _points(design: Design, conditions: Conditions, count: int) -> Iterator[dict[str, Any]]:
-    plan, cfo = design.estimator_plan, float(conditions.cfo or 0)
+    plan: LagPlan[Any] = LagPlan.of(design)
+    cfo = float(conditions.cfo or 0)
     batches = [
         draw_trials(design, min(_BATCH, count - first), 0, conditions=conditions, batch=first)
         for first in range(0, count, _BATCH)

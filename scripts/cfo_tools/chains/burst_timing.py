@@ -7,8 +7,8 @@ import numpy as np
 from cfo_cosim.cores import CoreRun, check_core
 from cfo_cosim.simulators import choose
 from cfo_model.signals import make_recording
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import flush_clocks, streams
 
 _BEFORE, _AFTER = 1, 4
 """A panel shows this many clocks before an event, and from it on."""
@@ -48,7 +48,8 @@ def simulate_burst(design: Design) -> Timing:
 
     Every simulator gives the same clocks, Amaranth's own too, so the quickest one is used.
     """
-    plan, estimator = design.plan, design.plan.estimator
+    plan = BurstPlan.of(design)
+    estimator, latency = plan.estimator, plan.timing.latency
     cfo = float(np.floor(estimator.cfo_range / 4) + 0.25 * min(estimator.cfo_range, 1))
     cfo = float(np.ceil(cfo)) if estimator.resolution else cfo
     stream = make_recording(design, 0, 1, snr_db=40, cfo=cfo, channel="awgn", gap=8)
@@ -57,13 +58,13 @@ def simulate_burst(design: Design) -> Timing:
         design.framing.mode != "framed"
     ):  # The stream must outlast the decision, or tlast hurries it.
         start = int(stream.starts[0])
-        needed = start + plan.latency // design.hardware.clocks_per_sample + estimator.burst.window
+        needed = start + latency // design.hardware.clocks_per_sample + estimator.burst.window
         padding = max(needed + 8 - len(stream.samples), 0)
     run = check_core(
         design,
         np.pad(stream.samples, [(0, padding), (0, 0)]),
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
-        sim=choose(None, 2 * plan.latency + flush_clocks(design)),
+        sim=choose(None, 2 * latency + plan.timing.flush),
         steady=True,
         interval=design.hardware.clocks_per_sample,
     )
@@ -97,7 +98,7 @@ def _rows(run: CoreRun, clocks: dict[str, list[int]]) -> list[Row]:
         "input": ["start"] * (design.framing.mode == "marker"),
         "corrected": ["start", "window"],
     }
-    for stream in streams(design):
+    for stream in design.plan.streams:
         at = clocks[stream.name]
         labels = {clock: index if stream.has_last else "R" for index, clock in enumerate(at)}
         rows.append(Row(f"{stream.prefix}_tvalid", dict.fromkeys(at, 1)))

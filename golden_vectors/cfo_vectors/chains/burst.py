@@ -1,4 +1,4 @@
-"""Made-up stimuli for any design: the hard cases, and ordinary traffic of any length."""
+"""Made-up stimuli for a burst core: the hard cases, and ordinary traffic of any length."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,26 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from cfo_model.signals import gfsk, tone, white_noise
+from cfo_model.spec.chains.burst import RESULT, BurstPlan
 from cfo_model.spec.design import Design
+from cfo_vectors.chains import Cases
 from cfo_vectors.maker import Maker, ended
 from cfo_vectors.margins import margin_cases
 from cfo_vectors.stimulus import CHUNK, Stimulus
+from cfo_vectors.words import unpack
 
 _CLOCKS = 120_000
 """About the most that the estimator should spend on the hard cases."""
 
 
-def hard_cases(design: Design, seed: int = 0, *, margins: bool = True) -> Stimulus:
-    """A short stimulus of bursts that are hard to read and of signals that are no bursts.
-
-    It holds several streams, each ended by `tlast`, and exercises every bit of `tuser`.
-    An estimator that takes very long over a frame gets only some of the cases.
-    `margins` adds bursts that bring the low bits of wide sums out to the ports; a bench that
-    sees the nodes does not need them.
-    """
+def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
+    """An estimator that takes very long over a frame gets only some of the cases."""
     maker = Maker(design, seed)
     *cases, last = *_bursts(maker), *_no_bursts(maker), *_endings(maker)
-    stride = min(1 + len(cases) * design.plan.estimator.schedule.interval // _CLOCKS, 8)
+    stride = min(1 + len(cases) * maker.plan.estimator.schedule.interval // _CLOCKS, 8)
     opening = [case for case in cases[::stride] if not case.last.any()]
     endings = cases[::stride][len(opening) :]
     stimulus = Stimulus.join([*opening, *(margin_cases(maker) if margins else []), *endings, last])
@@ -54,6 +51,15 @@ def noise(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:
         return replace(maker.piece(values), source="white noise", seed=seed)
 
     return _stream(chunk, count)
+
+
+def reset_point(design: Design, rng: np.random.Generator, words: dict[str, list[int]]) -> int:
+    """A count of samples that leaves an early burst half done, and an earlier one in force."""
+    plan = BurstPlan.of(design)
+    busy = int(plan.timing.latency / plan.timing.clocks_per_sample)
+    starts = [unpack(RESULT["start"], word) for word in words["results"][:2]]
+    start = max((start for start in starts if start < 8 * busy), default=0)
+    return int(np.clip(start + rng.integers(busy // 2, busy), 1, len(words["input"])))
 
 
 def _stream(make: Callable[[], Stimulus], count: int) -> Iterator[Stimulus]:
@@ -92,7 +98,7 @@ def _no_bursts(maker: Maker) -> Iterator[Stimulus]:
     yield maker.instead(tone(length, rng.uniform(-0.5, 0.5), -3))
     yield maker.instead(np.where(np.arange(length)[:, None] & 4, 1 - 1j, -1 + 1j))
     yield maker.instead(white_noise(rng, length, 0))
-    if maker.design.plan.detector:
+    if maker.plan.detector:
         yield maker.instead(gfsk(rng, length, 0.1))
 
 
@@ -108,3 +114,6 @@ def _endings(maker: Maker) -> Iterator[Stimulus]:
     if needed > frame.extent and not maker.is_framed:  # The frame is cut, and the burst may not be.
         yield from (cut(maker.burst(), frame.extent - short) for short in (0, 1))
     yield ended(maker.burst(channel="kang4", snr_db=15))
+
+
+CASES = Cases(hard_cases=hard_cases, traffic=traffic, reset_point=reset_point)

@@ -1,4 +1,4 @@
-"""The whole pipeline in float: find candidates, estimate each, and correct the stream."""
+"""The burst chain in float: find candidates, estimate each, and correct the stream."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfo_model.iq import Complexes
+from cfo_model.reference import estimate_floats
 from cfo_model.reference.detector import detect
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-from cfo_model.spec.kinds import view
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,11 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
     stream = np.asarray(samples, np.complex128).reshape(-1, design.signal.antennas)
     frame, coarse = plan.frame, None
     if mode == "detector":
-        assert design.plan.detector
-        peaks, turns = detect(stream[:, 0], design)
-        firsts = peaks - design.plan.detector.repeats.peak + frame.offset
-        coarse = turns * plan.fft_size if plan.coarse else None
+        core = BurstPlan.of(design)
+        assert core.detector
+        peaks, cycles = detect(stream[:, 0], design)
+        firsts = peaks - core.detector.repeats.peak + frame.offset
+        coarse = cycles * plan.fft_size if core.estimator.coarse else None
     elif mode == "marker":
         firsts = np.flatnonzero([] if markers is None else markers) + frame.offset
     else:
@@ -40,7 +42,7 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
     indices = firsts[:, None] + np.arange(frame.length)
     inside = (indices >= 0) & (indices < len(stream))
     frames = stream[indices.clip(0, len(stream) - 1)] * inside[..., None]
-    estimate = view(design.kind, "reference").estimate(frames, plan, coarse)
+    estimate = estimate_floats(design, frames, coarse)
     starts = firsts + estimate.start
     kept = np.minimum(starts + frame.extent, firsts + frame.length) <= len(stream)
     if estimate.valid is not None:

@@ -1,0 +1,52 @@
+"""The stimuli of each chain of stages. Each module here defines `CASES`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cfo_model.spec.chain import find_module
+from cfo_model.spec.design import Design
+from cfo_model.trace import Trace
+from cfo_vectors.stimulus import Predictor, Stimulus
+
+
+class Predicts(Protocol):
+    """The model behind a core's ports."""
+
+    def push(self, stimulus: Stimulus) -> dict[str, list[int]]:
+        """The words of each stream: the stimulus itself, and those that it releases."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cases:
+    """How a chain is tested."""
+
+    hard_cases: Callable[[Design, int, bool], Stimulus]
+    """Takes the seed, and whether to add the cases that only a bench with no nodes needs."""
+    traffic: Callable[[Design, int, int], Iterator[Stimulus]]
+    """Takes the number of samples and the seed."""
+    reset_point: Callable[[Design, np.random.Generator, dict[str, list[int]]], int]
+    """From a set's words, a count of input words after which a reset finds the core at work."""
+    predictor: Callable[[Design, Trace | None], Predicts] = Predictor
+
+
+def cases_of(design: Design) -> Cases:
+    """Those of the design's chain."""
+    return find_module(__name__, design.chain).CASES
+
+
+def hard_cases(design: Design, seed: int = 0, *, margins: bool = True) -> Stimulus:
+    """A short stimulus of signals that are hard to read, and of some that must give no result.
+
+    It holds several streams, each ended by `tlast`, and exercises every bit of `tuser`.
+    `margins` adds near-threshold cases, which expose errors in the accumulators' low bits at the
+    ports; a bench that sees the nodes does not need them.
+    """
+    return cases_of(design).hard_cases(design, seed, margins)
+
+
+def traffic(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:
+    """One stream of `count` ordinary samples, in chunks."""
+    return cases_of(design).traffic(design, count, seed)

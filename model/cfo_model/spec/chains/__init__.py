@@ -1,0 +1,1 @@
+"""The plan of each chain: how its stages are joined."""
