@@ -28,9 +28,15 @@ _LAUNCH = {"icarus": ["vvp", "-n"], "verilator": []}
 _WRONG_WORD = re.compile(r"line (\d+) of (\w+)\.mem is ([0-9a-f]+), and the core gave ([0-9a-f]+)$")
 
 
-def build(design: Design, module: str, sources: Mapping[str, bytes], sim: str) -> list[str]:
-    """The command that runs the testbench round `module`. It is built once for each content."""
+def build(
+    design: Design, module: str, sources: Mapping[str, bytes], sim: str, *, monitor: str = ""
+) -> list[str]:
+    """The command that runs the testbench round `module`. It is built once for each content.
+
+    `monitor` is Verilog to add inside the testbench.
+    """
     bench = testbench(design, samples=0, results=0, module=module)
+    bench = bench.replace("\nendmodule", f"\n{monitor}endmodule")
     texts = {"plain_bench.v": bench.encode(), **sources}
     command = _BUILD[sim].format(top=f"{module}_tb").split()
     command += [name for name in texts if name.endswith((".v", ".sv"))]
@@ -80,6 +86,7 @@ def play(
                 elif line.startswith("ERROR"):
                     raise Mismatch(_explained(manifest.design, line))
                 elif passed := re.fullmatch(r"PASS: .* in (\d+) clocks", line):
+                    bench.communicate()  # Let it close its files.
                     return int(passed[1])
         finally:
             bench.kill()

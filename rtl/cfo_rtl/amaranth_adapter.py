@@ -1,11 +1,14 @@
-"""The only module that uses Amaranth's private API, for the cost model and the formal proofs.
+"""The only module that uses Amaranth's private API: for the cost model, proofs and deep RAMs.
 
-Generating Verilog needs none of it. `rtl/tests/test_amaranth_adapter.py` states what is assumed
-of each cell, so run that first when Amaranth is upgraded.
+`rtl/tests/test_amaranth_adapter.py` states what is assumed of each cell, so run that first when
+Amaranth is upgraded.
 """
 
+from contextlib import AbstractContextManager
 from typing import Any
+from unittest.mock import patch
 
+from amaranth.back import rtlil
 from amaranth.hdl import Fragment, Module, Signal
 from amaranth.hdl._dsl import resolve_statements
 from amaranth.hdl._ir import _emit_netlist
@@ -55,6 +58,17 @@ class FlatNetlist:
     def net(cell: int, bit: int) -> int:
         """The inverse of `driver`."""
         return cell * _NETS_PER_CELL + bit
+
+
+def without_ram_contents() -> AbstractContextManager[Any]:
+    """Stop Amaranth from listing a RAM's zeros bit by bit, which takes minutes for a deep one."""
+    emit = rtlil.ModuleEmitter.emit_memory
+
+    def emit_unless_blank(emitter: Any, index: int, cell: Any) -> None:
+        if any(cell.init) or not emitter.memories[index].num_write_ports:
+            emit(emitter, index, cell)
+
+    return patch.object(rtlil.ModuleEmitter, "emit_memory", emit_unless_blank)
 
 
 def registers(module: Module) -> dict[str, Signal]:

@@ -5,16 +5,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
-from unittest.mock import patch
 
 from amaranth.back import rtlil
 from amaranth.hdl import Signal, Value
 
 from cfo_model.spec.errors import InputError
 from cfo_rtl import yowasp
+from cfo_rtl.amaranth_adapter import without_ram_contents
 from cfo_rtl.taps import tap_name
 
 TIMESCALE = "`timescale 1ns / 1ps\n"
@@ -74,7 +73,7 @@ def export(component: Any, name: str) -> Verilog:
     A port is named by its path in the signature, joined with `__`. A component that defines no
     clock domain of its own gets `clk` and a synchronous `rst`.
     """
-    with _without_ram_contents():
+    with without_ram_contents():
         netlist = to_rtlil(component, name)
     modules = dict(_MODULE.findall(netlist))
     ports = {
@@ -155,17 +154,6 @@ def _write_verilog(netlist: str) -> str:
         raise yowasp.failure("Yosys", done.stderr, done.returncode)
     text = done.stdout.partition("\n")[2]  # The first line holds the path of Yosys's own build.
     return re.sub(r"(?m)^ *wire \[-1:0\] .*\n", "", text)  # Fields of no bits, which nothing uses.
-
-
-def _without_ram_contents() -> AbstractContextManager[Any]:
-    """Stop Amaranth from listing a RAM's zeros bit by bit, which takes minutes for a deep one."""
-    emit = rtlil.ModuleEmitter.emit_memory
-
-    def emit_unless_blank(emitter: Any, index: int, cell: Any) -> None:
-        if any(cell.init) or not emitter.memories[index].num_write_ports:
-            emit(emitter, index, cell)
-
-    return patch.object(rtlil.ModuleEmitter, "emit_memory", emit_unless_blank)
 
 
 def _with_complete_memories(text: str, modules: dict[str, str]) -> str:

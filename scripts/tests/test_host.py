@@ -14,6 +14,7 @@ import pytest
 from cfo_model.designs import load_design, preset_text
 from cfo_model.spec.environment import check_room
 from cfo_tools.cli.main import main
+from cfo_tools.reports import progress
 
 VERIFY = "verify moose a.ci16 --start 100 --sim icarus"
 
@@ -172,3 +173,13 @@ def test_an_internal_error_has_its_own_status(capsys, monkeypatch):
     assert_one_line(outcome, "internal error: ZeroDivisionError at test_host.py", status=3)
     monkeypatch.setenv("OFDM_CFO_TRACEBACK", "1")
     assert main(["init"]) == 3 and "Traceback" in capsys.readouterr().err
+
+
+def test_a_long_step_shows_its_name_and_a_short_one_does_not(capsys, monkeypatch):
+    capsys.readouterr()
+    with progress.elapsed("quick"):
+        pass
+    monkeypatch.setattr(progress, "_LOG_SECONDS", 0.01)
+    assert main(["generate", "moose", "a.ci16", "--start", "100", "--out", "core"]) == 0
+    errors = capsys.readouterr().err
+    assert "step 2 of 3, the datasheet's simulation" in errors and "quick" not in errors

@@ -22,6 +22,7 @@ from pathlib import Path
 from cfo_cosim.verdict import Mismatch
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli import options, values
+from cfo_tools.reports.progress import elapsed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -62,8 +63,6 @@ def _generate(args: Namespace) -> int:
     recording = options.recording_of(args, design)
     from cfo_tools.folder.write import generate
 
-    if sys.stderr.isatty():
-        print("writing the Verilog, and simulating a burst for the datasheet", file=sys.stderr)
     made = generate(
         design,
         recording,
@@ -72,6 +71,7 @@ def _generate(args: Namespace) -> int:
         nodes=args.nodes,
         force=args.force,
         inputs=options.inputs_of(args),
+        show_progress=True,
     )
     options.print_notes(recording.notes if recording is not None else [])
     options.print_notes(made.warnings)
@@ -94,7 +94,8 @@ def _check(args: Namespace) -> int:
 
     Summary.read(args.check)
     design = options.design_of(args, args.design or str(args.check / DESIGN_FILE))
-    changes = check_folder(args.check, design)
+    with elapsed("generating the folder again"):
+        changes = check_folder(args.check, design)
     if args.json:
         options.print_json({"passed": changes.passed, "changed": changes.sorts} | asdict(changes))
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from cfo_cosim.simulators import is_installed
 from cfo_cosim.sources import core_verilog
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import Recording, open_recording
@@ -13,6 +14,7 @@ from cfo_tools.chains import Description, tools_of
 from cfo_tools.files import Name, new_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
+from cfo_tools.reports.progress import elapsed
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.manifest import read_manifest
 from cfo_vectors.sets import stream_vectors
@@ -43,6 +45,7 @@ def generate(
     nodes: bool = False,
     force: bool = False,
     inputs: Iterable[Name] = (),
+    show_progress: bool = False,
 ) -> Generated:
     """Write a core with its testbench, vectors, templates and datasheet into the folder `out`.
 
@@ -60,8 +63,13 @@ def generate(
         recording = open_recording(recording, design)
         chunks, inputs = recording_chunks(design, recording), [*inputs, *recording.files]
     with new_folder(out, force=force, inputs=inputs) as folder:
-        description = tools_of(design).describe(design)
-        summary = fill(folder, design, description, chunks, nodes=nodes)
+        with elapsed("step 1 of 3, the Verilog", show=show_progress):
+            core_verilog(design, None)
+        slowly = "" if is_installed("verilator") else " (Verilator would be much faster)"
+        with elapsed(f"step 2 of 3, the datasheet's simulation{slowly}", show=show_progress):
+            description = tools_of(design).describe(design)
+        with elapsed("step 3 of 3, the vectors", show=show_progress):
+            summary = fill(folder, design, description, chunks, nodes=nodes)
         samples, results = _counts(folder)
     warnings = list(description.warnings)
     if not results:

@@ -1,6 +1,7 @@
 """Progress of long work, on standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -38,3 +39,21 @@ def progress(
                 print(f"{label}: {share} {unit}".rstrip(), file=sys.stderr, flush=True)
 
         yield advance
+
+
+@contextmanager
+def elapsed(label: str, *, show: bool = True) -> Iterator[None]:
+    """For a step whose work cannot be counted: its name and its time so far, every ten seconds."""
+    began, ended = time.monotonic(), threading.Event()
+
+    def report() -> None:
+        while show and not ended.wait(_LOG_SECONDS):
+            print(f"{label}: {time.monotonic() - began:.0f} s", file=sys.stderr, flush=True)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        reporter.join()
