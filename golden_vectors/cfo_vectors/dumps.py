@@ -2,18 +2,22 @@
 
 import csv
 import re
-from dataclasses import dataclass, field
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 
 from cfo_model.recordings import ReadOptions, open_recording
+from cfo_model.recordings.text.lines import Line, encoding_of, read_lines
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.ports import Stream
 from cfo_vectors.stimulus import Stimulus
+from cfo_vectors.word_file import WordFile
 from cfo_vectors.words import Word, stream_bus
 
 _WORD = re.compile(r"(?:(results|corrected)\s+)?(?:0x|\d*'h)?([0-9a-fxz_]+)h?", re.IGNORECASE)
+_COMMENT = re.compile("#|//")
 _RADIXES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
 
 
@@ -22,7 +26,7 @@ class Seen:
     """A stream's words, and how many of their low bits the dump holds."""
 
     width: int
-    words: list[Word] = field(default_factory=list)
+    words: WordFile = field(default_factory=WordFile)
 
 
 def read_dump(path: Path, design: Design, options: ReadOptions | None = None) -> dict[str, Seen]:
@@ -34,30 +38,33 @@ def read_dump(path: Path, design: Design, options: ReadOptions | None = None) ->
     sinks, found = design.plan.streams[1:], None
     if options is None:
         with path.open("rb") as file:
-            is_text = b"\0" not in file.read(4096)
-        lines = path.read_text("utf-8-sig", "replace").splitlines() if is_text else None
+            is_text = encoding_of(file.read(4096)) is not None
         try:
-            found = None if lines is None else _ports(lines, sinks) or _words(lines, sinks)
-        except InputError as error:
+            if is_text:
+                found = _ports(read_lines(path), sinks) or _words(read_lines(path), sinks)
+        except (InputError, csv.Error) as error:
             raise InputError(f"{path}: {error}") from None
     if found is None:
-        samples = open_recording(path, design, options).read()
+        # A dump is at the design's rate, even if it is named after a recording at another.
+        options = replace(options or ReadOptions(), rate=design.signal.sample_rate)
+        recording = open_recording(path, design, options)
         if not design.corrector.enabled:
             raise InputError(f"{path} holds samples, and {design.name} gives none")
-        words = Stimulus.of(design, samples, last=False).words(design)
-        found = {"corrected": Seen(sinks[1].data.width, list(words))}
+        chunks = (Stimulus.of(design, each, last=False) for each in recording.chunks())
+        words = WordFile(chain.from_iterable(chunk.words(design) for chunk in chunks))
+        found = {"corrected": Seen(sinks[1].data.width, words)}
     if not any(seen.words for seen in found.values()):
         raise InputError(f"{path} holds no word that left the core")
     return found
 
 
-def _words(lines: list[str], sinks: tuple[Stream, ...]) -> dict[str, Seen] | None:
+def _words(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] | None:
     """A word a line, after its stream's name or told by its length. None for other text."""
     widths = [(s.name, width) for s in sinks for width in (stream_bus(s).width, s.data.width)]
     by_digits = {-(-width // 4): (name, width) for name, width in reversed(widths)}
     found: dict[str, Seen] = {}
-    for number, line in enumerate(lines, 1):
-        if not (text := re.split("#|//", line)[0].strip()):
+    for number, line in lines:
+        if not (text := _COMMENT.split(line)[0].strip()):
             continue
         match = _WORD.fullmatch(text)
         label, digits = ((match[1] or "").lower(), match[2].replace("_", "")) if match else ("", "")
@@ -68,36 +75,44 @@ def _words(lines: list[str], sinks: tuple[Stream, ...]) -> dict[str, Seen] | Non
             if not found:
                 return None
             raise InputError(f"line {number}: {text[:40]!r} is no word of this core")
-        found.setdefault(name, Seen(width)).words.append(_number(digits, 16))
+        if name not in found:
+            found[name] = Seen(width)
+        found[name].words.append(_number(digits, 16))
     return found
 
 
-def _ports(lines: list[str], sinks: tuple[Stream, ...]) -> dict[str, Seen] | None:
-    """A table with a row a clock, whose columns are named after the ports. None if none is."""
-    top = next((n for n, line in enumerate(islice(lines, 50)) if "m_axis" in line), None)
-    if top is None or "," not in lines[top]:
+def _ports(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] | None:
+    """A table with a row per clock, whose columns are named after the ports. None if none is."""
+    texts = (text for _, text in lines)
+    top = next((text for text in islice(texts, 50) if "m_axis" in text), "")
+    if "," not in top:
         return None
-    header, *rows = (row for row in csv.reader(lines[top:], skipinitialspace=True) if row)
-    radixes = [16] * len(header)
-    if rows and rows[0][0].startswith("Radix"):
-        radixes = [_RADIXES.get(name.strip(), 16) for name in rows.pop(0)]
+    rows = csv.reader(chain([top], texts), skipinitialspace=True)
+    header, radixes = next(rows), {}
 
-    def column(port: str) -> list[Word] | None:
-        pattern = rf"(.*[/|.:_])?{port}(_\d+)?(\[.*)?"
-        k = next((k for k, name in enumerate(header) if re.fullmatch(pattern, name.strip())), None)
-        if k is not None and k >= min([len(radixes), *map(len, rows)]):
-            raise InputError(f"a row ends before the column {header[k]}")
-        return None if k is None else [_number(row[k], radixes[k]) for row in rows]
+    def columns(sink: Stream) -> Iterator[int | None]:
+        for port in ("tdata", "tvalid", "tready"):
+            pattern = re.compile(rf"(.*[/|.:_])?{sink.prefix}_{port}(_\d+)?(\[.*)?")
+            yield next(
+                (k for k, name in enumerate(header) if pattern.fullmatch(name.strip())), None
+            )
 
-    found = {}
+    found, wanted = {}, []
     for sink in sinks:
-        if (data := column(f"{sink.prefix}_tdata")) is not None:
-            flags = filter(None, (column(f"{sink.prefix}_{name}") for name in ("tvalid", "tready")))
-            mask = (1 << sink.data.width) - 1
-            words = [
-                word and word & mask for word, *high in zip(data, *flags, strict=True) if all(high)
-            ]
-            found[sink.name] = Seen(sink.data.width, words)
+        data, *flags = columns(sink)
+        if data is not None:
+            found[sink.name] = Seen(sink.data.width)
+            wanted.append((found[sink.name], [data, *(k for k in flags if k is not None)]))
+    for row in rows if found else ():
+        if row[0].startswith("Radix"):
+            radixes = {k: _RADIXES.get(name.strip(), 16) for k, name in enumerate(row)}
+            continue
+        for seen, places in wanted:
+            if max(places) >= len(row):
+                raise InputError(f"a row ends before the column {header[max(places)]}")
+            word, *high = (_number(row[k], radixes.get(k, 16)) for k in places)
+            if all(high):
+                seen.words.append(word and word & (1 << seen.width) - 1)
     return found or None
 
 

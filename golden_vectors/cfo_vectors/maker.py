@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cfo_model.iq import Complexes
+from cfo_model.iq import IQ, Complexes
 from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
@@ -32,7 +32,7 @@ class Maker:
                 self.rng.integers(1 << min(width - low, 32), size=len(user)).astype(user.dtype)
                 << low
             )
-        samples = np.broadcast_to(values, shape).astype(complex)
+        samples = IQ.quantize(np.broadcast_to(values, shape).astype(complex), self.design.sample)
         return Stimulus.of(self.design, samples, markers, last=False, user=user)
 
     def bursts(self, count: int, **link: Any) -> Stimulus:

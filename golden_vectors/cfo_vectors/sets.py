@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -127,7 +127,7 @@ def read_vectors(folder: str | os.PathLike[str], *, strict: bool = True) -> Vect
     design, words, edited = manifest.design, {}, []
     for name, entry in manifest.files.items():
         path = home / f"{name}.mem"
-        words[name] = _read_words(path, bus_of(design, name).width)
+        words[name] = list(read_words(path, bus_of(design, name).width))
         if len(words[name]) != entry.count and (strict or not words[name]):
             raise InputError(f"{path} has {len(words[name])} words; {NAME} says {entry.count}")
         if _sha(_text(design, name, words[name])) != entry.sha256:
@@ -137,20 +137,20 @@ def read_vectors(folder: str | os.PathLike[str], *, strict: bool = True) -> Vect
     return VectorSet(design, words, manifest.source, manifest.seed, tuple(edited))
 
 
-def _read_words(path: Path, width: int) -> list[int]:
+def read_words(path: Path, width: int) -> Iterator[int]:
+    """The words of one of a set's files, a line at a time."""
     try:
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+        with path.open(encoding="utf-8-sig", errors="replace") as lines:
+            for number, line in enumerate(lines, 1):
+                if not (digits := line.partition("//")[0].strip()):
+                    continue
+                if not _HEX.fullmatch(digits) or (word := int(digits, 16)) >> width:
+                    raise InputError(
+                        f"{path} line {number}: {digits[:40]!r} is no {width}-bit hex word"
+                    )
+                yield word
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    words = []
-    for number, line in enumerate(lines, 1):
-        if digits := line.partition("//")[0].strip():
-            if not _HEX.fullmatch(digits) or int(digits, 16) >> width:
-                raise InputError(
-                    f"{path} line {number}: {digits[:40]!r} is no {width}-bit hex word"
-                )
-            words.append(int(digits, 16))
-    return words
 
 
 def _text(design: Design, name: str, words: Sequence[int]) -> str:

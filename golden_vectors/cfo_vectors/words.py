@@ -89,8 +89,14 @@ def explain(bus: Bus, expected: Sequence[int], seen: Sequence[Word], index: int)
     """What is wrong with the word at `index`, as the rest of a sentence about it."""
     if index < min(len(expected), len(seen)):
         return describe(bus, expected[index], seen[index])
-    fault = "missing" if index >= len(seen) else "extra"
-    return f"is {fault}: the model has {len(expected)}, and {len(seen)} came"
+    return length_fault(len(expected), len(seen))
+
+
+def length_fault(expected: int, seen: int) -> str:
+    """The same for the first word after one of the two has ended."""
+    return (
+        f"is {'missing' if seen < expected else 'extra'}: the model has {expected}, and {seen} came"
+    )
 
 
 def describe(bus: Bus, expected: int, seen: Word) -> str:

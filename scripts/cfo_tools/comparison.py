@@ -1,16 +1,22 @@
-"""Holding another simulator's or a board's dump to the model."""
+"""Checking that another simulator's or a board's dump is bit-exact with the model."""
 
 import os
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import ReadOptions, Recording, open_recording
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_vectors import Stimulus, make_vectors, read_vectors
+from cfo_vectors import Stimulus
 from cfo_vectors.alignment import Alignment, align, find_offset
+from cfo_vectors.chains import cases_of
 from cfo_vectors.dumps import read_dump
-from cfo_vectors.manifest import find_set
+from cfo_vectors.manifest import find_set, read_manifest
+from cfo_vectors.sets import read_words
+from cfo_vectors.stimulus import recording_chunks
+from cfo_vectors.word_file import PAGE, WordFile
 from cfo_vectors.words import buses
 
 
@@ -27,27 +33,37 @@ def compare(
     Returns an `Alignment` for each stream in the dump; they agree if none has a `difference`.
     A dump may be a window on the stream, unless `whole` is set or it shows itself to be a whole
     simulation's: it has the `tlast` bit, and begins with the first sample.
+
+    The words wait in temporary files, so memory does not grow with the recording or the dump.
     """
     design = load_design(design)
     found, layouts = read_dump(Path(dump), design, dump_options), buses(design)
-    words = make_vectors(design, _stimulus(design, recording)).words
-    expected = {
-        name: [word & (1 << seen.width) - 1 for word in words[name]] for name, seen in found.items()
-    }
+    predictor = cases_of(design).predictor(design, None)
+    expected = {name: WordFile() for name in found}
+    for chunk in _chunks(design, recording):
+        words = predictor.push(chunk)
+        for name, seen in found.items():
+            mask = (1 << seen.width) - 1
+            expected[name].extend([word & mask for word in words[name]])
     offsets = {name: find_offset(expected[name], seen.words) for name, seen in found.items()}
     if samples := found.get("corrected"):
         has_last = samples.width == layouts["corrected"].width
-        whole |= has_last and samples.words[:1] == expected["corrected"][:1]
+        whole |= has_last and [*samples.words.span(0, 1)] == [*expected["corrected"].span(0, 1)]
     return {
         name: align(layouts[name], expected[name], seen.words, offsets[name], whole=whole)
         for name, seen in found.items()
     }
 
 
-def _stimulus(design: Design, recording: Recording | str | os.PathLike[str]) -> Stimulus:
+def _chunks(design: Design, recording: Recording | str | os.PathLike[str]) -> Iterator[Stimulus]:
     if isinstance(recording, Recording) or find_set(recording) is None:
-        return Stimulus.of_recording(design, open_recording(recording, design))
-    vectors = read_vectors(recording, strict=False)
-    if buses(vectors.design)["input"] != buses(design)["input"]:
+        yield from recording_chunks(design, open_recording(recording, design))
+        return
+    (home, manifest), bus = read_manifest(recording), buses(design)["input"]
+    if buses(manifest.design)["input"] != bus:
         raise InputError(f"{recording} was made for other ports than {design.name} has")
-    return vectors.stimulus
+    words, chunk = read_words(home / "input.mem", bus.width), None
+    while some := list(islice(words, PAGE)):
+        yield (chunk := Stimulus.of_words(design, some))
+    if chunk is None or not chunk.last[-1]:
+        raise InputError(f"{home / 'input.mem'} must have samples, and end with tlast")

@@ -18,6 +18,7 @@ from cfo_model.recordings import (
     ReadOptions,
     Recording,
     RecordingWriter,
+    WarningNote,
     check_framing,
     open_recording,
 )
@@ -28,6 +29,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
+from cfo_tools.iq_order import POOR, is_better_swapped
 from cfo_tools.reports.progress import progress
 
 Rows = np.recarray[Any, Any]
@@ -67,7 +69,7 @@ class Estimates:
     rejections: Counter[str]
     """How many candidates each test rejected."""
     notes: list[str]
-    """What was assumed, scaled or clipped."""
+    """What was assumed, scaled or clipped. A `WarningNote` says that the results may be wrong."""
 
 
 def estimate(
@@ -95,9 +97,14 @@ def estimate(
     check_framing(recording, design)
     if corrected is not None and not design.corrector.enabled:
         raise InputError("the design gives no samples; add --set corrector.enabled=true")
+    doubts = []
+    if recording.may_be_swapped and is_better_swapped(design, recording):
+        recording = recording.swapped()
+        doubts.append("only I in the low half of each word finds the bursts; read as by --swap-iq")
 
     kept = [np.zeros(0, ROW)]
     rejections: Counter[str] = Counter()
+    near = None
     with ExitStack() as stack:
         writer = None if corrected is None else _writer(stack, corrected, design, recording, force)
         advance = stack.enter_context(
@@ -106,11 +113,16 @@ def estimate(
         run = _Run(design, recording, writer, advance)
         for rows in run.float_only() if design.float_only else run.core(explain):
             rejections.update(run.reasons[index] for index in rows["reason"].tolist() if index)
+            near = int(rows["start"][0]) if near is None and len(rows) else near
             kept.append(rows if explain else rows[rows["reason"] == 0])
         rows = np.concatenate(kept)
         bursts = rows[rows["reason"] == 0].view(np.recarray)
         if writer:
             writer.annotations = _annotations(design, bursts)
+    is_poor = len(bursts) <= rejections.total() or np.median(bursts.quality) < POOR
+    if is_poor and is_better_swapped(design, recording, near or 0):
+        advice = "leave out" if options and options.swap_iq else "give"
+        doubts.append(f"exchanging I and Q finds more or better bursts; {advice} --swap-iq")
     clipping = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     return Estimates(
         design=design,
@@ -119,7 +131,7 @@ def estimate(
         rejected=rows[rows["reason"] != 0].view(np.recarray),
         reasons=run.reasons,
         rejections=rejections,
-        notes=recording.notes + clipping,
+        notes=[*recording.notes, *clipping, *map(WarningNote, doubts)],
     )
 
 
@@ -210,7 +222,7 @@ def _writer(
         rate=design.signal.sample_rate,
         antennas=design.signal.antennas,
         bits=design.signal.sample_width,
-        frequency=recording.frequency,
+        captures=recording.captures,
         description=f"{recording.path.name}, corrected by {design.name}",
     )
     return stack.enter_context(writer)

@@ -1,6 +1,7 @@
 """`compare` reads each form of dump, finds where it lies, and names the first difference."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ import pytest
 from cfo_model.designs import load_design
 from cfo_model.recordings import write_recording
 from cfo_model.signals import make_recording
+from cfo_tools import comparison
 from cfo_tools.cli.main import main
-from cfo_vectors import Stimulus, make_vectors
+from cfo_vectors import Stimulus, make_vectors, stimulus, word_file
 
 DESIGN = load_design("wifi")
 SAMPLES = make_recording(DESIGN, 5, 3).samples
@@ -20,7 +22,10 @@ BARE = [word[1:] for word in CORRECTED]
 
 
 @pytest.fixture
-def compare(tmp_path, capsys):
+def compare(tmp_path, capsys, monkeypatch):
+    # Small pages and chunks put their edges inside every case.
+    for module, name in ((word_file, "PAGE"), (comparison, "PAGE"), (stimulus, "CHUNK")):
+        monkeypatch.setattr(module, name, 500)
     write_recording(tmp_path / "in.ci16", SAMPLES, rate=20e6)
 
     def run(lines, *options, name="dump.txt", recording="in.ci16"):
@@ -107,3 +112,26 @@ def test_corrected_samples_may_be_a_recording(compare, tmp_path, name):
 def test_a_dump_with_nothing_or_nonsense_is_refused(compare, lines):
     status, message = compare(lines)
     assert status == 2 and message.count("\n") == 1
+
+
+def test_a_dump_may_be_utf_16_or_named_after_another_rate(compare, tmp_path):
+    (tmp_path / "dump.txt").write_text("\n".join(BENCH), encoding="utf-16")
+    write_recording(tmp_path / "25Msps.ci16", VECTORS.fxp("corrected").get_val(), rate=20e6)
+    for name in ("dump.txt", "25Msps.ci16"):
+        status, found = compare(None, "--whole", name=name)
+        assert (status, found["corrected"]["compared"]) == (0, len(SAMPLES))
+
+
+def test_memory_does_not_grow_with_the_dump(compare, tmp_path):
+    def peak(count):
+        write_recording(tmp_path / "zeros.ci16", np.zeros(count), rate=20e6)
+        (tmp_path / "dump.txt").write_text("00000000\n" * count)
+        tracemalloc.start()
+        status, found = compare(None, recording="zeros.ci16")
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert (status, found["corrected"]["compared"]) == (0, count)
+        return most
+
+    short = peak(33_000)
+    assert peak(66_000) < short + 8 * 33_000

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tracemalloc
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 from cfo_model.core import run
 from cfo_model.designs import load_design, presets
 from cfo_model.recordings import read_complex, write_recording
+from cfo_model.recordings.source import Capture
 from cfo_model.signals import make_frames, make_recording, tone
 from cfo_tools import estimate as estimating
 from cfo_tools.cli.main import main
@@ -124,6 +126,53 @@ def test_a_recording_at_40_ms_s_gives_the_same_offsets(command):
     bursts = command("estimate", "wifi", "a.ci16", "--rate", "40M", "--resample")["bursts"]
     assert [burst["file_start"] for burst in bursts] == (2 * stream.starts).tolist()
     assert [burst["cfo_hz"] for burst in bursts] == pytest.approx([125e3] * 3, abs=500)
+
+
+def test_swapped_i_and_q_get_a_warning(command, capsys):
+    stream = make_recording(WIFI, 5, snr_db=30, cfo=0.4)
+    late = np.pad(stream.samples, [(1 << 20, 0), (0, 0)])
+    write_recording("right.ci16", late, rate=20e6)
+    write_recording("swapped.ci16", 1j * late.conj(), rate=20e6)
+    write_recording("tone.ci16", tone(1000, 0.07, -10), rate=20e6)
+    assert main(["estimate", "wifi", "swapped.ci16"]) == 0
+    assert re.fullmatch("warning: .*give --swap-iq\n", capsys.readouterr().err)
+    assert (
+        "leave out --swap-iq" in command("estimate", "wifi", "right.ci16", "--swap-iq")["notes"][0]
+    )
+    for words in (["right.ci16"], ["swapped.ci16", "--swap-iq"], ["tone.ci16"]):
+        assert not command("estimate", "wifi", *words)["notes"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_array_of_packed_words_may_have_i_in_either_half(command, order):
+    samples = make_recording(WIFI, 5, snr_db=35, cfo=0.4).samples
+    pairs = np.rint(samples.view(float) * 2**15).astype("<i2")
+    np.save("a.npy", pairs[:, ::order].copy().view("<u4").ravel())
+    report = command("estimate", "wifi", "a.npy", "--layout", "packed")
+    assert [burst["cfo_hz"] for burst in report["bursts"]] == pytest.approx([125e3] * 3, abs=500)
+    assert "--swap-iq" in report["notes"][0]
+
+
+def test_a_dead_q_gets_a_warning(command, capsys):
+    write_recording("a.ci16", make_recording(WIFI, 5).samples.real, rate=20e6)
+    assert main(["estimate", "wifi", "a.ci16"]) == 0
+    assert capsys.readouterr().err.startswith("warning: a.ci16: Q is dead")
+
+
+def test_corrected_sigmf_keeps_the_frequency_of_each_capture(command):
+    captures = [Capture(0, 2.412e9), Capture(700, 2.437e9)]
+    write_recording("a.sigmf-meta", make_recording(WIFI, 5).samples, rate=20e6, captures=captures)
+    command("estimate", "wifi", "a.sigmf-meta", "--corrected", "b.sigmf-meta")
+    written = json.loads(Path("b.sigmf-meta").read_text())["captures"]
+    assert [(each["core:sample_start"], each["core:frequency"]) for each in written] == captures
+
+
+def test_matlab_files_are_written_and_read(command):
+    command("signal", "wifi", "--cfo", "0.4", "--snr", "35", "--out", "a.mat")
+    for name, hertz in (("a.mat", 125e3), ("b.mat", 0)):
+        corrected = ["--corrected", "b.mat"] * bool(hertz)
+        bursts = command("estimate", "wifi", name, *corrected)["bursts"]
+        assert [burst["cfo_hz"] for burst in bursts] == pytest.approx([hertz] * 3, abs=500)
 
 
 def test_explain_names_the_test_that_a_tone_fails(command, capsys):

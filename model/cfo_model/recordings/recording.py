@@ -55,7 +55,6 @@ class Recording:
             self.length = math.ceil(source.length * self._ratio)
             self.starts = self._place(options)
         self.file_format, self.captures = source.format, self._captures()
-        self.frequency = self.captures[0].frequency
         self._design, self._options = design, options
         self.may_be_swapped = not source.is_order_stated and not options.swap_iq
         self.files = (path, *source.files)

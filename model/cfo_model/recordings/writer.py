@@ -59,8 +59,7 @@ class RecordingWriter:
         rate: float,
         antennas: int = 1,
         bits: int = 16,
-        frequency: float | None = None,
-        captures: Sequence[Capture] = (),
+        captures: Sequence[Capture] = (Capture(0, None),),
         description: str = "",
     ) -> None:
         self._files = written_files(path)
@@ -70,7 +69,7 @@ class RecordingWriter:
         if self._suffix == ".mat":
             self._dtype = np.dtype("<f8")
         self._rate, self._antennas = rate, antennas
-        self._captures, self._description = captures or [Capture(0, frequency)], description
+        self._captures, self._description = captures, description
         self.annotations: Iterable[Annotation] = ()
         self.length = 0
         self._stream: IO[bytes] = (
