@@ -73,7 +73,7 @@ def align(bus: Bus, expected: WordFile, seen: WordFile, offset: int, *, whole: b
     elif end > len(expected) or (whole and end < len(expected)):
         index, difference = common, length_fault(len(expected), end)
     elif len(seen) and common == first:
-        index, difference = 0, length_fault(len(expected), len(seen))
+        index, difference, end = 0, length_fault(len(expected), len(seen)), len(seen)
     return Alignment(
         offset=offset,
         compared=common - first,

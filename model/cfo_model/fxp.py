@@ -51,5 +51,5 @@ def _check_level(values: np.ndarray, format: Format) -> None:
             f"samples reach {peak:g}, and full scale is ±1; divide ADC counts by "
             f"{2**format.fraction}, or pass them as IQ or as an Fxp of {format}"
         )
-    if peak > 1 and (share := np.mean(sizes > 1)) > _MANY_CLIPPED:
-        warnings.warn(f"{share:.0%} of the samples are beyond ±1, and were clipped", stacklevel=4)
+    if peak > 1 and np.mean(sizes > 1) > _MANY_CLIPPED:
+        warnings.warn(f"over {_MANY_CLIPPED:.0%} of the samples were clipped to ±1", stacklevel=4)

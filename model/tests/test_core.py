@@ -32,6 +32,7 @@ def bits(output):
         ("moose", {"mode": "framed"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*were clipped")
 def test_chunks_change_no_bit(name, settings):
     design, rng = load_design(name, settings), np.random.default_rng(1)
     stream = make_recording(design, rng, 4, level=-5)

@@ -119,6 +119,7 @@ def second_training_field():
     ],
     ids=["tone", "tone on a pilot", "dc", "silence", "noise", "gfsk", "ht-stf", "nothing"],
 )
+@pytest.mark.filterwarnings("ignore:.*were clipped")
 def test_reports_nothing_on(samples):
     output = run(WIFI, samples)
     assert output.bursts == []
