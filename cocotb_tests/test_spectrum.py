@@ -93,3 +93,12 @@ def test_a_random_design(seed):
 )
 def test_a_large_core_under_verilator(name, settings):
     check_core(load_design(name, settings), sim="verilator")
+
+
+def test_a_symbol_that_fills_part_of_the_band():
+    used = np.arange(32) < 20
+    symbol = np.fft.ifft(used * np.exp(2j * np.pi * np.random.default_rng(1).random(32)))
+    training = {"source": "samples", "training.samples": np.c_[symbol.real, symbol.imag].tolist()}
+    design = load_design("caf", {"fft_size": 32, "prefix": 4, "taps": 4} | training)
+    assert design.estimator_plan.ceiling == 13  # 1.6 times the energy takes two adders.
+    check_estimator(design, hard_frames(design))

@@ -175,3 +175,17 @@ def test_a_framed_pss_is_read_whether_or_not_its_frame_opens_early(n_id2, early)
     assert np.abs(fixed.cfo_word * plan.cfo_word.format.lsb * 128 - cfo).max() < 0.02
     assert np.abs(exact.cfo - cfo).max() < 0.02
     assert fixed.start.tolist() == exact.start.tolist() == [early] * 4
+
+
+@pytest.mark.parametrize(("name", "most"), [("lte-pss", 0.35), ("nr-pss", 0.9 * 84 / 127)])
+def test_quality_tells_the_right_sequence_from_the_others(name, most):
+    """Shifted by 43 subcarriers, another NR sequence matches on 84 of the 127."""
+    frames = make_frames(load_design(name, {"n_id2": 2}), 1, 2, 30, cfo=[-3.0, 4.5]).samples
+    qualities = []
+    for n_id2 in range(3):
+        design = load_design(name, {"n_id2": n_id2})
+        fixed = estimate_frames(design, IQ.quantize(frames, design.sample), Trace()).quality / 256
+        assert fixed == pytest.approx(estimate_floats(design, frames).quality, abs=0.04)
+        qualities.append(fixed)
+    assert np.max(qualities[:2]) < most
+    assert 0.75 < qualities[2].min() <= qualities[2].max() < 0.99

@@ -15,7 +15,7 @@ def conclude(
     """The estimate from what a search found. It is never rejected, but for its quality."""
     assert energy is not None
     return Estimate(
-        quality=ratio(metric, energy, plan.quality, trace),
+        quality=ratio(metric, energy * plan.ceiling, plan.quality, trace),
         cfo_word=trace.cast(plan.cfo_word, word),
         start=start + plan.frame.starts[0],
         verdict=np.zeros_like(word),

@@ -1,10 +1,13 @@
 """`caf` in float: equation 22 of Li et al., with the replica delayed by τ."""
 
+from dataclasses import replace
+
 from cfo_model.estimate import FloatEstimate
 from cfo_model.iq import Complexes, Reals
 from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import FloatPeak, search
 from cfo_model.spec.kinds.caf import CafPlan
+from cfo_model.spec.kinds.spectrum import window_gain
 
 
 def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> FloatEstimate:
@@ -16,7 +19,7 @@ def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> F
 
 def best_window(samples: Complexes, plan: CafPlan, *, pad: int = 1) -> FloatPeak:
     """The search that the design describes, with `pad` bins a subcarrier."""
-    return search(
+    peak = search(
         samples,
         plan.symbol,
         delays=plan.delays,
@@ -25,6 +28,7 @@ def best_window(samples: Complexes, plan: CafPlan, *, pad: int = 1) -> FloatPeak
         within=plan.cfo_range,
         slack=plan.search.slack,
     )
+    return replace(peak, energy=peak.energy * window_gain(plan.symbol, plan.taps))
 
 
 REFERENCE = Reference(estimate)

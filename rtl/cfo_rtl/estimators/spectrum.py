@@ -6,11 +6,12 @@ from typing import Any
 from amaranth.hdl import Module, Signal, Value
 
 from cfo_model.spec.kinds.spectrum import SpectrumPlan
+from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.frame_scale import FrameScale
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.counter import counter
 from cfo_rtl.estimator import EstimatorPorts
-from cfo_rtl.pipeline import strobe
+from cfo_rtl.pipeline import Pipe, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -22,6 +23,7 @@ class Finding:
     start: Value | int = 0
     metric: Value
     energy: Value
+    """It is ready three clocks or more before `done`, for the product with the plan's ceiling."""
     done: Value
     overflow: Value
     """High on some clock up to `done` if a node overflowed."""
@@ -53,9 +55,10 @@ class SpectrumEstimator(EstimatorPorts):
 
         found = self.search(m, scale.o)
         word, _ = taps.cast(plan.cfo_word, found.word, found.done)
+        ceiling = times(Pipe(m, found.energy, found.done), plan.ceiling).value
         m.d.comb += [
             quality.i.p.numerator.eq(found.metric),
-            quality.i.p.denominator.eq(found.energy),
+            quality.i.p.denominator.eq(ceiling),
             quality.i.valid.eq(strobe(m, found.done)),
         ]
 

@@ -33,34 +33,38 @@ class Training:
 
     @property
     def ghosts(self) -> list[Sidelobe]:
-        """The rivals within 3 dB of the true peak."""
+        """The sidelobes within 3 dB of the true peak."""
         return [rival for rival in self.rivals if rival.level_db >= SIDELOBE_DB]
 
     @property
     def skipped_ghosts(self) -> list[Sidelobe]:
-        """Ghosts that lie between the offsets that the estimator tries, and so do no harm."""
+        """Strong sidelobes between the offsets that the estimator tries, which do no harm."""
         strong = (rival for rival in self.ambiguity.sidelobes() if rival.level_db >= SIDELOBE_DB)
         return [ghost for ghost in strong if self.step and ghost.offset % self.step]
 
     @property
     def safe_search(self) -> int | None:
-        """With the offset and the search both within ± this, no ghost is in reach."""
+        """With the offset and the search both within ± this, no strong sidelobe can win."""
         whole = len(self.ambiguity.offsets) // 2
         nearest = min((abs(ghost.offset) for ghost in self.ghosts), default=2 * whole + 1)
         return (nearest - 1) // 2 if self.step else None
 
     @property
     def warning(self) -> str | None:
-        """Set if a ghost is in reach of the design's search."""
+        """Set if a strong sidelobe can win the design's search."""
         safe, searched = self.safe_search, self.design.estimator_plan.cfo_range
         if safe is None or safe >= searched:
             return None
         nearest = min(self.ghosts, key=lambda ghost: abs(ghost.offset))
-        remedy = f"the safe range is ±{safe}: set estimator.search = {safe}"
+        hertz = safe * self.design.subcarrier_spacing
+        remedy = (
+            f"only if the true offset never exceeds ±{safe} subcarriers (±{hertz / 1e3:g} kHz) "
+            f"does estimator.search = {safe} prevent that; a larger offset would then be misread"
+        )
         return (
-            f"a ghost {abs(nearest.level_db):.1f} dB down at {nearest.offset:+d} subcarriers and "
-            f"{nearest.delay:+d} samples can mislead the search of ±{searched:g}; "
-            + (remedy if safe else "no range is safe: use another symbol")
+            f"an ambiguity sidelobe {abs(nearest.level_db):.1f} dB down, at {nearest.offset:+d} "
+            f"subcarriers and {nearest.delay:+d} samples, can win the search of ±{searched:g} if "
+            "the timing is off; " + (remedy if safe else "no range is safe: use another symbol")
         )
 
     def to_dict(self) -> dict[str, Any]:

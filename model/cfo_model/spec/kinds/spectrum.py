@@ -1,5 +1,6 @@
 """What the kinds on the spectrum datapath share: one known symbol, scaled and then searched."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 CFO_WIDTH = 24
 
+_CEILING_BITS = 5
+_ORTHOGONAL = 1.1
+
 
 def fft_width_key(default: int) -> Any:
     """The key `fft_width`, whose default differs between the kinds."""
@@ -39,11 +43,13 @@ class SpectrumKeys:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpectrumPlan(HardwarePlan):
-    """`scale`, then the kind's own search, then `quality`: the peak's share of the energy."""
+    """`scale`, then the kind's own search, then `quality`: the peak over its ceiling."""
 
     symbol: Symbol
     """The replica: the training symbol at unit power, as the earliest start would bring it."""
     scale: FrameScalePlan
+    ceiling: int
+    """The greatest metric at unit energy, in the units of `quality`'s denominator."""
     quality: RatioPlan
 
 
@@ -52,6 +58,18 @@ def plan_scale(design: "Design", planner: Planner, width: int) -> FrameScalePlan
     if design.signal.antennas > 1:
         raise InputError(f"the {design.kind} estimator reads one antenna; set antennas = 1")
     return plan_frame_scale(planner, design.sample, design.signal.fft_size, width)
+
+
+def window_gain(symbol: Symbol, taps: int) -> float:
+    """The most power that `taps` adjacent delays can collect from a signal of unit energy.
+
+    Delayed copies of a symbol that fills part of the band overlap, so each collects the same
+    energy again. Where they are nearly orthogonal, the gain counts as 1.
+    """
+    correlation = np.fft.ifft(np.abs(np.fft.fft(symbol)) ** 2)
+    gram = correlation[np.subtract.outer(np.arange(taps), np.arange(taps))] / correlation[0].real
+    gain = float(np.linalg.eigvalsh(gram)[-1])
+    return gain if gain > _ORTHOGONAL else 1.0
 
 
 def shared_fields(
@@ -79,9 +97,14 @@ def shared_fields(
     size, prefix, search = len(symbol), design.signal.prefix, design.estimator.search
     if search is not None and search > size // 2:
         raise InputError(f"estimator.search must be at most {size // 2}, not {search}")
-    quality = plan_ratio(
-        planner.scope("quality"), metric, surface.energy.format, QUALITY.width, fixed=True
-    )
+    ceiling, denominator, gain = 1, surface.energy.format, window_gain(symbol, taps)
+    if gain > 1:
+        fraction = _CEILING_BITS - math.frexp(gain)[1]
+        ceiling = math.ceil(round(gain * 2.0**fraction, 6))
+        while ceiling % 2 == 0:
+            ceiling, fraction = ceiling // 2, fraction - 1
+        denominator = denominator.product(Format.holding(0, ceiling, fraction))
+    quality = plan_ratio(planner.scope("quality"), metric, denominator, QUALITY.width, fixed=True)
     latency = 2 * size + scale.latency + clocks + quality.latency + 1
     return {
         "fft_size": size,
@@ -96,6 +119,7 @@ def shared_fields(
         "symbol": symbol,
         "known_symbol": KnownSymbol(symbol, delays, taps),
         "scale": scale,
+        "ceiling": ceiling,
         "quality": quality,
         "cfo_word": planner.angle(
             "cfo_word", word, Format.angle(CFO_WIDTH), doc="The offset, in cycles per sample."
