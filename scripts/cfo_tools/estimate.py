@@ -29,7 +29,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
-from cfo_tools.iq_order import POOR, is_better_swapped
+from cfo_tools.iq_order import POOR, is_better_swapped, swap_advice
 from cfo_tools.reports.progress import progress
 
 Rows = np.recarray[Any, Any]
@@ -121,8 +121,7 @@ def estimate(
             writer.annotations = _annotations(design, bursts)
     is_poor = len(bursts) <= rejections.total() or np.median(bursts.quality) < POOR
     if is_poor and is_better_swapped(design, recording, near or 0):
-        advice = "leave out" if options and options.swap_iq else "give"
-        doubts.append(f"exchanging I and Q finds more or better bursts; {advice} --swap-iq")
+        doubts.append(swap_advice(design, recording))
     clipping = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     return Estimates(
         design=design,

@@ -39,3 +39,13 @@ def is_better_swapped(design: Design, recording: Recording, near: int = 0) -> bo
     if len(swapped) > 2 * len(kept):
         return True
     return len(swapped) >= len(kept) and bool(np.mean(swapped) > np.mean(kept) + _BETTER)
+
+
+def swap_advice(design: Design, recording: Recording) -> str:
+    """What to tell the user then. A swapped Zadoff-Chu sequence is another valid one."""
+    advice = f"{'leave out' if recording.options.swap_iq else 'give'} --swap-iq"
+    if key := {"lte-pss": "n_id2", "zadoff-chu": "root"}.get(design.training.source):
+        advice = (
+            f"check {key} first, as the conjugate sequence does the same; if it is right, {advice}"
+        )
+    return f"exchanging I and Q finds more or better bursts; {advice}"

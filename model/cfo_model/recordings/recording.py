@@ -55,7 +55,7 @@ class Recording:
             self.length = math.ceil(source.length * self._ratio)
             self.starts = self._place(options)
         self.file_format, self.captures = source.format, self._captures()
-        self._design, self._options = design, options
+        self._design, self.options = design, options
         self.may_be_swapped = not source.is_order_stated and not options.swap_iq
         self.files = (path, *source.files)
         self._notes = [*source.notes, *self._scaling.notes, *rate_notes]
@@ -86,7 +86,7 @@ class Recording:
 
     def swapped(self) -> "Recording":
         """The same file with I and Q exchanged."""
-        options = replace(self._options, swap_iq=not self._options.swap_iq)
+        options = replace(self.options, swap_iq=not self.options.swap_iq)
         return Recording(self.path, self._design, options)
 
     def chunks(self, size: int = CHUNK) -> Iterator[IQ]:
