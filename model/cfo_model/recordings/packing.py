@@ -116,7 +116,7 @@ class Words:
     def _fits(self, fields: "Fields") -> bool:
         """Whether nothing but zeros or a sign extension lies above the fields."""
         total, words = fields.count * fields.bits, signed(self._sample, self.width)
-        if total > self.width and self.is_padded:
+        if total > (self.width if self.is_padded else 64 * self.read(0, 0).shape[1]):
             return False
         return self.used <= total or bool(words.min() < 0 and np.all(signed(words, total) == words))
 
