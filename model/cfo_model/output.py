@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import floor
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cfo_model.stages.corrector import Corrected
 
 LOW_QUALITY = "the quality is below framing.min_quality"
 PAST_THE_END = "the training reaches past the end"
+
+_NO_FRAME = IQ.zeros(0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +32,11 @@ class Burst:
     cfo_hz: float
     reason: str | None = None
     """The test that rejected the candidate; None for a burst."""
-    first: int
+    first: int = 0
     """The index of the frame's first sample."""
-    coarse: float | None
+    coarse: float | None = None
     """The detector's estimate in subcarriers, if the estimator took it."""
-    frame: IQ = field(compare=False, repr=False)
+    frame: IQ = field(default=_NO_FRAME, compare=False, repr=False)
     """The samples that the estimator read, of shape (length, antennas)."""
 
     @property
@@ -47,12 +50,36 @@ class Burst:
         return self.cfo - self.ifo
 
 
+@dataclass(frozen=True, kw_only=True)
+class Track(Burst):
+    """A continuous core's result for one period. It has no frame, and `cfo` is from `center`."""
+
+    acquired: bool
+    """Whether it is the first of a lock."""
+    cell_id: int
+    layout: int
+    duplex: str
+    """The name of `layout`: FDD or TDD for LTE, and otherwise empty."""
+    frame_position: int
+    clock_error: int
+    """The raw field behind `clock_ppm`."""
+    clock_ppm: float
+    """Positive when a period holds more samples than nominal."""
+    decided: int
+    """About the input sample at which the result leaves."""
+
+
 @dataclass(frozen=True, eq=False)
 class Output(Corrected):
     """The bursts that were decided, and the corrected samples that were released, with flags."""
 
-    bursts: list[Burst]
+    bursts: list[Any]
+    """Each is a `Burst`, or from a continuous core a `Track`."""
     rejected: list[Burst]
+    lock_marks: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    """From a continuous core: whether each sample was corrected by a tracked offset."""
+    losses: list[int] = field(default_factory=list)
+    """From a continuous core: the input samples at which a lock was lost."""
 
     @classmethod
     def join(cls, parts: Sequence["Output"]) -> "Output":
@@ -68,4 +95,6 @@ class Output(Corrected):
             overflow_marks=flags("overflow_marks"),
             bursts=[burst for part in parts for burst in part.bursts],
             rejected=[burst for part in parts for burst in part.rejected],
+            lock_marks=flags("lock_marks"),
+            losses=[index for part in parts for index in part.losses],
         )

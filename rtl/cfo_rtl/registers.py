@@ -10,6 +10,8 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.ports import REGISTER_WIDTH, Field, Port
 from cfo_model.spec.registers import Register
 
+_SHOWN = ("read", "read, write 1 to clear")
+
 
 def members(ports: Sequence[Port]) -> dict[str, wiring.Member]:
     """Ports as the members of a signature."""
@@ -20,13 +22,14 @@ class RegisterFile(wiring.Component):
     """Serves `table` on the AXI4-Lite `ports`, a transfer in three clocks. Every response is OKAY.
 
     `shown` brings the read-only fields, and a strobe to set each sticky bit; a strobe wins over a
-    write that clears. `held` gives the writable fields and the sticky bits. An address with no
-    register reads as zero, and a write to it or to a read-only one changes nothing.
+    write that clears. `held` gives the writable fields and the sticky bits, and a strobe for a
+    trigger. An address with no register reads as zero, and a write to it or to a read-only one
+    changes nothing.
     """
 
     def __init__(self, table: Sequence[Register], ports: Sequence[Port]) -> None:
         self._table = table
-        shown = [register for register in table if register.access != "read, write"]
+        shown = [register for register in table if register.access in _SHOWN]
         held = [register for register in table if register.access != "read"]
         super().__init__(members(ports) | {"shown": In(_layout(shown)), "held": Out(_layout(held))})
 
@@ -69,6 +72,8 @@ class RegisterFile(wiring.Component):
             mask = Cat(enabled[_bits(field)])
             if register.access == "read, write":
                 m.d.sync += state.eq(Cat(map(Mux, mask, written, state)))
+            elif register.access == "write 1 to trigger":
+                m.d.sync += state.eq(mask & written)
             else:
                 m.d.sync += state.eq(state & ~(mask & written) | self.shown[field.name])
             m.d.comb += [word[_bits(field)].eq(state), self.held[field.name].eq(state)]

@@ -79,6 +79,9 @@ class HardwareKeys:
     clocks_per_sample: int = key(
         1, "The core keeps up with a sample this often. More lets it shrink.", low=1, high=1 << 16
     )
+    clock_hz: float | None = key(
+        None, "The clock of a continuous core; by default 122.88 MHz.", low=1, high=1e12
+    )
     marker_spacing: int | None = key(
         None,
         "The core must keep up with markers this many samples apart. More lets it shrink.",

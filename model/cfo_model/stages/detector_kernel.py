@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cfo_model.blocks.dc_block_kernel import block_dc
 from cfo_model.compiled import kernel
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
@@ -32,7 +33,7 @@ class CompiledPeakSearch:
         cut = node.shift, _ROUNDINGS[node.rounding], node.format.max, node.overflow == "wrap"
         for part, values in enumerate([samples.re, samples.im]):
             filtered, source = line[part, kept:], np.ascontiguousarray(values)
-            _block_dc(source, plan.dc_block.shift, self._dc_sums[part], filtered)
+            block_dc(source, plan.dc_block.shift, self._dc_sums[part], filtered)
             if node.shift or node.can_overflow:
                 _requantize(filtered, *cut, overflows)
         if overflows.any():
@@ -50,15 +51,6 @@ class CompiledPeakSearch:
         offsets, re, im, flags = found[:total].T.tolist()
         correlations = list(zip(re, im, strict=True))
         return Peaks(offsets, correlations, list(map(bool, flags)), None if hold is None else rests)
-
-
-@kernel()
-def _block_dc(values: Ints, shift: int, sums: Ints, filtered: Ints) -> None:
-    total = sums[0]
-    for n in range(len(values)):
-        filtered[n] = difference = values[n] - (total >> shift)
-        total += difference if shift else 0
-    sums[0] = total
 
 
 @kernel()

@@ -5,7 +5,7 @@ from cfo_rtl.pipeline import Pipe
 
 
 def times(value: Pipe, constant: int) -> Pipe:
-    """An unsigned value times a positive constant, with a clock for each adder."""
+    """A value times a positive constant, with a clock for each adder."""
     (_, place), *digits = signed_digits(constant)
     total, factor = value, 1
     for sign, shift in digits:
@@ -13,5 +13,6 @@ def times(value: Pipe, constant: int) -> Pipe:
         shifted, factor = total.value.shift_left(place - shift), (factor << place - shift) + sign
         exact = shifted + value.value if sign > 0 else shifted - value.value
         width, place = len(value.value) + (factor - 1).bit_length(), shift
-        total = total.then(exact[:width]).register(name="partial")
+        exact = exact[:width].as_signed() if value.value.shape().signed else exact[:width]
+        total = total.then(exact).register(name="partial")
     return total.then(total.value.shift_left(place))

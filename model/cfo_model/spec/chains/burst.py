@@ -105,7 +105,7 @@ class FloatKind(Kind):
         return True
 
     def takes(self, table: str, key: str) -> bool:
-        return True
+        return key != "clock_hz"
 
     def plan_design(self, design: "Design", planner: Planner) -> Plan | EstimatorPlan:
         return self.plan(design, planner)
