@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,12 @@ class Trace:
             self.nodes[node.path] = node
             flat = values.map(np.ravel) if isinstance(values, IQ) else np.ravel(values)
             self._values.setdefault(node.path, []).append(flat)
+
+    def unrecorded(self) -> "Trace":
+        """This trace, for values whose order in hardware depends on lanes: it only counts."""
+        counting = copy(self)
+        counting.recording = False
+        return counting
 
     def search(self, node: Node, values: Ints) -> None:
         """Shown all that an argmax searches, as (..., rows, count). A study may override this."""
