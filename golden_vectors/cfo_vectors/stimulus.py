@@ -19,7 +19,7 @@ from cfo_model.trace import Trace
 from cfo_vectors.words import buses, pack, unpack
 
 CHUNK = 1 << 18
-_BITS = ("start", "hold", "last", "user")
+_BITS = ("start", "hold", "last", "user", "step")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,11 @@ class Stimulus:
     source: str = ""
     """Where it came from, for the manifest."""
     seed: int | None = None
+    step: Any = 0
+    """The raw phase step that goes with each sample into an `nco` block."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "step", np.broadcast_to(self.step, len(self)).astype(np.int64))
 
     @classmethod
     def of(
@@ -45,6 +50,7 @@ class Stimulus:
         *,
         last: ArrayLike | None = None,
         user: ArrayLike | None = None,
+        step: ArrayLike | None = None,
     ) -> "Stimulus":
         """From raw `IQ`, an `Fxp` or complex values. `last` defaults to the final sample alone."""
         raw = to_samples(samples, design.sample, design.signal.antennas)
@@ -53,7 +59,10 @@ class Stimulus:
         bits = [
             np.broadcast_to(0 if b is None else b, len(raw)) for b in (markers, hold, last, user)
         ]
-        return cls(raw, bits[0].astype(bool), bits[1].astype(bool), bits[2].astype(bool), bits[3])
+        if step is None:
+            step = 0 if design.float_only else design.plan.streams[0].defaults.get("step", 0)
+        start, hold, last = (flags.astype(bool) for flags in bits[:3])
+        return cls(raw, start, hold, last, bits[3], step=step)
 
     @classmethod
     def of_recording(
@@ -71,8 +80,9 @@ class Stimulus:
         """The inverse of `words`."""
         bus, array = buses(design)["input"], np.array(words, object)
         bits = {field.name: unpack(field, array) for field in bus.fields if field.name in _BITS}
-        start, hold, last, user = map(bits.get, _BITS)
-        return cls.of(design, samples_of(design, bus, array), start, hold, last=last, user=user)
+        start, hold, last, user, step = map(bits.get, _BITS)
+        samples = samples_of(design, design.plan.streams[0].data, array)
+        return cls.of(design, samples, start, hold, last=last, user=user, step=step)
 
     @classmethod
     def join(cls, parts: Sequence["Stimulus"]) -> "Stimulus":
@@ -86,10 +96,17 @@ class Stimulus:
     def __getitem__(self, span: slice) -> "Stimulus":
         return replace(self, **{name: getattr(self, name)[span] for name in ("samples", *_BITS)})
 
+    @property
+    def sidebands(self) -> dict[str, np.ndarray]:
+        """All that goes with the samples, by field."""
+        return {name: getattr(self, name) for name in _BITS}
+
     def words(self, design: Design) -> list[int]:
         """Each transfer as `{tlast, tuser, tdata}`."""
-        bits = {name: getattr(self, name) for name in _BITS}
-        return _sample_words(buses(design)["input"], self.samples, bits)
+        bus, real = buses(design)["input"], design.plan.streams[0].value
+        if real:
+            return pack(bus, {real: self.samples.re[:, 0], "last": self.last})
+        return _sample_words(bus, self.samples, self.sidebands)
 
 
 class Predictor:
@@ -144,8 +161,9 @@ def recording_chunks(design: Design, recording: Recording) -> Iterator[Stimulus]
 
 
 def samples_of(design: Design, bus: Bus, words: np.ndarray) -> IQ:
-    """The samples in an array of a stream's words."""
+    """The samples in an array of a stream's words. A `tdata` of one field holds I alone."""
     parts = [unpack(field, words) for field in bus.fields[: 2 * design.signal.antennas]]
+    parts = parts if len(parts) > 1 else [np.zeros_like(parts[0]), *parts]
     both = np.stack(parts, axis=-1).astype(np.int64)
     return IQ(both[:, 1::2], both[:, ::2])
 

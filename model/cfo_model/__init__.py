@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cfo_model.spec.design import Design
     from cfo_model.spec.errors import InputError, ToolError
     from cfo_model.stages.corrector import Controls
+    from cfo_model.standalone.api import argmax, cordic, correlator, fft, nco
     from cfo_model.trace import Trace
 
 __all__ = [
@@ -31,10 +32,15 @@ __all__ = [
     "ReadOptions",
     "ToolError",
     "Trace",
+    "argmax",
     "cancel_offsets",
+    "cordic",
+    "correlator",
     "design_from_preamble",
+    "fft",
     "load_design",
     "make_recording",
+    "nco",
     "open_recording",
     "preset_text",
     "presets",
@@ -50,6 +56,7 @@ _HOMES = {
     "reference.long_prefix": ["cancel_offsets"],
     "signals": ["make_recording"],
     "spec.errors": ["InputError", "ToolError"],
+    "standalone.api": ["argmax", "cordic", "correlator", "fft", "nco"],
     "trace": ["Trace"],
 }
 

@@ -33,7 +33,7 @@ class Top(wiring.Component):
         m.submodules.core = core = make_core(design)
 
         plan, (intake, *outputs), overrun = design.plan, core.streams, Signal(name="too_fast")
-        if not self._has_ready:
+        if not (self._has_ready or intake.signature.always_ready):
             m.submodules.intake = adapter = ValidOnlyInput(
                 intake.payload.shape(), clocks_per_sample=int(plan.timing.clocks_per_sample)
             )
@@ -60,13 +60,15 @@ class Top(wiring.Component):
         pairs = [(port("tvalid"), inner.valid)]
         for name, bus in buses.items():
             for index, field in enumerate(bus.fields if bus else ()):
-                is_sample = stream.value is None and name == "tdata"
+                is_sample = name == "tdata" and field.name not in payload.shape().members
                 value = _part(payload.samples, index) if is_sample else payload[field.name]
                 pairs.append((port(name)[field.low : field.high + 1], value))
         if stream.has_last:
             pairs.append((port("tlast"), payload.last))
         for outer, value in pairs:
             m.d.comb += value.eq(outer) if stream.is_input else outer.eq(value)
+        if inner.signature.always_ready:
+            return
         if not stream.is_input:
             m.d.comb += inner.ready.eq(port("tready") if self._has_ready else 1)
         elif self._has_ready:

@@ -18,6 +18,7 @@ from cfo_model.recordings import Recording, open_recording
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.trace import Trace
+from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors, read_vectors
 from cfo_vectors.chains import traffic
@@ -167,6 +168,10 @@ class _Run:
     def note(self, **facts: Any) -> None:
         self.verdict = replace(self.verdict, **facts)
 
+    def check_float(self, stimulus: Stimulus) -> None:
+        lines = tools_of(self.design).check_float(self.design, stimulus)
+        self.note(differences=(*self.verdict.differences, *lines))
+
     def short(self, source: _Source) -> None:
         """Under cocotb, with every node compared."""
         stored = source.stored and read_vectors(source.stored[0], strict=False)
@@ -179,6 +184,7 @@ class _Run:
             self.note(differences=tuple(_doubts(stored, self.design)))
             vectors = replace(stored, design=self.design)
         self.note(results=len(vectors.words["results"]))
+        self.check_float(stimulus)
         with progress(self.sim, source.length, unit="samples", show=self.show) as advance:
             run = replay(
                 vectors,
@@ -217,7 +223,9 @@ class _Run:
 
     def _shown(self, source: _Source) -> Iterator[Stimulus]:
         with progress("model", source.length, unit="samples", show=self.show) as advance:
-            for chunk in source.chunks:
+            for number, chunk in enumerate(source.chunks):
+                if not number:  # The float reference starts from reset.
+                    self.check_float(chunk)
                 yield chunk
                 advance(len(chunk))
 

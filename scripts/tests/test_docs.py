@@ -15,7 +15,7 @@ from cfo_tools.cli.main import main
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-PUBLIC = ["cfo_model", "cfo_vectors", "cfo_cosim", "cfo_tools.api"]
+PUBLIC = ["cfo_model", "cfo_rtl", "cfo_vectors", "cfo_cosim", "cfo_tools.api"]
 
 
 def blocks(text, language):
@@ -32,7 +32,7 @@ def test_every_public_name_is_listed_and_documented(package):
 
 def test_the_examples_of_the_api_run():
     examples = blocks(API, "python")
-    assert len(examples) == 2
+    assert len(examples) >= 4
     for example in examples:
         exec(example, {})
 

@@ -19,7 +19,9 @@ from cfo_tools.cli.main import main
 from cfo_tools.estimate import estimate
 
 WIFI = load_design("wifi")
-ONE_USER = [name for name in presets() if name != "semi-blind"]
+ONE_USER = [
+    name for name in presets() if name != "semi-blind" and load_design(name).chain == "burst"
+]
 
 
 @pytest.fixture

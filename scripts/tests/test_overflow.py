@@ -15,7 +15,7 @@ QUICK = ("moose", "caf", "wifi")
     [
         pytest.param(name, marks=[] if name in QUICK else pytest.mark.slow)
         for name in presets()
-        if not load_design(name).float_only
+        if load_design(name).chain == "burst" and not load_design(name).float_only
     ],
 )
 def test_only_the_corrected_samples_of_a_preset_can_overflow(name):

@@ -48,6 +48,8 @@ class Plan(ABC):
 
     noun: ClassVar[str]
     """What a design with this plan is called in a message, with its article."""
+    advice: ClassVar[str] = ""
+    """What to use where a tool refuses such a design."""
 
     design: "Design"
     nodes: Mapping[str, Node]
@@ -61,7 +63,8 @@ class Plan(ABC):
         """The plan of a design, for a tool that serves this chain alone."""
         plan = design.plan
         if not isinstance(plan, cls):
-            raise InputError(f"{design.name} is {plan.noun}, and this needs {cls.noun}")
+            advice = f"; {plan.advice}" if plan.advice else ""
+            raise InputError(f"{design.name} is {plan.noun}, and this needs {cls.noun}{advice}")
         return plan
 
     @property

@@ -91,7 +91,12 @@ class Design:
         for table in tables:
             for key in data.get(table, {}):
                 if not _applies(design.kind, table, key):
-                    raise InputError(f"{table}.{key} does not apply to the {design.kind} kind")
+                    own = names(tables["estimator"])
+                    close = [name for name in own if key.endswith(f"_{name}")]
+                    hint = f"; did you mean estimator.{close[0]}?" if close else ""
+                    raise InputError(
+                        f"{table}.{key} does not apply to the {design.kind} kind{hint}"
+                    )
         design.planned  # noqa: B018  (an impossible design fails here, not at its first use)
         return design
 

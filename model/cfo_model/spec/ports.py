@@ -1,6 +1,7 @@
 """The core's ports, bit by bit. RTL, vectors, templates and datasheet all follow this."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cfo_model.spec.formats import Format
@@ -53,9 +54,11 @@ class Stream:
     format: Format
     """Of the field `value`."""
     value: str | None = None
-    """The main field. None where `data` holds Q and then I of each antenna."""
+    """The main field. None where `data` opens with Q and then I of each antenna."""
     user: Bus | None = None
     has_last: bool = False
+    defaults: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """The values of input fields that a stimulus leaves out, where they are not zero."""
 
     @property
     def is_input(self) -> bool:
@@ -122,8 +125,13 @@ def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
     inward = stream.is_input
     signals = [
         ("tdata", inward, stream.data.width, f"A {stream.noun}."),
-        ("tuser", inward, stream.user.width if stream.user else 0, "The sample's marks."),
-        ("tlast", inward, stream.has_last, "The last sample of a stream."),
+        (
+            "tuser",
+            inward,
+            stream.user.width if stream.user else 0,
+            f"The {stream.noun}'s sideband bits.",
+        ),
+        ("tlast", inward, stream.has_last, f"The last {stream.noun} of a stream or frame."),
         ("tvalid", inward, 1, "A word is on offer." if has_ready else "One word a high clock."),
         ("tready", not inward, has_ready, "The word is taken."),
     ]

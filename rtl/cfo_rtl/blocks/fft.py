@@ -40,7 +40,7 @@ class Fft(wiring.Component):
             m.d.comb += source.valid.eq(strobe(m, self.i.valid))
             m.d.sync += beats.eq(Mux(self.i.valid, 1, beats.rotate_left(1)))
         for number, stage in enumerate(plan.stages, 1):
-            m.submodules[f"stage{number}"] = block = _Stage(stage, plan.size, may_overflow)
+            m.submodules[f"stage{number}"] = block = Stage(stage, plan.size, may_overflow)
             wiring.connect(m, source, block.i)
             m.d.comb += block.earlier.eq(overflow)
             if plan.word_interval > 1:
@@ -52,17 +52,26 @@ class Fft(wiring.Component):
         return m
 
 
-class _Stage(wiring.Component):
+class Stage(wiring.Component):
     """Butterflies and a rotation. `earlier` is the `overflow` of the stage before.
 
-    At several clocks per word the butterflies move only on a `beat`; the multipliers never wait.
+    If `gated`, or at several clocks per word, the butterflies move only on a `beat`. Beats are
+    `word_interval` or more clocks apart. The multipliers never wait: a word leaves `latency` clocks
+    after a beat.
     """
 
-    def __init__(self, stage: FftStage, size: int, after_overflow: bool) -> None:
-        self.stage, self.size = stage, size
+    def __init__(
+        self, stage: FftStage, size: int, after_overflow: bool, *, gated: bool = False
+    ) -> None:
+        self.stage, self.size, self.gated = stage, size, gated or stage.word_interval > 1
+        # With beats on consecutive clocks, a word must wait one more clock for its twiddle.
+        self._wait = int(gated and stage.word_interval == 1)
+        self.latency = 1 + (
+            stage.rotation.multiply.latency + self._wait + 1 if stage.rotation else 0
+        )
         last = stage.rotation.product if stage.rotation else stage.sum
         self.may_overflow = after_overflow or stage.sum.can_overflow or last.can_overflow
-        inputs = {"earlier": In(1)} | ({"beat": In(1)} if stage.word_interval > 1 else {})
+        inputs = {"earlier": In(1)} | ({"beat": In(1)} if self.gated else {})
         super().__init__(_ports(stage.source, last.format) | inputs)
 
     def elaborate(self, platform: Any) -> Module:
@@ -78,16 +87,17 @@ class _Stage(wiring.Component):
             ]
         stream = wiring.flipped(self.i)
         for butterfly in chain:
-            enabled = EnableInserter(self.beat)(butterfly) if stage.word_interval > 1 else butterfly
+            enabled = EnableInserter(self.beat)(butterfly) if self.gated else butterfly
             m.submodules[butterfly.role] = enabled
             wiring.connect(m, stream, butterfly.i)
             stream = butterfly.o
 
-        summed = stream.valid & self.beat if stage.word_interval > 1 else stream.valid
+        summed = stream.valid & self.beat if self.gated else stream.valid
         word, valid, overflow = self._cast(m, stage.sum, stream.p, summed, self.earlier)
         if rotation := stage.rotation:
-            step = summed if stage.word_interval > 1 else strobe(m, chain[-1].soon)
+            step = summed if self.gated else strobe(m, chain[-1].soon)
             twiddle = _twiddles(m, rotation.twiddle, step)
+            word, valid = register(m, word, self._wait), strobe(m, valid, self._wait)
             word, valid = multiply(m, rotation.multiply, word, twiddle, valid)
             word, valid, overflow = self._cast(m, rotation.product, word, valid, overflow)
         m.d.comb += [*IQ.of(self.o.p).eq(word), self.o.valid.eq(valid), self.overflow.eq(overflow)]

@@ -32,8 +32,9 @@ class ChainPorts(wiring.Component):
 def make_core(design: Design, *, domain: str = "sync") -> ChainPorts:
     """A design as a `wiring.Component` in one of your clock domains, whose reset it follows.
 
-    Its ports are Amaranth streams with backpressure, whatever `hardware.ports` says. With
-    `hardware.axi_lite` it has an input `controls` in the place of the registers.
+    Its ports are Amaranth streams with backpressure; only a stand-alone block drops that if
+    `hardware.ports` is `valid`. With `hardware.axi_lite` it has an input `controls` in the place of
+    the registers.
     """
     if not isinstance(design, Design):
         raise InputError(f"a core needs a Design, not {design!r}; get one from load_design")

@@ -1,11 +1,12 @@
 """What the commands do differently for each chain of stages. Each module here defines `TOOLS`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from cfo_model.spec.chain import find_module
 from cfo_model.spec.design import Design
+from cfo_vectors import Stimulus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +27,27 @@ class Description:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Study:
+    """How `sweep` measures the accuracy of a design."""
+
+    experiment: Callable[..., Any]
+    """Takes the design, SNRs, levels, conditions and trials. The result has `settings()`."""
+    measure: Callable[[tuple[Any, Design]], Any]
+    """A task for `Workers`."""
+    figures: Callable[[Any], dict[str, Any]]
+    """A point's figures, from that task's result."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tools:
     """One function for each command that depends on the chain."""
 
     describe: Callable[[Design], Description]
+    check_float: Callable[[Design, Stimulus], Iterable[str]] = lambda design, stimulus: ()
+    """For `verify`: a line for each way in which the model misses the float reference."""
+    study: Study | None = None
+    """By default, the loss of an estimate against float."""
 
 
 def tools_of(design: Design) -> Tools:

@@ -9,38 +9,16 @@ from cfo_cosim.simulators import choose
 from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-
-_BEFORE, _AFTER = 1, 4
-"""A panel shows this many clocks before an event, and from it on."""
+from cfo_tools.chains.waveform import Row, Waveform
 
 
 @dataclass(frozen=True)
-class Row:
-    """One line of the diagram: a bit's level, or a bus's label, by clock."""
-
-    name: str
-    values: dict[int, int | str]
-    is_bus: bool = False
-
-
-@dataclass(frozen=True)
-class Timing:
+class Timing(Waveform):
     """Clock 0 takes the burst's first sample. `latencies` are the clocks of the other events."""
 
     cfo: float
     cfo_word: int
-    rows: list[Row]
-    events: dict[int, str]
     latencies: dict[str, int]
-
-    @property
-    def spans(self) -> list[range]:
-        """The clocks of each panel. Panels that would touch are one."""
-        spans: list[range] = []
-        for clock in sorted(self.events):
-            joins = spans and clock - _BEFORE <= spans[-1].stop
-            spans.append(range(spans.pop().start if joins else clock - _BEFORE, clock + _AFTER))
-        return spans
 
 
 def simulate_burst(design: Design) -> Timing:
@@ -75,7 +53,7 @@ def simulate_burst(design: Design) -> Timing:
         events[clock] = f"{events.get(clock, '')} {text}".strip()
     words = run.vectors.column("results", "cfo_word").tolist()
     ideal = round(cfo / estimator.fft_size / estimator.cfo_word.format.lsb)
-    return Timing(cfo, words[0] if words else ideal, _rows(run, clocks), events, latencies)
+    return Timing(_rows(run, clocks), events, cfo, words[0] if words else ideal, latencies)
 
 
 def _events(run: CoreRun) -> list[tuple[str, str, int, str]]:

@@ -137,6 +137,8 @@ def finding_bursts(args: Namespace, design: Design, notes: list[str]) -> Design:
 
     A note that says so joins `notes`.
     """
+    if design.chain != "burst":
+        return design
     is_told = args.starts or any(name.endswith("mode") for name in settings_of(args))
     can_detect = design.estimator_plan.repeats and not design.float_only
     if args.recording and design.framing.mode == "marker" and can_detect and not is_told:

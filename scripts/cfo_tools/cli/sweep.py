@@ -1,12 +1,14 @@
 """Measure loss and cost over every combination of some keys, and find the Pareto front.
 
 A KEY is any that --set takes. With * in it, it sets every word length that it matches.
-`ofdm-cfo ranges DESIGN` lists the nodes.
+`ofdm-cfo ranges DESIGN` lists the nodes. A stand-alone block is measured by its SQNR, angle
+error or SFDR.
 
 examples:
   ofdm-cfo sweep yu-su-a cfo_word=10:16
   ofdm-cfo sweep moose '*.angle=8:14' rounding=floor,half-up --snr=10,30
   ofdm-cfo sweep caf fft_width=7:14 twiddle_width=4,6,8 --snr=-6 --synth
+  ofdm-cfo sweep fft fft_width=12:18 --set size=1024
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace

@@ -11,7 +11,16 @@ from cfo_tools.chains import Description
 from cfo_vectors.testbench import templates
 
 # Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
-WAIVERS = ("WIDTH", "CASEOVERLAP", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME", "VARHIDDEN")
+# Some word lengths make a limit check constant.
+WAIVERS = (
+    "WIDTH",
+    "CASEOVERLAP",
+    "UNUSEDSIGNAL",
+    "PROCASSINIT",
+    "DECLFILENAME",
+    "VARHIDDEN",
+    "CMPCONST",
+)
 
 _PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 

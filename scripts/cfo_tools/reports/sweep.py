@@ -1,7 +1,8 @@
 """The report of `sweep`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cfo_tools.reports.figures import COLORS, new_figure, plain
@@ -26,13 +27,42 @@ LOSS_NOTE = (
 )
 
 
+@dataclass(frozen=True)
+class _Accuracy:
+    """How a sweep's accuracy is shown. The first of the `columns` is plotted."""
+
+    name: str
+    columns: Mapping[str, str]
+    places: int
+    note: str
+    signals: str
+    axis: Callable[[Any], object]
+
+    @classmethod
+    def of(cls, experiment: Mapping[str, Any]) -> "_Accuracy":
+        if "merit" not in experiment:
+            return cls("loss", LOSSES, 3, LOSS_NOTE, experiment_line(experiment), loss_axis)
+        merit, levels = experiment["merit"], ", ".join(f"{x:g}" for x in experiment["level_dbfs"])
+        name, unit = merit["label"], merit["unit"]
+        return cls(
+            name,
+            {merit["key"]: f"{name} {unit}"},
+            2 if unit == "dB" else 5,
+            f"The {name} is the worst over the levels.",
+            f"Signals at {levels} dBFS, seed {experiment['seed']}: {merit['method']}.",
+            lambda axes: axes.set(
+                ylabel=f"{name} ({unit})", yscale="linear" if unit == "dB" else "log"
+            ),
+        )
+
+
 def sweep_page(report: Mapping[str, Any]) -> Page:
-    points = report["points"]
+    points, accuracy = report["points"], _Accuracy.of(report["experiment"])
     names, front = list(points[0]["values"]), [n for n, p in enumerate(points) if p["pareto"]]
     rows = [
         [
             *map(str, p["values"].values()),
-            *(decimals(p[k]) for k in LOSSES),
+            *(decimals(p[k], accuracy.places) for k in accuracy.columns),
             *(p[k] for k in COSTS),
             "*" * p["pareto"],
         ]
@@ -40,14 +70,16 @@ def sweep_page(report: Mapping[str, Any]) -> Page:
     ]
     source = "Yosys and nextpnr" if report["cost"] == "synthesis" else "the quick model"
     lines = [
-        f"{len(front)} of {len(points)} designs are on the Pareto front of loss and LUTs.",
-        experiment_line(report["experiment"]),
+        f"{len(front)} of {len(points)} designs are on the Pareto front of {accuracy.name} "
+        "and LUTs.",
+        accuracy.signals,
         f"Costs are for ECP5, from {source}.",
         *(f"Left out, {_label(each['values'])}: {each['reason']}." for each in report["refused"]),
     ]
-    header = [*names, *LOSSES.values(), *COSTS.values(), "front"]
-    table = Section("Loss and cost", LOSS_NOTE, header, rows, lambda: _figure(points), front)
-    keys = [*LOSSES, *COSTS, "pareto"]
+    header = [*names, *accuracy.columns.values(), *COSTS.values(), "front"]
+    title = f"{accuracy.name[0].upper()}{accuracy.name[1:]} and cost"
+    table = Section(title, accuracy.note, header, rows, lambda: _figure(points, accuracy), front)
+    keys = [*accuracy.columns, *COSTS, "pareto"]
     full = ([*p["values"].values(), *(p[key] for key in keys)] for p in points)
     return Page(f"Sweep of {report['design']}", lines, [table], csv_table([*names, *keys], full))
 
@@ -62,8 +94,8 @@ def loss_axis(axes: Any) -> None:
     axes.set_ylabel("loss (dB)")
 
 
-def _figure(points: list[dict[str, Any]]) -> "Figure":
-    figure = new_figure(10, 7)
+def _figure(points: list[dict[str, Any]], accuracy: _Accuracy) -> "Figure":
+    figure, shown = new_figure(10, 7), next(iter(accuracy.columns))
     axes = figure.subplot_mosaic("ab;cc")
     first, *_ = points[0]["values"]
     lines = defaultdict(list)
@@ -72,7 +104,7 @@ def _figure(points: list[dict[str, Any]]) -> "Figure":
     numeric = all(isinstance(point["values"][first], int | float) for point in points)
     for label, line in lines.items():
         xs = [p["values"][first] if numeric else plain(str(p["values"][first])) for p in line]
-        for name, key in (("a", "loss_db"), ("b", "lut")):
+        for name, key in (("a", shown), ("b", "lut")):
             axes[name].plot(xs, [point[key] for point in line], "o-", label=plain(label))
             axes[name].set_xlabel(plain(first))
     if all(isinstance(point["values"][first], int) for point in points):
@@ -83,15 +115,15 @@ def _figure(points: list[dict[str, Any]]) -> "Figure":
     axes["b"].set_ylabel("LUT4")
 
     front = sorted((point for point in points if point["pareto"]), key=lambda point: point["lut"])
-    axes["c"].plot([p["lut"] for p in points], [p["loss_db"] for p in points], "o", c="#aaaaaa")
-    axes["c"].step([p["lut"] for p in front], [p["loss_db"] for p in front], "o-", where="post")
+    axes["c"].plot([p["lut"] for p in points], [p[shown] for p in points], "o", c="#aaaaaa")
+    axes["c"].step([p["lut"] for p in front], [p[shown] for p in front], "o-", where="post")
     for point in front[:: -(-len(front) // 16)]:
         text = plain(", ".join(map(str, point["values"].values())))
-        place = point["lut"], point["loss_db"]
+        place = point["lut"], point[shown]
         axes["c"].annotate(text, place, (4, 4), textcoords="offset points", fontsize=8)
     axes["c"].set(xlabel="LUT4", title="Pareto front")
-    loss_axis(axes["a"])
-    loss_axis(axes["c"])
+    accuracy.axis(axes["a"])
+    accuracy.axis(axes["c"])
     return figure
 
 

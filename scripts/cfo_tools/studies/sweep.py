@@ -9,6 +9,7 @@ from typing import Any
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.spec.design import Design, full_name
 from cfo_model.spec.errors import InputError
+from cfo_tools.chains import Study, tools_of
 from cfo_tools.reports.progress import progress
 from cfo_tools.studies.knobs import knobs_of, matching
 from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
@@ -41,9 +42,11 @@ def sweep(
     A name is any that `Design.replace` takes; one with `*` in it sets all the word lengths that
     it matches. The loss is the worst over the SNRs and levels. The cost is the quick model's, or
     with `synthesize` that of Yosys and nextpnr. Combinations that the plan refuses are listed.
+    A stand-alone block has its figure of merit in the place of the loss.
     """
     base = load_design(design)
-    Experiment.of(base, snr_db, level, conditions, trials)
+    study = tools_of(base).study or Study(Experiment.of, losses, worst)
+    study.experiment(base, snr_db, level, conditions, trials)
     grid = {name: list(dict.fromkeys(some)) for name, some in values.items()}
     count = math.prod(map(len, grid.values()))
     if not (grid and 1 <= count <= MAX_POINTS):
@@ -61,7 +64,7 @@ def sweep(
             variant = base.replace(settings)
             # Variants that differ only in their nodes share their signals and their float results.
             shared = base if all(name.startswith("nodes.") for name in settings) else variant
-            tasks.append((Experiment.of(shared, snr_db, level, conditions, trials), variant))
+            tasks.append((study.experiment(shared, snr_db, level, conditions, trials), variant))
             points.append({"values": named})
         except InputError as error:
             refused.append({"values": named, "reason": str(error)})
@@ -73,18 +76,19 @@ def sweep(
         Workers(jobs, scheduler, results) as workers,
         progress("sweep", 2 * len(tasks), unit="measurements", show=show_progress) as advance,
     ):
-        for point, result in zip(points, workers.map(losses, tasks), strict=True):
-            point |= worst(result)
+        for point, result in zip(points, workers.map(study.measure, tasks), strict=True):
+            point |= study.figures(result)
             advance(1)
         costs = workers.map(_real_cost if synthesize else quick_cost, designs)
         for point, cost in zip(points, costs, strict=True):
             point |= cost
             advance(1)
-    _mark_front(points)
+    experiment = tasks[0][0].settings()
+    _mark_front(points, **experiment.get("merit", {}))
     return {
         "version": VERSION,
         "design": base.name,
-        "experiment": tasks[0][0].settings(),
+        "experiment": experiment,
         "cost": "synthesis" if synthesize else "estimate",
         "points": points,
         "refused": refused,
@@ -102,9 +106,11 @@ def _real_cost(design: Design) -> dict[str, int]:
     return {name: value for name, value in figures.items() if value is not None}
 
 
-def _mark_front(points: list[dict[str, Any]]) -> None:
-    """A point is on the Pareto front if every point with no more LUTs loses more."""
-    least = math.inf
-    for point in sorted(points, key=lambda point: (point["lut"], point["loss_db"])):
-        point["pareto"] = point["loss_db"] < least
-        least = min(least, point["loss_db"])
+def _mark_front(
+    points: list[dict[str, Any]], key: str = "loss_db", lower_is_better: bool = True, **_: str
+) -> None:
+    """A point is on the Pareto front if every point with no more LUTs is less accurate."""
+    least, sign = math.inf, 1 if lower_is_better else -1
+    for point in sorted(points, key=lambda point: (point["lut"], sign * point[key])):
+        point["pareto"] = sign * point[key] < least
+        least = min(least, sign * point[key])

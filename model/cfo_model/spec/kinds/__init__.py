@@ -16,6 +16,11 @@ KINDS = [
     "differential",
     "lne",
     "semi-blind",
+    "fft",
+    "cordic",
+    "nco",
+    "correlator",
+    "argmax",
 ]
 
 
