@@ -6,6 +6,7 @@ from pathlib import Path
 
 import amaranth
 import pytest
+from amaranth.back import rtlil
 from amaranth.hdl import Module, Signal
 from amaranth.lib.memory import Memory
 
@@ -40,10 +41,10 @@ def adapter():
         )
 
 
-def circuit():
+def circuit(init=(3,)):
     """A module that has every kind of cell, and its ports."""
     m, a, total, o = Module(), Signal(4), Signal(4, init=5, name="total"), Signal(4)
-    m.submodules.ram = ram = Memory(shape=4, depth=4, init=[3])
+    m.submodules.ram = ram = Memory(shape=4, depth=4, init=init)
     write, now, later = ram.write_port(), ram.read_port(domain="comb"), ram.read_port()
     m.d.comb += [write.data.eq(a), write.en.eq(a[0]), o.eq(total)]
     with m.Switch(a), m.Case("1--0"):
@@ -80,6 +81,13 @@ def test_a_modules_registers_are_found_by_name():
     with adapter() as api:
         assert list(api.registers(m)) == ["total"]
         api.FlatNetlist(m, ports)
+
+
+@pytest.mark.parametrize(("init", "is_listed"), [((), False), ((3,), True)])
+def test_only_a_blank_rams_contents_are_left_out(init, is_listed):
+    m, ports = circuit(init)
+    with adapter() as api, api.without_ram_contents():
+        assert ("$meminit" in rtlil.convert(m, ports=list(ports.values()))) == is_listed
 
 
 def private_uses(source):
