@@ -14,8 +14,8 @@ from cfo_model.spec.environment import check_room
 from cfo_vectors import Stimulus, make_vectors
 from cfo_vectors.manifest import read_manifest
 
-_LONGEST_UNDER_COCOTB = 30_000
-"""Samples. The plain testbench is many times faster, but `verify` can reuse cocotb's build."""
+_LONGEST_UNDER_COCOTB = 100_000
+"""Clocks. The plain testbench is many times faster, but `verify` can reuse cocotb's build."""
 
 _LOG = "clocks.txt"
 _MONITOR = """\
@@ -35,7 +35,7 @@ def time_core(design: Design, stimulus: Stimulus, interval: int) -> CoreRun:
     """
     timing = design.plan.timing
     sim = choose(None, 2 * timing.latency + timing.flush)
-    if sim == "amaranth" or len(stimulus) <= _LONGEST_UNDER_COCOTB:
+    if sim == "amaranth" or len(stimulus) * interval + timing.flush <= _LONGEST_UNDER_COCOTB:
         return check_core(design, stimulus, sim=sim, steady=True, interval=interval)
     names = [stream.name for stream in design.plan.streams]
     writes = "".join(_WRITE.format(name=name, index=index) for index, name in enumerate(names))

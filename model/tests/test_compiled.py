@@ -4,6 +4,7 @@ import importlib.util
 import os
 import sys
 import tempfile
+from pathlib import Path
 
 import numba
 import pytest
@@ -64,3 +65,8 @@ def test_a_temporary_cache_that_others_can_write_to_is_not_used(tmp_path, monkey
     usual = user_cache("kind")
     usual.parent.chmod(0o777)
     assert user_cache("kind") != usual and user_cache("kind").is_dir()
+
+
+def test_no_kernel_uses_numba_s_own_cache():
+    sources = Path(__file__).parents[2].glob("*/cfo_*/**/*.py")
+    assert [path.name for path in sources if b"cache=True" in path.read_bytes()] == ["compiled.py"]

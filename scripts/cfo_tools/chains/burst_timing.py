@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfo_cosim.cores import CoreRun, check_core
-from cfo_cosim.simulators import choose
+from cfo_cosim.cores import CoreRun
+from cfo_cosim.timed import time_core
 from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_tools.chains.waveform import Row, Waveform
+from cfo_vectors import Stimulus
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,7 @@ class Timing(Waveform):
 
 
 def simulate_burst(design: Design) -> Timing:
-    """Hold the core to the model on a clean burst, and note when everything happened.
-
-    Every simulator gives the same clocks, Amaranth's own too, so the quickest one is used.
-    """
+    """Check the core against the model on a clean burst, and note when everything happened."""
     plan = BurstPlan.of(design)
     estimator, latency = plan.estimator, plan.timing.latency
     cfo = float(np.floor(estimator.cfo_range / 4) + 0.25 * min(estimator.cfo_range, 1))
@@ -38,14 +36,12 @@ def simulate_burst(design: Design) -> Timing:
         start = int(stream.starts[0])
         needed = start + latency // design.hardware.clocks_per_sample + estimator.burst.window
         padding = max(needed + 8 - len(stream.samples), 0)
-    run = check_core(
+    stimulus = Stimulus.of(
         design,
         np.pad(stream.samples, [(0, padding), (0, 0)]),
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
-        sim=choose(None, 2 * latency + plan.timing.flush),
-        steady=True,
-        interval=design.hardware.clocks_per_sample,
     )
+    run = time_core(design, stimulus, design.hardware.clocks_per_sample)
     clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
     events, latencies = {0: f"The burst's first sample, number {start}, enters."}, {}
     for name, stream_name, index, text in _events(run):
