@@ -29,6 +29,8 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
+from cfo_tools.checks import functional_check
+from cfo_tools.checks.doubts import doubts
 from cfo_tools.iq_order import POOR, is_better_swapped, swap_advice
 from cfo_tools.reports.progress import progress
 
@@ -97,10 +99,12 @@ def estimate(
     check_framing(recording, design)
     if corrected is not None and not design.corrector.enabled:
         raise InputError("the design gives no samples; add --set corrector.enabled=true")
-    doubts = []
+    warnings = []
     if recording.may_be_swapped and is_better_swapped(design, recording):
         recording = recording.swapped()
-        doubts.append("only I in the low half of each word finds the bursts; read as by --swap-iq")
+        warnings.append(
+            "only I in the low half of each word finds the bursts; read as by --swap-iq"
+        )
 
     kept = [np.zeros(0, ROW)]
     rejections: Counter[str] = Counter()
@@ -121,7 +125,8 @@ def estimate(
             writer.annotations = _annotations(design, bursts)
     is_poor = len(bursts) <= rejections.total() or np.median(bursts.quality) < POOR
     if is_poor and is_better_swapped(design, recording, near or 0):
-        doubts.append(swap_advice(design, recording))
+        warnings.append(swap_advice(design, recording))
+    warnings += [*functional_check(design).warnings, *doubts(design, recording, bursts)]
     clipping = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     return Estimates(
         design=design,
@@ -130,7 +135,7 @@ def estimate(
         rejected=rows[rows["reason"] != 0].view(np.recarray),
         reasons=run.reasons,
         rejections=rejections,
-        notes=[*recording.notes, *clipping, *map(WarningNote, doubts)],
+        notes=[*recording.notes, *clipping, *map(WarningNote, warnings)],
     )
 
 

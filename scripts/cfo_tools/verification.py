@@ -19,6 +19,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.trace import Trace
 from cfo_tools.chains import tools_of
+from cfo_tools.checks import FunctionalCheck, functional_check
 from cfo_tools.reports.progress import progress
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors, read_vectors
 from cfo_vectors.chains import traffic
@@ -53,6 +54,8 @@ class Verdict:
     seconds: float = 0.0
     differences: tuple[str, ...] = ()
     waveform: Path | None = None
+    functional: FunctionalCheck
+    """Whether the design itself reads known signals correctly. It does not affect `passed`."""
 
     @property
     def passed(self) -> bool:
@@ -118,6 +121,7 @@ def verify(
         bench="amaranth" if sim == "amaranth" else "plain" if is_long else "cocotb",
         samples=source.length,
         results=0,
+        functional=functional_check(design),
     )
     run = _Run(design, sim, seed, rtl, top, Path(out) if out else None, show_progress, verdict)
     try:

@@ -137,7 +137,7 @@ def test_swapped_i_and_q_get_a_warning(command, capsys):
     write_recording("swapped.ci16", 1j * late.conj(), rate=20e6)
     write_recording("tone.ci16", tone(1000, 0.07, -10), rate=20e6)
     assert main(["estimate", "wifi", "swapped.ci16"]) == 0
-    assert re.fullmatch("warning: .*give --swap-iq\n", capsys.readouterr().err)
+    assert re.search("^warning: .*give --swap-iq$", capsys.readouterr().err, re.M)
     assert (
         "leave out --swap-iq" in command("estimate", "wifi", "right.ci16", "--swap-iq")["notes"][0]
     )

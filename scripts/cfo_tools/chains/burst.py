@@ -30,7 +30,6 @@ def describe(design: Design) -> Description:
         formats={"sample format": str(design.sample), "cfo_word format": str(word)},
         hertz_per_lsb=word.lsb * design.signal.sample_rate,
         files={"training.csv": _table(sent)} if sent else {},
-        warnings=(sent.warning,) if sent and sent.warning else (),
     )
 
 

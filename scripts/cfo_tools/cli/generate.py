@@ -20,6 +20,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cfo_cosim.verdict import Mismatch
+from cfo_model.recordings import WarningNote
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli import options, values
 from cfo_tools.reports.progress import elapsed
@@ -74,7 +75,7 @@ def _generate(args: Namespace) -> int:
         show_progress=True,
     )
     options.print_notes(recording.notes if recording is not None else [])
-    options.print_notes(made.warnings)
+    options.print_notes(map(WarningNote, made.warnings))
     if args.json:
         options.print_json({"folder": args.out} | asdict(made))
         return 0

@@ -26,7 +26,7 @@ from typing import TYPE_CHECKING, Any
 
 from cfo_cosim.simulators import SIMULATORS
 from cfo_model.designs import load_design, presets
-from cfo_model.recordings import ReadOptions, Recording
+from cfo_model.recordings import ReadOptions, Recording, WarningNote
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
@@ -118,6 +118,7 @@ def run(args: Namespace) -> int:
                 )
             options.print_notes(subject.notes)
             options.print_notes(subject.recording.notes if subject.recording else [])
+            options.print_notes(map(WarningNote, verdict.functional.warnings))
             command = _command(args, subject, verdict)
             reports.append(asdict(verdict) | {"passed": verdict.passed, "command": command})
             cases.append(_case(verdict, command))
@@ -179,6 +180,8 @@ def _case(verdict: "Verdict", command: str) -> Case:
             *[f"waveform: {verdict.waveform}"] * bool(verdict.waveform),
         ]
         failure.append(f"repeat with: {command}")
+    check = verdict.functional
+    lines.append(f"functional check {check.summary if check.passed else 'FAILED; see the warning'}")
     lines += [*failure, *[_NOT_SIMULATED] * (verdict.bench == "amaranth")]
     return Case(verdict.design, name, verdict.seconds, failure, "\n      ".join(lines))
 

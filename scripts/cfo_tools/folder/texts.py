@@ -8,6 +8,7 @@ from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import JITTER, Bus, Field, ports
 from cfo_rtl.top import latency
 from cfo_tools.chains import Description
+from cfo_tools.checks import functional_check
 from cfo_vectors.testbench import templates
 
 # Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
@@ -67,6 +68,7 @@ def texts(design: Design, verilog: str, description: Description) -> dict[str, s
         "latency": latency(design),
         "flush": design.plan.timing.flush,
         "jitter": JITTER,
+        "functional": functional_check(design),
         "title": description.title,
         "files": description.files,
         **description.facts,

@@ -11,6 +11,7 @@ from cfo_model.recordings import Recording, open_recording
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
 from cfo_tools.chains import Description, tools_of
+from cfo_tools.checks import functional_check
 from cfo_tools.files import Name, new_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
@@ -71,7 +72,7 @@ def generate(
         with elapsed("step 3 of 3, the vectors", show=show_progress):
             summary = fill(folder, design, description, chunks, nodes=nodes)
         samples, results = _counts(folder)
-    warnings = list(description.warnings)
+    warnings = [*functional_check(design).warnings, *description.warnings]
     if not results:
         warnings.append("the vectors hold no burst or lock, so the testbench checks no result")
     return Generated(module, list(summary.sha256), samples, results, summary.latency, warnings)

@@ -1,0 +1,83 @@
+"""Signs that the offsets read from a recording are wrong, whatever their quality says."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cfo_model.estimate import FloatEstimate, wrapped
+from cfo_model.iq import Ints
+from cfo_model.recordings import Recording
+from cfo_model.reference import estimate_floats
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import InputError
+from cfo_model.spec.estimator import QUALITY
+from cfo_tools.checks.burst import on_noise
+
+_TRIED = 8
+"""The bursts on which another search is tried."""
+
+_BETTER = 1.03
+"""A gain in mean quality that is more than rounding gives."""
+
+
+def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) -> Iterator[str]:
+    """A sentence for each. `bursts` are the rows of `estimate`."""
+    if not len(bursts) or design.estimator_plan.users > 1:
+        return
+    plan, count, hertz = design.estimator_plan, len(bursts), design.subcarrier_spacing
+    period = plan.fft_size / 2 if plan.known_symbol else plan.cfo_range
+    apart = np.abs(wrapped(bursts.cfo - bursts.float_cfo, period))
+    if np.any(differs := apart >= min(0.5, plan.cfo_range / 2)):
+        first = bursts[differs][0]
+        yield (
+            f"fixed point and float disagree on {differs.sum()} of {count} bursts, such as "
+            f"{first.cfo * hertz:+,.0f} Hz against {first.float_cfo * hertz:+,.0f} Hz at sample "
+            f"{first.start}: two offsets fit about equally well, or a word length is too short"
+        )
+    if design.framing.mode != "detector" and not design.float_only:
+        floor = max((burst.quality for burst in on_noise(design)), default=-1) * QUALITY.lsb
+        if weak := int(np.sum(bursts.quality <= floor)):
+            yield (
+                f"{weak} of {count} bursts have a quality that noise also gives, {floor:.2f} or "
+                "less, so their offsets may mean nothing; check the starts and the training"
+            )
+    if plan.known_symbol and design.framing.mode != "detector":
+        yield from _better_matches(design, recording)
+
+
+def _better_matches(design: Design, recording: Recording) -> Iterator[str]:
+    """Search the same frames in float over the whole range, and for the other sequences."""
+    frame = design.estimator_plan.frame
+    firsts = recording.starts + frame.offset
+    if design.framing.mode == "framed":
+        firsts = np.arange(0, recording.length, frame.length)
+    firsts = firsts[np.linspace(0, len(firsts) - 1, min(len(firsts), _TRIED)).astype(int)]
+    own = _estimate(design, recording, firsts)
+    if own.quality is None:
+        return
+    best, advice = _BETTER * own.quality.mean(), None
+    for words, settings in _alternatives(design):
+        with suppress(InputError):
+            other = _estimate(design.replace(settings), recording, firsts)
+            if other.quality is not None and other.quality.mean() > best:
+                best, hertz = other.quality.mean(), np.median(other.cfo) * design.subcarrier_spacing
+                advice = f"{words} the signal matches better, at {hertz:+,.0f} Hz"
+    if advice:
+        yield f"{advice}: quality {best:.2f} against {own.quality.mean():.2f}"
+
+
+def _alternatives(design: Design) -> Iterator[tuple[str, dict[str, Any]]]:
+    plan = design.estimator_plan
+    any_spacing = {"hardware.marker_spacing": None, "hardware.ports": "axis"}
+    if plan.cfo_range < plan.fft_size / 2:
+        yield "without the limit estimator.search", any_spacing | {"estimator.search": None}
+    if design.training.source in ("lte-pss", "nr-pss"):
+        for other in {0, 1, 2} - {design.training.n_id2}:
+            yield f"with training.n_id2 = {other}", {"training.n_id2": other}
+
+
+def _estimate(design: Design, recording: Recording, firsts: Ints) -> FloatEstimate:
+    with np.errstate(all="ignore"):
+        return estimate_floats(design, recording.frames(firsts, design.estimator_plan.frame.length))
