@@ -3,7 +3,7 @@
 import pytest
 
 from cfo_cosim import timed
-from cfo_model import load_design, make_recording
+from cfo_model import InputError, load_design, make_recording
 from cfo_vectors import Stimulus
 
 
@@ -26,3 +26,16 @@ def test_the_plain_testbench_gives_cocotb_s_clocks(settings, monkeypatch):
     assert nodes and all(under_cocotb.values())
     monkeypatch.setattr(timed, "_LONGEST_UNDER_COCOTB", 0)
     assert clocks() == (0, under_cocotb)
+
+
+def test_a_long_run_reports_its_progress(monkeypatch):
+    monkeypatch.setattr(timed, "_LONGEST_UNDER_COCOTB", 0)
+    design, reports = load_design("moose"), []
+    timed.time_core(design, Stimulus.of(design, [0j] * 50), 100, reports.append)
+    assert reports[1].startswith("41 of 50 samples")
+
+
+def test_a_run_of_hours_is_refused():
+    design = load_design("moose")
+    with pytest.raises(InputError, match="lower clocks_per_sample"):
+        timed.time_core(design, Stimulus.of(design, [0j] * 20_000), 65536)

@@ -183,3 +183,4 @@ def test_a_long_step_shows_its_name_and_a_short_one_does_not(capsys, monkeypatch
     assert main(["generate", "moose", "a.ci16", "--start", "100", "--out", "core"]) == 0
     errors = capsys.readouterr().err
     assert "step 2 of 3, the datasheet's simulation" in errors and "quick" not in errors
+    assert " clocks on icarus" in errors

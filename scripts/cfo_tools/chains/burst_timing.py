@@ -10,6 +10,7 @@ from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_tools.chains.waveform import Row, Waveform
+from cfo_tools.reports.progress import detail
 from cfo_vectors import Stimulus
 
 
@@ -41,7 +42,7 @@ def simulate_burst(design: Design) -> Timing:
         np.pad(stream.samples, [(0, padding), (0, 0)]),
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
     )
-    run = time_core(design, stimulus, design.hardware.clocks_per_sample)
+    run = time_core(design, stimulus, design.hardware.clocks_per_sample, detail)
     clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
     events, latencies = {0: f"The burst's first sample, number {start}, enters."}, {}
     for name, stream_name, index, text in _events(run):

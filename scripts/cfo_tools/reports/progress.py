@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _LOG_SECONDS = 10.0
+_details: list[str] = []
+"""How far each open `elapsed` step has come, the innermost last."""
 
 
 @contextmanager
@@ -43,13 +45,15 @@ def progress(
 
 @contextmanager
 def elapsed(label: str, *, show: bool = True) -> Iterator[None]:
-    """For a step whose work cannot be counted: its name and its time so far, every ten seconds."""
+    """Print the name of a long step, its time so far and its `detail`, every ten seconds."""
     began, ended = time.monotonic(), threading.Event()
 
     def report() -> None:
         while show and not ended.wait(_LOG_SECONDS):
-            print(f"{label}: {time.monotonic() - began:.0f} s", file=sys.stderr, flush=True)
+            seconds = time.monotonic() - began
+            print(f"{label}: {seconds:.0f} s{_details[-1]}", file=sys.stderr, flush=True)
 
+    _details.append("")
     reporter = threading.Thread(target=report, daemon=True)
     reporter.start()
     try:
@@ -57,3 +61,10 @@ def elapsed(label: str, *, show: bool = True) -> Iterator[None]:
     finally:
         ended.set()
         reporter.join()
+        _details.pop()
+
+
+def detail(text: str) -> None:
+    """Say how far the current `elapsed` step has come, if there is one."""
+    if _details:
+        _details[-1] = f", {text}"
