@@ -24,6 +24,7 @@ def assert_never_stalled(design, run):
     [
         ("schmidl-cox", {}, "icarus"),
         ("cyclic-prefix", {"clocks_per_sample": 4}, "icarus"),
+        ("moose", {"clocks_per_sample": 4, "antennas": 3, "combine": True}, "icarus"),
         pytest.param("wifi", {}, "verilator", marks=slow),
         pytest.param("wifi", {"clocks_per_sample": 16}, "verilator", marks=slow),
     ],
@@ -31,6 +32,7 @@ def assert_never_stalled(design, run):
 def test_keeps_up_with_candidates_that_come_as_often_as_they_can(name, settings, sim):
     design = load_design(name, {"mode": "detector"} | settings)
     samples = tone(design.plan.spacing * (40 if sim == "verilator" else 7), 0.25)
+    samples = samples.repeat(design.signal.antennas, axis=1)
     assert_never_stalled(design, check_core(design, samples, sim=sim, steady=True))
 
 
@@ -90,7 +92,7 @@ def test_random_stages(seed):
         "overflow": str(rng.choice(["saturate", "wrap"])),
     }
     if settings["mode"] == "detector":
-        settings["detector.dc_block"] = "fxp-s8/7"
+        settings |= {"detector.dc_block": "fxp-s8/7", "antennas": 1 + seed // 2, "combine": True}
     design = load_design(str(rng.choice(["schmidl-cox", "cyclic-prefix", "repetitive"])), settings)
     stream = make_recording(design, rng, 4, level=-7, symbols=1, gap=(0, 60))
     hold = np.repeat(rng.random(len(stream.samples)) < 0.2, 25)[: len(stream.samples)]
@@ -110,8 +112,17 @@ def test_random_stages(seed):
             marks=slow,
         ),
         pytest.param({"clocks_per_sample": 10}, marks=slow),
+        pytest.param(
+            {
+                "antennas": 3,
+                "mode": "marker",
+                "search.power": "fxp-u8/2",
+                "fine.centered": "fxp-s9/11",
+            },
+            marks=slow,
+        ),
     ],
-    ids=["preset", "marker", "narrowed", "shared"],
+    ids=["preset", "marker", "narrowed", "shared", "antennas"],
 )
 def test_the_preamble_estimator_and_its_schedule(settings):
     design = load_design("wifi", settings)

@@ -144,14 +144,15 @@ def test_the_compiled_detector_gives_the_same_bits(seed, monkeypatch):
     if seed % 3:
         width = int(rng.integers(5, 20))
         settings["detector.dc_block"] = f"fxp-s{width}/{width - rng.integers(0, 3)}"
+    settings |= {"antennas": 1 + seed // 2 % 4, "combine": seed % 5 != 3}
     design = load_design(["wifi", "cyclic-prefix"][seed % 2], settings)
-    samples = IQ.quantize(make_recording(design, rng, 6, level=-10).samples[:, 0], design.sample)
+    samples = IQ.quantize(make_recording(design, rng, 6, level=-10).samples, design.sample)
     hold, outcomes = np.arange(len(samples)) % 900 > 700, []
     for compiled_from, size in [(len(samples) + 1, len(samples)), (0, 333)]:
         monkeypatch.setattr("cfo_model.stages.detector.COMPILED_FROM", compiled_from)
         detector = Detector(design.plan.detector, trace := Trace())
         chunks = [slice(at, at + size) for at in range(0, len(samples), size)]
-        scans = [detector.push(samples[chunk, None], None, hold[chunk]) for chunk in chunks]
+        scans = [detector.push(samples[chunk], None, hold[chunk]) for chunk in chunks]
         rests = np.concatenate([scan.rests for scan in scans]).tolist()
         outcomes.append(([c for scan in scans for c in scan.candidates], rests, trace.overflows))
     assert outcomes[0][0]

@@ -82,7 +82,9 @@ def test_repeat_angle_ignores_dc_and_level(level):
     spans = np.tile(block, 3) * np.exp(2j * np.pi * turns[:, None] * np.arange(192) / 64)
     spans[-1] = np.exp(2j * np.pi * rng.random(192))
     spans = IQ.quantize(level * spans + 0.3 - 0.2j, format)
-    angle, repeats = repeat_angle(spans, rng.integers(0, 8, 50), plan, Trace(record=True))
+    angle, repeats = repeat_angle(
+        spans[..., None], rng.integers(0, 8, 50), plan, Trace(record=True)
+    )
     assert np.abs(angle / 2**16 - turns)[:-1].max() < 1e-4 + 2e-6 / level
     assert repeats.tolist() == [True] * 49 + [False]
 

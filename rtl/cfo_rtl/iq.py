@@ -1,6 +1,6 @@
 """Complex values in hardware, and the stream shapes that blocks share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,11 @@ def shape(format: Format) -> Shape:
 def iq_layout(format: Format) -> data.StructLayout:
     """The layout of a complex word: I above Q."""
     return data.StructLayout({"im": shape(format), "re": shape(format)})
+
+
+def antennas_layout(format: Format, antennas: int) -> Any:
+    """A complex word for each antenna; the word itself if there is one. `IQ.lanes` reads either."""
+    return iq_layout(format) if antennas == 1 else data.ArrayLayout(iq_layout(format), antennas)
 
 
 def node_shape(node: Node) -> Any:
@@ -42,6 +47,12 @@ class IQ:
     def of(cls, view: Any) -> "IQ":
         """The parts of anything that has an `re` and an `im`."""
         return cls(view.re, view.im)
+
+    @classmethod
+    def lanes(cls, view: Any) -> list["IQ"]:
+        """The words of an array, or a single word as a list."""
+        is_array = isinstance(view.shape(), data.ArrayLayout)
+        return [cls.of(lane) for lane in (view if is_array else [view])]
 
     @classmethod
     def signal(cls, format: Format, name: str) -> "IQ":
@@ -68,3 +79,8 @@ class IQ:
 
     def __sub__(self, other: Any) -> "IQ":
         return IQ(self.re - other.re, self.im - other.im)
+
+
+def pack(lanes: Iterable[IQ]) -> Value:
+    """Complex words side by side, the first lowest."""
+    return Cat(lane.packed() for lane in lanes)

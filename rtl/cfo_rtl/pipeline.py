@@ -151,6 +151,14 @@ def join(**fields: Pipe) -> Pipe:
     return combine(lambda *values: dict(zip(fields, values, strict=True)), *fields.values())
 
 
+def adder_tree(*pipes: Pipe) -> Pipe:
+    """The sum of real or complex branches, with a register after each level of adders."""
+    while len(pipes) > 1:
+        pairs = [pipes[first : first + 2] for first in range(0, len(pipes), 2)]
+        pipes = tuple(sum(pair[1:], pair[0]).register(name="added") for pair in pairs)
+    return pipes[0]
+
+
 def _not_negative(clocks: int) -> int:
     if clocks < 0:
         raise ValueError(f"a value cannot be delayed by {clocks} clocks")

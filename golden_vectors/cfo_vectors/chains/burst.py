@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _CLOCKS = 120_000
 def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     """An estimator that takes very long over a frame gets only some of the cases."""
     maker = Maker(design, seed)
-    *cases, last = *_bursts(maker), *_no_bursts(maker), *_endings(maker)
+    *cases, last = *_bursts(maker), *_antennas(maker), *_no_bursts(maker), *_endings(maker)
     stride = min(1 + len(cases) * maker.plan.estimator.schedule.interval // _CLOCKS, 8)
     opening = [case for case in cases[::stride] if not case.last.any()]
     endings = cases[::stride][len(opening) :]
@@ -86,6 +87,24 @@ def _bursts(maker: Maker) -> Iterator[Stimulus]:
     yield replace(
         twice, start=twice.start | np.roll(twice.start, third), hold=np.arange(len(twice)) < 9
     )
+
+
+def _antennas(maker: Maker) -> Iterator[Stimulus]:
+    """Where the detector or the search combines antennas: bursts that differ between them."""
+    plan, antennas = maker.plan, np.arange(maker.plan.source.antennas)
+    searched = plan.estimator.antennas if plan.estimator.known_symbol else 1
+    if max(searched, plan.detector.antennas if plan.detector else 1) == 1:
+        return
+
+    def received(gains: Any, added: Any = 0, **link: Any) -> Stimulus:
+        burst = maker.burst(**link)
+        values = burst.samples.to_complex(maker.design.sample)
+        return maker.piece(values * gains + added, burst.start)
+
+    for strong in antennas:  # The others fade by 40 dB.
+        yield received(np.where(antennas == strong, 1, 0.01), channel="ra6")
+    yield received(1j**antennas, 0.4 * (-1j) ** antennas, level=-24)  # Each has its own DC.
+    yield received(np.where(antennas == antennas[-1], 8, 1))  # The last one clips.
 
 
 def _no_bursts(maker: Maker) -> Iterator[Stimulus]:

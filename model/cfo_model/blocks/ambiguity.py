@@ -30,9 +30,12 @@ class Peak:
 
 
 def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
-    """Search windows of shape (count, N): in numpy, until loading the compiled kernel would pay."""
+    """Search windows of shape (count, N) or (count, N, antennas).
+
+    It runs in numpy until loading the compiled kernel would pay.
+    """
     global _points_searched
-    _points_searched += len(samples) * plan.surface.despread.points
+    _points_searched += len(samples) * len(plan.surfaces) * plan.surface.despread.points
     if _points_searched > LOADING_POINTS and not trace.recording:
         return compiled_ambiguity(samples, plan, trace)
     return numpy_ambiguity(samples, plan, trace)
@@ -40,7 +43,12 @@ def ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
 
 def numpy_ambiguity(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> Peak:
     """The search, block by block."""
-    power, energy = surface(samples, plan.surface, trace)
+    samples = samples.reshape(len(samples), plan.surface.despread.length, len(plan.surfaces))
+    power, energy = surface(samples[..., 0], plan.surface, trace)
+    if others := plan.surfaces[1:]:
+        for antenna, other in enumerate(others, 1):
+            power = power + surface(samples[..., antenna], other, trace)[0]
+        power = trace.cast(plan.power, power)
     searched = power[..., plan.places]
     sums = window_sum(searched, plan.sums, trace)
     found = argmax(

@@ -22,6 +22,7 @@ from cfo_model.blocks.fft_kernel import (
 from cfo_model.compiled import kernel
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
+from cfo_model.spec.blocks.surface import SurfacePlan
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node
 from cfo_model.trace import Trace
@@ -41,15 +42,17 @@ def fits(plan: AmbiguityPlan) -> bool:
     exact = [despread.source, despread.product.source, *(stage.sum.source for stage in stages)]
     tables = [stage.rotation.twiddle.node.format for stage in stages if stage.rotation]
     words = [*exact, *tables, despread.replica.node.format]
-    for node in _nodes(plan)[:-1]:
+    for node in _nodes(plan.surface)[:-1]:
         words += [node.format, Format.holding(*node.rounded_bounds), Format(node.shift, 0)]
     ranks = plan.metric.width + _ROW_BITS < 63 and despread.delays <= 1 << _ROW_BITS
     return ranks and despread.points <= _MAX_POINTS and all(word.width <= 30 for word in words)
 
 
 def search(samples: IQ, plan: AmbiguityPlan, trace: Trace) -> dict[str, Ints]:
-    """Each of `FIELDS` for windows of shape (count, N). Overflows are counted on the trace."""
-    nodes, count = _nodes(plan), len(samples)
+    """Each of `FIELDS` for the windows. Overflows are counted on the trace."""
+    nodes = [node for surface in plan.surfaces for node in _nodes(surface)]
+    count, shape = len(samples), (plan.surface.despread.length, len(plan.surfaces))
+    samples = samples.reshape(count, *shape)
     groups = -(-count // LANES)
     found = np.empty((len(FIELDS), groups * LANES), np.int64)
     overflows = np.zeros((groups, len(nodes), LANES), np.int64)
@@ -67,15 +70,15 @@ def _constants(plan: AmbiguityPlan) -> tuple[Words, Words, Ints, Ints, tuple[int
     despread = plan.surface.despread
     twiddles = twiddle_tables(plan.surface.fft)
     replica = np.stack([despread.replica.re, despread.replica.im], axis=1).astype(np.int32)
-    rules = np.array([cast_rule(node) for node in _nodes(plan)])
+    rules = np.array([cast_rule(node) for node in _nodes(plan.surface)])
     sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows
     kept = despread.delays if plan.first else plan.sums.window
     return replica, twiddles, rules, plan.places, (*sizes, plan.slack, kept)
 
 
-def _nodes(plan: AmbiguityPlan) -> list[Node]:
+def _nodes(plan: SurfacePlan) -> list[Node]:
     """The nodes that drop bits, in dataflow order."""
-    return [plan.surface.despread.product, *fft_nodes(plan.surface.fft), plan.surface.power]
+    return [plan.despread.product, *fft_nodes(plan.fft), plan.power]
 
 
 @_kernel
@@ -90,27 +93,36 @@ def _search(
     found: Ints,
     overflows: Ints,
 ) -> None:
-    (count, length), (size, delays, window, energy_rows, slack, kept) = re.shape, sizes
-    samples = aligned(length * WORD, np.int32)
+    count, length, antennas = re.shape
+    size, delays, window, energy_rows, slack, kept = sizes
+    samples = aligned(antennas * length * WORD, np.int32).reshape(antennas, -1)
+    further = aligned(size * LANES, np.int64)
     words, spare = aligned(size * WORD, np.int32), aligned(size * WORD, np.int32)
     powers = aligned(kept * size * LANES, np.int64).reshape(kept, -1)  # A ring of rows.
     sums, best = aligned(size * LANES, np.int64), aligned(size * LANES, np.int64)
     samples[:] = 0
     for group in range(len(overflows)):
-        first, counts = group * LANES, overflows[group]
-        for lane in range(min(LANES, count - first)):
-            for n in range(length):
-                samples[n * WORD + lane] = re[first + lane, n]
-                samples[n * WORD + LANES + lane] = im[first + lane, n]
+        first = group * LANES
+        for antenna in range(antennas):
+            for lane in range(min(LANES, count - first)):
+                for n in range(length):
+                    samples[antenna, n * WORD + lane] = re[first + lane, n, antenna]
+                    samples[antenna, n * WORD + LANES + lane] = im[first + lane, n, antenna]
         energy = np.zeros(LANES, np.int64)
         sums[:], best[:] = 0, -1
 
         for delay in range(delays):
-            _despread(samples, replica, delay, words, rules[0])
-            limit(words, rules[0], counts[0])
-            words, spare = transform(words, spare, twiddles, rules, counts)
-            _square(words, powers[delay % kept], rules[-1], energy, int(delay < energy_rows))
-            limit(powers[delay % kept], rules[-1], counts[-1])
+            total = powers[delay % kept]
+            for antenna in range(antennas):
+                counts = overflows[group, antenna * len(rules) : (antenna + 1) * len(rules)]
+                row = further if antenna else total
+                _despread(samples[antenna], replica, delay, words, rules[0])
+                limit(words, rules[0], counts[0])
+                words, spare = transform(words, spare, twiddles, rules, counts)
+                _square(words, row, rules[-1], energy, int(delay < energy_rows and not antenna))
+                limit(row, rules[-1], counts[-1])
+                for n in range(len(row) if antenna else 0):
+                    total[n] += row[n]
             _slide(powers, delay, window, sums, best)
 
         for lane in range(LANES):

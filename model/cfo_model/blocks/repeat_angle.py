@@ -12,14 +12,17 @@ from cfo_model.trace import Trace
 
 
 def repeat_angle(spans: IQ, delay: Ints, plan: RepeatAnglePlan, trace: Trace) -> tuple[Ints, Flags]:
-    """The angle of r in each span of shape (count, span), and whether |r| ≥ Φ/2.
+    """The angle of r in each span of shape (count, span, antennas), and whether |r| ≥ Φ/2.
 
     Each window loses its own mean. A subcarrier that the offset puts on DC is then taken off
     both alike, so the angle has no bias.
     """
     places = delay[:, None, None] + np.arange(plan.center.length)[:, None] + [0, plan.lag]
     pairs = spans[np.arange(len(spans))[:, None, None], places]
-    parts = center(np.concatenate([pairs.re, pairs.im], axis=-1), plan.center, trace)
+    lanes = np.concatenate([pairs.re, pairs.im], axis=2)
+    parts = np.concatenate(
+        [center(lanes[..., antenna], each, trace) for antenna, each in enumerate(plan.centers)], 1
+    )
     early, late = IQ(parts[..., 0], parts[..., 2]), IQ(parts[..., 1], parts[..., 3])
     correlation = trace.cast(plan.correlation, (late * early.conj()).sum(axis=1))
     energy = trace.cast(plan.energy, (early.power() + late.power()).sum(axis=1) >> 1)

@@ -17,17 +17,16 @@ from cfo_model.trace import Trace
 
 
 def estimate(frames: IQ, plan: PreamblePlan, trace: Trace, coarse: Ints | None = None) -> Estimate:
-    """Estimate frames of shape (count, length, 1)."""
-    samples = frames[..., 0]
+    """Estimate frames of shape (count, length, antennas)."""
     if plan.own_coarse:
         on_time = np.zeros(len(frames), np.int64)
-        coarse, _ = repeat_angle(samples[:, plan.coarse_at :], on_time, plan.own_coarse, trace)
+        coarse, _ = repeat_angle(frames[:, plan.coarse_at :], on_time, plan.own_coarse, trace)
     assert coarse is not None
     coarse = trace.cast(plan.coarse_word, coarse)
 
     peak, energy = _search(frames[:, plan.window_at :][:, : plan.fft_size], coarse, plan, trace)
     assert peak.first is not None and peak.second_peak is not None
-    fine, repeats = repeat_angle(samples[:, plan.fine_at :], peak.first, plan.fine, trace)
+    fine, repeats = repeat_angle(frames[:, plan.fine_at :], peak.first, plan.fine, trace)
     stands_out = peak.metric >= peak.second_peak * plan.margin >> MARGIN_BITS
     return Estimate(
         cfo_word=trace.cast(plan.cfo_word, _join(coarse, peak.bin, fine, plan)),
@@ -39,10 +38,14 @@ def estimate(frames: IQ, plan: PreamblePlan, trace: Trace, coarse: Ints | None =
 
 def _search(windows: IQ, coarse: Ints, plan: PreamblePlan, trace: Trace) -> tuple[Peak, Ints]:
     """Take DC and the coarse offset off the known symbol's window, and search what is left."""
-    scaled = frame_scale(center(windows, plan.center, trace)[..., 0], plan.scale, trace)
+    centered = [center(windows[..., n, None], each, trace) for n, each in enumerate(plan.centers)]
+    interleaved = IQ.concatenate(centered, axis=2).reshape(
+        len(windows), plan.fft_size * plan.antennas
+    )
+    scaled = frame_scale(interleaved, plan.scale, trace)
     energy = trace.cast(plan.energy, scaled.power().sum(axis=1))
     phase = ramp(coarse, plan.fft_size, plan.nco, trace)
-    rotated = mix(scaled[..., None], phase, plan.rotator, trace)[..., 0]
+    rotated = mix(scaled.reshape(*windows.shape), phase, plan.rotator, trace)
     return ambiguity(rotated, plan.search, trace), energy
 
 

@@ -71,8 +71,13 @@ def search(
     within: float | None = None,
     slack: int = 1,
 ) -> FloatPeak:
-    """Maximise M(k, v) for samples of shape (count, N), over offsets up to ±`within`."""
+    """Maximise M(k, v) over offsets up to ±`within`, for samples of shape (count, N).
+
+    With the shape (count, antennas, N), the antennas' powers are added.
+    """
     power, offsets = surface(samples, replica, delays, step=step, pad=pad)
+    if samples.ndim == 3:
+        power = power.sum(axis=1)
     metrics, each = window_sums(power, window), np.arange(len(samples))
     by_bin = metrics.max(axis=1)
     if within is not None:

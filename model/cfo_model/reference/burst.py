@@ -29,7 +29,7 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
     if mode == "detector":
         core = BurstPlan.of(design)
         assert core.detector
-        peaks, cycles = detect(stream[:, 0], design)
+        peaks, cycles = detect(stream, design)
         firsts = peaks - core.detector.repeats.peak + frame.offset
         coarse = cycles * plan.fft_size if core.estimator.coarse else None
     elif mode == "marker":

@@ -30,13 +30,14 @@ def correlate(samples: Complexes, repeats: Repeats) -> tuple[Complexes, Reals]:
 
 
 def detect(samples: Complexes, design: Design) -> tuple[Ints, Reals]:
-    """The peaks of |P| - threshold·Φ in a whole stream, and P's cycles per sample at each."""
+    """The peaks of |P| - threshold·Φ in a stream (n, antennas), and P's cycles per sample there."""
     core, keys = BurstPlan.of(design), design.detector
     plan = core.detector
     assert plan
     repeats = plan.repeats
-    padded = np.pad(samples, (0, core.framing.flush + 1))
-    correlation, energy = correlate(block_dc(padded, keys.dc_shift), repeats)
+    padded = np.pad(samples.T[: plan.antennas], [(0, 0), (0, core.framing.flush + 1)])
+    sums = [correlate(block_dc(antenna, keys.dc_shift), repeats) for antenna in padded]
+    correlation, energy = (np.mean(each, axis=0) for each in zip(*sums, strict=True))
     metric = np.abs(correlation) - keys.threshold * energy
     floor = max(keys.power_floor, _SILENCE) * repeats.window * repeats.symbols
 

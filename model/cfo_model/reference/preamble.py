@@ -11,14 +11,14 @@ from cfo_model.spec.kinds.preamble import PreamblePlan, crowding
 
 
 def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None) -> FloatEstimate:
-    """Estimate frames of shape (count, length, 1). `coarse` is in subcarriers."""
-    samples, keys, size = frames[..., 0], plan.keys, plan.fft_size
+    """Estimate frames of shape (count, length, antennas). `coarse` is in subcarriers."""
+    keys, size = plan.keys, plan.fft_size
     if plan.own_coarse:
-        opens = np.full(len(samples), plan.coarse_at)
-        coarse = _turns(samples, opens, plan.own_coarse)[0] * plan.step
+        opens = np.full(len(frames), plan.coarse_at)
+        coarse = _turns(frames, opens, plan.own_coarse)[0] * plan.step
     assert coarse is not None
 
-    window = search_window(samples, plan, coarse)
+    window = _search_window(frames, plan, coarse)
     peak = search(
         window,
         plan.symbol,
@@ -27,10 +27,10 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
         step=plan.step,
         within=keys.search,
     )
-    turns, repeats = _turns(samples, plan.fine_at + peak.first, plan.fine)
+    turns, repeats = _turns(frames, plan.fine_at + peak.first, plan.fine)
     guess, period = coarse + peak.offset, size / keys.fine_lag
     gain = np.vdot(plan.symbol, plan.symbol).real * crowding(plan.symbol)
-    ceiling = gain * (np.abs(window) ** 2).sum(axis=1)
+    ceiling = gain * (np.abs(window) ** 2).sum(axis=(1, 2))
     return FloatEstimate(
         cfo=wrapped(guess + wrapped(turns * period - guess, period / 2), size / 2),
         start=plan.frame.starts[0] + peak.first,
@@ -39,17 +39,19 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
     )
 
 
-def search_window(samples: Complexes, plan: PreamblePlan, coarse: Reals) -> Complexes:
-    """The known symbol's window in each frame, less its mean and the coarse offset."""
+def _search_window(samples: Complexes, plan: PreamblePlan, coarse: Reals) -> Complexes:
+    """The known symbol's window at each antenna, less its mean and the coarse offset."""
     size = plan.fft_size
-    window = _centered(samples[:, plan.window_at :][:, :size])
-    return window * np.exp(-2j * np.pi * coarse[:, None] * np.arange(size) / size)
+    window = _centered(samples[:, plan.window_at :][:, :size]).swapaxes(1, 2)
+    return window * np.exp(-2j * np.pi * coarse[:, None, None] * np.arange(size) / size)
 
 
 def bound(plan: PreamblePlan, snr: float, received: Complexes | None = None) -> float:
     """The Cramér-Rao bound of the fine estimate's two windows, in squared subcarriers."""
     keys = plan.keys
-    return (plan.fft_size / (2 * np.pi * keys.fine_lag)) ** 2 / (keys.fine_window * snr)
+    return (plan.fft_size / (2 * np.pi * keys.fine_lag)) ** 2 / (
+        plan.antennas * keys.fine_window * snr
+    )
 
 
 def variance(plan: PreamblePlan, snr: float) -> float:
@@ -60,8 +62,8 @@ def variance(plan: PreamblePlan, snr: float) -> float:
 def _turns(samples: Complexes, opens: Ints, plan: RepeatAnglePlan) -> tuple[Reals, Flags]:
     rows, places = np.arange(len(samples))[:, None], opens[:, None] + np.arange(plan.center.length)
     early, late = _centered(samples[rows, places]), _centered(samples[rows, places + plan.lag])
-    correlation = (late * early.conj()).sum(axis=1)
-    energy = (np.abs(early) ** 2 + np.abs(late) ** 2).sum(axis=1) / 2
+    correlation = (late * early.conj()).sum(axis=(1, 2))
+    energy = (np.abs(early) ** 2 + np.abs(late) ** 2).sum(axis=(1, 2)) / 2
     return np.angle(correlation) / (2 * np.pi), np.abs(correlation) >= energy / 2
 
 

@@ -72,6 +72,8 @@ class Repeats:
     peak: int
     symbols: int = 1
     stride: int = 0
+    combine: bool = False
+    """The default of `detector.combine`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,6 +87,8 @@ class Burst:
     samples: NDArray[np.complex128]
     origin: int = 0
     window: int = 0
+    symbol_at: int = 0
+    """The FFT window of a known symbol opens this many samples after the start."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """Nodes: the one mechanism for a word length."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import MAX_WIDTH, Format, Overflow, Rounding
 
 Role = Literal["word", "angle", "rom", "exact"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,24 @@ class Planner:
     def dry_run(self) -> "Planner":
         """A planner with the same overrides, for a plan that will be thrown away."""
         return replace(self, nodes={}, roms={})
+
+    def per_antenna(self, antennas: int, plan: Callable[["Planner"], T]) -> tuple[T, ...]:
+        """Plan a block for each antenna. The further ones, under `antenna1.` and so on, take the
+        word lengths of the first, so their nodes count as exact.
+        """
+        plans = [plan(self)]
+        for antenna in range(1, antennas):
+            copy = self.dry_run().scope(f"antenna{antenna}")
+            wishes = {
+                copy.prefix + path.removeprefix(self.prefix): wish
+                for path, wish in self.overrides.items()
+                if path.startswith(self.prefix)
+            }
+            plans.append(plan(replace(copy, overrides=wishes)))
+            for node in copy.nodes.values():
+                if node.role != "rom":
+                    self._add(replace(node, role="exact"))
+        return tuple(plans)
 
     def word(
         self,

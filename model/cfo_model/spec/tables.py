@@ -51,6 +51,9 @@ class DetectorKeys:
     dc_shift: int = key(
         4, "The DC block's pole is 1 - 2^-dc_shift; 0 leaves the block out.", low=0, high=16
     )
+    combine: bool | None = key(
+        None, "Detect on all antennas, not the first alone. By default only the preamble kind does."
+    )
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Detector:
             from cfo_model.stages.detector_kernel import CompiledPeakSearch
 
             self._search = CompiledPeakSearch(self._plan, self._trace).push
-        peaks, first = self._search(samples[:, 0], hold), self._seen
+        peaks, first = self._search(samples, hold), self._seen
         self._seen += len(samples)
         coarse = np.zeros(len(peaks.offsets), np.int64)
         with self._trace.watch(len(coarse)) as overflows:
@@ -46,22 +46,23 @@ class Detector:
 
 
 class Metric:
-    """P, 2Φ and |P| - threshold·Φ for each sample."""
+    """P, 2Φ and |P| - threshold·Φ for each row of samples, of shape (n, antennas)."""
 
     def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
         self._plan, self._trace, repeats = plan, trace, plan.repeats
-        self._dc_block = DcBlock(plan.dc_block, trace)
-        self._lag = DelayLine(repeats.lag)
+        self._antennas = [(DcBlock(each, trace), DelayLine(repeats.lag)) for each in plan.dc_blocks]
         self._sums = [MovingSum(repeats.window)]
         if repeats.symbols > 1:
             self._sums.append(MovingSum(repeats.symbols, repeats.stride))
 
     def push(self, samples: IQ) -> tuple[IQ, Ints, Ints]:
         plan, trace = self._plan, self._trace
-        new = self._dc_block.push(samples)
-        old = IQ(*self._lag.push(np.column_stack([new.re, new.im])).T)
-        product = new * old.conj()
-        sums = np.column_stack([product.re, product.im, new.power() + old.power()])
+        sums = np.zeros((len(samples), 3), np.int64)
+        for antenna, (dc_block, lag) in enumerate(self._antennas):
+            new = dc_block.push(samples[:, antenna])
+            old = IQ(*lag.push(np.column_stack([new.re, new.im])).T)
+            product = new * old.conj()
+            sums += np.column_stack([product.re, product.im, new.power() + old.power()])
         for moving_sum in self._sums:
             sums = moving_sum.push(sums)
         sums = sums >> plan.dropped

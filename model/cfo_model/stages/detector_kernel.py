@@ -1,6 +1,7 @@
 """The detector's compiled kernel: one loop from samples to peaks, with the same bits."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfo_model.blocks.dc_block_kernel import block_dc
 from cfo_model.compiled import kernel
@@ -18,27 +19,27 @@ class CompiledPeakSearch:
 
     def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
         self._plan, self._trace, repeats = plan, trace, plan.repeats
-        self._dc_sums, self._state = np.zeros((2, 1), np.int64), np.zeros(8, np.int64)
-        self._history = np.zeros((2, repeats.lag + repeats.window), np.int64)
+        self._dc_sums, self._state = (
+            np.zeros((2, plan.antennas, 1), np.int64),
+            np.zeros(8, np.int64),
+        )
+        self._history = np.zeros((2, plan.antennas, repeats.lag + repeats.window), np.int64)
         self._comb = np.zeros(
             (repeats.stride * repeats.symbols * (repeats.symbols > 1), 6), np.int64
         )
         self._seen = 0
 
     def push(self, samples: IQ, hold: Flags | None) -> Peaks:
-        plan, node, repeats = self._plan, self._plan.dc_block.output, self._plan.repeats
-        count, kept = len(samples), self._history.shape[1]
-        line, overflows = np.empty((2, kept + count), np.int64), np.zeros(count, np.uint8)
-        line[:, :kept] = self._history
-        cut = node.shift, _ROUNDINGS[node.rounding], node.format.max, node.overflow == "wrap"
-        for part, values in enumerate([samples.re, samples.im]):
-            filtered, source = line[part, kept:], np.ascontiguousarray(values)
-            block_dc(source, plan.dc_block.shift, self._dc_sums[part], filtered)
-            if node.shift or node.can_overflow:
-                _requantize(filtered, *cut, overflows)
-        if overflows.any():
-            self._trace.count(node, overflows[None])
-        self._history = line[:, count:].copy()
+        plan, repeats = self._plan, self._plan.repeats
+        count, kept = len(samples), self._history.shape[-1]
+        line, overflows = (
+            np.empty((2, plan.antennas, kept + count), np.int64),
+            np.zeros(count, np.uint8),
+        )
+        line[..., :kept] = self._history
+        for antenna in range(plan.antennas):
+            overflows |= self._filter(antenna, samples[:, antenna], line[:, antenna, kept:])
+        self._history = line[..., count:].copy()
 
         found = np.empty((count // plan.spacing + 1, _FOUND_FIELDS), np.int64)
         rests = np.zeros(count, bool) if hold is None else hold.copy()
@@ -51,6 +52,20 @@ class CompiledPeakSearch:
         offsets, re, im, flags = found[:total].T.tolist()
         correlations = list(zip(re, im, strict=True))
         return Peaks(offsets, correlations, list(map(bool, flags)), None if hold is None else rests)
+
+    def _filter(self, antenna: int, samples: IQ, filtered: Ints) -> NDArray[np.uint8]:
+        """One antenna's DC block, into the two rows of `filtered`. Returns the overflow counts."""
+        plan, overflows = self._plan.dc_blocks[antenna], np.zeros(len(samples), np.uint8)
+        node = plan.output
+        cut = node.shift, _ROUNDINGS[node.rounding], node.format.max, node.overflow == "wrap"
+        for part, values in enumerate([samples.re, samples.im]):
+            source = np.ascontiguousarray(values)
+            block_dc(source, plan.shift, self._dc_sums[part, antenna], filtered[part])
+            if node.shift or node.can_overflow:
+                _requantize(filtered[part], *cut, overflows)
+        if overflows.any():
+            self._trace.count(node, overflows[None])
+        return overflows
 
 
 @kernel()
@@ -89,15 +104,20 @@ def _search(
     state: Ints,
     found: Ints,
 ) -> int:
-    """`i` and `q` begin with lag + window earlier samples. `rests` comes in as the hold bits."""
+    """`i` and `q` have a row for each antenna, which begins with lag + window earlier samples.
+
+    `rests` comes in as the hold bits.
+    """
     sum_re, sum_im, sum_energy, best, best_re, best_im, left, overflowed = state[:8]
     count = len(rests)
-    new_i, new_q, old_i, old_q = i[lag:], q[lag:], i[:-lag], q[:-lag]
-    terms = np.empty((3, count + window), np.int64)
-    for n in range(count + window):
-        a, b, c, d = new_i[n], new_q[n], old_i[n], old_q[n]
-        terms[0, n], terms[1, n] = a * c + b * d, b * c - a * d
-        terms[2, n] = a * a + b * b + c * c + d * d
+    terms = np.zeros((3, count + window), np.int64)
+    for k in range(len(i)):
+        new_i, new_q, old_i, old_q = i[k, lag:], q[k, lag:], i[k, :-lag], q[k, :-lag]
+        for n in range(count + window):
+            a, b, c, d = new_i[n], new_q[n], old_i[n], old_q[n]
+            terms[0, n] += a * c + b * d
+            terms[1, n] += b * c - a * d
+            terms[2, n] += a * a + b * b + c * c + d * d
     entering, total = terms[:, window:], 0
     for n in range(count):
         sum_re += entering[0, n] - terms[0, n]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,8 +11,8 @@ from cfo_rtl.blocks.argmax import Argmax, exceeds
 from cfo_rtl.blocks.surface import Surface
 from cfo_rtl.blocks.window_sum import WindowSum
 from cfo_rtl.counter import counter
-from cfo_rtl.iq import flow, iq_layout, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.iq import IQ, antennas_layout, flow, shape
+from cfo_rtl.pipeline import Pipe, adder_tree, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -39,9 +39,10 @@ class Ambiguity(wiring.Component):
 
     def __init__(self, plan: AmbiguityPlan) -> None:
         self.plan = plan
+        samples = antennas_layout(plan.surface.despread.source, len(plan.surfaces))
         super().__init__(
             {
-                "i": In(stream.Signature(iq_layout(plan.surface.despread.source))),
+                "i": In(stream.Signature(samples)),
                 "o": Out(flow(peak_layout(plan))),
                 "overflow": Out(1),
             }
@@ -50,7 +51,7 @@ class Ambiguity(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan, peak = Module(), self.plan, self.o.p
         taps = Taps(m)
-        m.submodules.surface = surface = Surface(plan.surface)
+        surface, *others = surfaces = [Surface(each) for each in plan.surfaces]
         m.submodules.sums = sums = WindowSum(plan.sums)
         side = data.StructLayout({"bin": peak.bin.shape(), "place": sums.o.p.place.shape()})
         m.submodules.argmax = argmax = Argmax(plan.argmax, side)
@@ -58,18 +59,26 @@ class Ambiguity(wiring.Component):
         searching = Signal()
         m.d.sync += searching.eq(~surface.i.ready | (searching & ~self.o.valid))
         m.d.comb += self.i.ready.eq(surface.i.ready & ~searching)
-        m.d.comb += [surface.i.p.eq(self.i.p), surface.i.valid.eq(self.i.valid & ~searching)]
+        for antenna, (each, sample) in enumerate(zip(surfaces, IQ.lanes(self.i.p), strict=True)):
+            m.submodules[f"surface{antenna or ''}"] = each
+            Pipe(m, sample, self.i.valid & ~searching).drive(each.i)
+        powers = Pipe.of(m, surface.o)
+        power = adder_tree(*(powers.then(each.o.p) for each in surfaces))
+        if others:
+            taps.tap(plan.power, power)
 
         place, _ = counter(m, plan.surface.fft.size, surface.o.valid, name="place")
         bin = place[::-1].as_signed()
         searched = (plan.limits[0] <= bin) & (bin <= plan.limits[1])
         limited = plan.sums.columns < plan.surface.fft.size
         m.d.comb += [
-            sums.i.p.eq(register(m, surface.o.p, name="power")),
-            sums.i.valid.eq(strobe(m, surface.o.valid & (searched if limited else 1))),
+            sums.i.p.eq(power.at(plan.combining, name="power").value),
+            sums.i.valid.eq(strobe(m, powers.valid & (searched if limited else 1), plan.combining)),
             argmax.i.p.value.eq(sums.o.p.sum),
             argmax.i.p.side.place.eq(sums.o.p.place),
-            argmax.i.p.side.bin.eq(register(m, bin, 1 + plan.sums.latency, name="bin")),
+            argmax.i.p.side.bin.eq(
+                register(m, bin, plan.combining + plan.sums.latency, name="bin")
+            ),
             argmax.i.valid.eq(sums.o.valid),
         ]
 
@@ -86,7 +95,7 @@ class Ambiguity(wiring.Component):
             peak.second_peak.eq(found.second_peak),
             peak.energy.eq(surface.energy),
             self.o.valid.eq(done),
-            self.overflow.eq(surface.overflow),
+            self.overflow.eq(Cat(each.overflow for each in surfaces).any()),
         ]
         return m
 

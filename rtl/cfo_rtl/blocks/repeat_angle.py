@@ -13,11 +13,8 @@ from cfo_rtl.blocks.magnitude import magnitude
 from cfo_rtl.blocks.normalize import Normalize
 from cfo_rtl.counter import counter, ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
-from cfo_rtl.pipeline import Pipe, register, strobe
+from cfo_rtl.pipeline import Pipe, adder_tree, register, strobe
 from cfo_rtl.taps import Taps
-
-_PRODUCT_CLOCKS = 4
-"""Two registers on each side, since a multiplier may lie far from the logic."""
 
 
 class RepeatAngle(wiring.Component):
@@ -33,7 +30,7 @@ class RepeatAngle(wiring.Component):
         result = data.StructLayout({"angle": node_shape(plan.cordic.angle), "repeats": 1})
         super().__init__(
             {
-                "i": In(flow(iq_layout(plan.center.source))),
+                "i": In(flow(data.ArrayLayout(iq_layout(plan.center.source), len(plan.centers)))),
                 "delay": In(flow(range(max(plan.delays, 2)))),
                 "o": Out(flow(result)),
                 "overflow": Out(1),
@@ -42,13 +39,16 @@ class RepeatAngle(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, plan = Module(), self._plan
-        m.submodules.center = center = Center(plan.center)
+        centers = [Center(each) for each in plan.centers]
         m.submodules.normalize = normalize = Normalize(plan.normalize)
         m.submodules.cordic = cordic = Cordic(plan.cordic)
 
-        sample, valid = self._replay(m)
-        m.d.comb += [center.i.payload.eq(sample), center.i.valid.eq(valid)]
-        correlation, energy, summed = self._sums(m, center.o.payload, center.o.valid)
+        parts = self._replay(m)
+        for antenna, center in enumerate(centers):
+            m.submodules[f"center{antenna or ''}"] = center
+            parts.then(parts.value[antenna]).drive(center.i)
+        centered = Pipe(m, [center.o.payload for center in centers], centers[0].o.valid)
+        correlation, energy, summed = self._sums(centered)
         m.d.comb += IQ.of(normalize.i.payload[0]).eq(correlation)
         m.d.comb += [normalize.i.payload[1].re.eq(energy), normalize.i.valid.eq(summed)]
 
@@ -62,11 +62,14 @@ class RepeatAngle(wiring.Component):
         with m.If(size.valid):
             m.d.sync += self.o.payload.repeats.eq(size.value >= half)
         m.d.comb += [self.o.payload.angle.eq(cordic.o.payload), self.o.valid.eq(cordic.o.valid)]
-        m.d.comb += self.overflow.eq(center.overflow | normalize.overflow | cordic.overflow)
+        overflows = Cat(
+            *(center.overflow for center in centers), normalize.overflow, cordic.overflow
+        )
+        m.d.comb += self.overflow.eq(overflows.any())
         return m
 
-    def _replay(self, m: Module) -> tuple[Value, Value]:
-        """Both windows twice, a part a clock: early I, late I, early Q, late Q, and so on."""
+    def _replay(self, m: Module) -> Pipe:
+        """Each antenna's windows twice, a part per clock: early I, late I, early Q, late Q."""
         plan, bits = self._plan, (self._plan.span - 1).bit_length()
         m.submodules.spans = ram = memory.Memory(
             shape=self.i.payload.shape().size, depth=2 << bits, init=[]
@@ -89,49 +92,58 @@ class RepeatAngle(wiring.Component):
         address = (opened + Mux(register(m, slot[0]), plan.lag, 0))[:bits]
         m.d.comb += reader.addr.eq(Cat(register(m, address, name="address"), bank))
         m.d.comb += reader.en.eq(strobe(m, reading, 2))
-        sample = self.i.payload.shape()(register(m, reader.data, name="sample"))
-        part = register(m, Mux(register(m, slot[1], 4), sample.im, sample.re), name="part")
-        return part, strobe(m, reader.en, 3)
+        samples = self.i.payload.shape()(register(m, reader.data, name="sample"))
+        is_q = register(m, slot[1], 4)
+        parts = register(m, [Mux(is_q, sample.im, sample.re) for sample in samples], name="part")
+        return Pipe(m, parts, strobe(m, reader.en, 3))
 
-    def _sums(self, m: Module, part: Value, valid: Value) -> tuple[IQ, Value, Value]:
-        """r and Φ, on the clock of the strobe. One multiplier serves each."""
-        plan, taps = self._plan, Taps(m)
-        whole = valid & ticker(m, PARTS, valid, name="part")
+    def _sums(self, parts: Pipe) -> tuple[IQ, Value, Value]:
+        """r and Φ, on the clock of the strobe. Each takes one multiplier per antenna."""
+        m, plan, taps = parts.m, self._plan, Taps(parts.m)
+        whole = parts.valid & ticker(m, PARTS, parts.valid, name="part")
         slots = [strobe(m, whole, 1 + slot, name="slot") for slot in range(PARTS)]
-        history = [part]
-        for _ in range(PARTS):
-            history.append(register(m, history[-1], name="earlier"))
-        with m.If(whole):
-            early = register(m, IQ(history[3], history[1]), name="early")
-
-        # late·conj(early), with real and imaginary terms in turn: I·I, I·-Q, Q·Q, Q·I.
-        negate = slots[1]
-        chosen = Mux(strobe(m, whole | slots[2]), early.re, early.im) ^ negate.replicate(len(part))
-        factor = register(m, chosen[: len(part)].as_signed(), name="chosen") + strobe(m, negate)
-        with m.If(slots[1] | slots[3]):
-            late = register(m, history[PARTS], name="late")
-        product = self._product(m, late, register(m, self._narrow(factor), name="factor"))
-        square = self._product(m, part, part)[: (plan.center.centered.peak**2).bit_length()]
+        lanes, bits = (
+            list(map(parts.then, parts.value)),
+            (plan.center.centered.peak**2).bit_length(),
+        )
+        product = adder_tree(*(self._lagged(part, whole, slots) for part in lanes))
+        square = adder_tree(*(self._product(p, p.value).map(lambda x: x[:bits]) for p in lanes))
 
         format = plan.correlation.format
         sums = IQ(Signal(shape(format), name="re"), Signal(shape(format), name="im"))
-        twice, squared = Signal(format.width, name="energy"), strobe(m, valid, _PRODUCT_CLOCKS)
+        twice, squared = Signal(format.width, name="energy"), square.valid
         adding = strobe(m, squared, PARTS + 2, name="adding")
         summed = strobe(m, adding & ~strobe(m, squared, PARTS + 1), name="summed")
         with m.If(adding):
-            m.d.sync += sums.eq(IQ(sums.im, sums.re + product))
+            m.d.sync += sums.eq(IQ(sums.im, sums.re + product.value))
         with m.If(squared):
-            m.d.sync += twice.eq(twice + square)
+            m.d.sync += twice.eq(twice + square.value)
         with m.If(summed):
             m.d.sync += [sums.re.eq(0), sums.im.eq(0), twice.eq(0)]
         taps.tap(plan.correlation, sums, summed)
         taps.tap(plan.energy, twice[1:], summed)
         return sums, twice[1:], summed
 
+    def _lagged(self, part: Pipe, whole: Value, slots: list[Value]) -> Pipe:
+        """late·conj(early), `PARTS + 2` clocks behind its strobe: I·I, I·-Q, Q·Q, Q·I."""
+        m, history, width = part.m, [part.value], len(part.value)
+        for _ in range(PARTS):
+            history.append(register(m, history[-1], name="earlier"))
+        with m.If(whole):
+            early = register(m, IQ(history[3], history[1]), name="early")
+        negate = slots[1]
+        chosen = Mux(strobe(m, whole | slots[2]), early.re, early.im) ^ negate.replicate(width)
+        factor = register(m, chosen[:width].as_signed(), name="chosen") + strobe(m, negate)
+        with m.If(slots[1] | slots[3]):
+            late = register(m, history[PARTS], name="late")
+        return self._product(part.then(late), register(m, self._narrow(factor), name="factor"))
+
     def _narrow(self, negated: Value) -> Value:
         """A negated part needs one more bit only if the part can be its format's most negative."""
         peak = self._plan.center.centered.peak
         return negated[: peak.bit_length() + 1].as_signed()
 
-    def _product(self, m: Module, a: Value, b: Value) -> Value:
-        return register(m, register(m, a, 2) * register(m, b, 2), 2, name="product")
+    def _product(self, a: Pipe, b: Value) -> Pipe:
+        """Two registers on each side, since a multiplier may lie far from the logic."""
+        operands = a.then([a.value, b]).register(2)
+        return operands.map(lambda pair: pair[0] * pair[1]).register(2, name="product")

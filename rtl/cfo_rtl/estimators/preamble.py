@@ -15,8 +15,8 @@ from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.repeat_angle import RepeatAngle
 from cfo_rtl.estimator import EstimatorPorts
-from cfo_rtl.iq import shape
-from cfo_rtl.pipeline import Pipe, combine, join, register, strobe
+from cfo_rtl.iq import IQ, shape
+from cfo_rtl.pipeline import Pipe, adder_tree, combine, join, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -108,7 +108,7 @@ class Estimator(EstimatorPorts):
                 m.d.sync += handover.eq(searched & ~handover)
                 with m.If(handover):
                     m.next = first
-        sample = register(m, self.i.payload.samples[0], name="sample")
+        sample = register(m, self.i.payload.samples, name="sample")
         return {p: Pipe(m, sample, strobe(m, taken & fsm.ongoing(p))) for p in lengths}, left[-1]
 
     def _prepare(
@@ -116,26 +116,33 @@ class Estimator(EstimatorPorts):
     ) -> tuple[Value, list[Value]]:
         """Centre, scale and derotate the window for the search. Its energy holds until `done`."""
         plan, started, rotator = self._plan, Signal(), Mixer(self._plan.rotator)
-        m.submodules.center = center = Center(plan.center)
+        centers = [Center(each) for each in plan.centers]
         m.submodules.scale = scale = FrameScale(plan.scale)
-        window.drive(center.i)
-        Pipe.of(m, center.o).drive(scale.i)
-        scaled = Pipe.of(m, scale.o)
+        for antenna, center in enumerate(centers):
+            m.submodules[f"center{antenna or ''}"] = center
+            window.then(window.value[antenna]).drive(center.i)
+        Pipe(m, Cat(center.o.payload for center in centers), centers[0].o.valid).drive(scale.i)
+        scaled = Pipe(m, IQ.lanes(scale.o.payload), scale.o.valid)
         m.d.sync += started.eq(scaled.valid | started & ~done)
         step = scaled.then({"load": ~started, "word": coarse})
         phase = step.through(Nco(plan.nco), name="nco", latency=plan.nco.latency)
-        mixed = join(samples=scaled.then([scaled.value]), phase=phase)
+        mixed = join(samples=scaled, phase=phase)
         mixed = mixed.through(rotator, name="rotator", latency=plan.rotator.latency)
-        mixed.then(mixed.value[0]).drive(search.i)
+        mixed.drive(search.i)
 
-        square = scaled.through(Power(plan.power), name="power")
+        square = adder_tree(
+            *(
+                scaled.then(sample).through(Power(plan.power), name=f"power{antenna or ''}")
+                for antenna, sample in enumerate(scaled.value)
+            )
+        )
         energy = Signal(shape(plan.energy.format))
         with m.If(done):
             m.d.sync += energy.eq(0)
         with m.Elif(square.valid):
             m.d.sync += energy.eq(energy + square.value)
         Taps(m).tap(plan.energy, energy, done)
-        return energy, [center.overflow, scale.overflow, rotator.overflow]
+        return energy, [*(center.overflow for center in centers), scale.overflow, rotator.overflow]
 
     def _unwrap(self, angle: Pipe, guess: Value) -> Pipe:
         """The word's low bits are the fine angle. The rest bring it nearest to the guess."""

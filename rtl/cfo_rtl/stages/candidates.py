@@ -11,9 +11,10 @@ from cfo_model.spec.stages.framing import FramingPlan
 from cfo_rtl.iq import flow, iq_layout
 
 
-def probe_layout(sample: Format) -> data.StructLayout:
+def probe_layout(sample: Format, antennas: int = 1) -> data.StructLayout:
     """What a source of candidates sees of each sample. `last` marks the end of the flush."""
-    return data.StructLayout({"sample": iq_layout(sample), "start": 1, "hold": 1, "last": 1})
+    samples = data.ArrayLayout(iq_layout(sample), antennas)
+    return data.StructLayout({"samples": samples, "start": 1, "hold": 1, "last": 1})
 
 
 def scan_layout(coarse_width: int) -> data.StructLayout:

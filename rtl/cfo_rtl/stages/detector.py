@@ -16,7 +16,7 @@ from cfo_rtl.blocks.magnitude import magnitude, serial_magnitude
 from cfo_rtl.blocks.moving_sum import MovingSum
 from cfo_rtl.blocks.multiply import Multiply, Power
 from cfo_rtl.iq import IQ, flow, shape
-from cfo_rtl.pipeline import Pipe, align, combine, join, register, strobe
+from cfo_rtl.pipeline import Pipe, adder_tree, align, combine, join, register, strobe
 from cfo_rtl.stages.candidates import probe_layout, scan_layout
 from cfo_rtl.taps import Taps
 
@@ -35,7 +35,7 @@ class Detector(wiring.Component):
         coarse_width = plan.coarse.angle.format.width if plan.coarse else 0
         super().__init__(
             {
-                "i": In(flow(probe_layout(plan.dc_block.source))),
+                "i": In(flow(probe_layout(plan.dc_blocks[0].source, plan.antennas))),
                 "o": Out(flow(scan_layout(coarse_width))),
             }
         )
@@ -43,10 +43,13 @@ class Detector(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, plan = Module(), self._plan
         taps, probe = Taps(m), Pipe.of(m, self.i, interval=plan.interval)
-        dc_block = DcBlock(plan.dc_block, interval=plan.interval)
-        sample = probe.then(probe.value.sample).through(dc_block, name="dc_block")
+        dc_blocks = [DcBlock(each, interval=plan.interval) for each in plan.dc_blocks]
+        samples = [
+            probe.then(probe.value.samples[antenna]).through(block, name=f"dc_block{antenna or ''}")
+            for antenna, block in enumerate(dc_blocks)
+        ]
         add_up = self._parallel_sums if plan.interval == 1 else self._serial_sums
-        correlation, size, energy = add_up(self._terms(sample))
+        correlation, size, energy = add_up(self._terms(samples))
         taps.tap(plan.correlation, correlation)
         taps.tap(plan.energy, energy)
 
@@ -61,8 +64,9 @@ class Detector(wiring.Component):
         scan = {"candidate": settled, "last": probe.then(probe.value.last)}
         scan["rest"] = combine(lambda hold, pending: hold & ~pending, hold, pending)
         overflow = settled.then(Const(0))
-        if plan.dc_block.output.can_overflow:
-            since, now = Signal(), sample.then(dc_block.overflow).at(settled.latency)
+        if plan.dc_blocks[0].output.can_overflow:
+            now = samples[0].then(Cat(block.overflow for block in dc_blocks).any())
+            since, now = Signal(), now.at(settled.latency)
             scan["overflow"] = overflow = now.then(since | now.value & now.valid)
             m.d.sync += since.eq(overflow.value & ~settled.value)
         if plan.coarse:
@@ -74,12 +78,18 @@ class Detector(wiring.Component):
         join(**scan).drive(self.o, latency=plan.latency)
         return m
 
-    def _terms(self, new: Pipe) -> Pipe:
-        """Both parts of the lagged product, and the power of both its samples."""
-        m, plan, lag = new.m, self._plan, self._plan.repeats.lag
-        old = delay_line(m, new.value.packed(), new.valid, lag, name="lag")
-        product = join(a=new, b=new.then(old)).through(Multiply(plan.multiply), name="multiply")
-        power = new.through(Power(plan.power), name="power")
+    def _terms(self, samples: list[Pipe]) -> Pipe:
+        """Both parts of the lagged product, and the power of both its samples, of all antennas."""
+        m, plan, lag = samples[0].m, self._plan, self._plan.repeats.lag
+        products, powers = [], []
+        for antenna, new in enumerate(samples):
+            n = antenna or ""
+            old = new.then(delay_line(m, new.value.packed(), new.valid, lag, name=f"lag{n}"))
+            products.append(
+                join(a=new, b=old).through(Multiply(plan.multiply), name=f"multiply{n}")
+            )
+            powers.append(new.through(Power(plan.power), name=f"power{n}"))
+        product, power = adder_tree(*products), adder_tree(*powers)
         both = power.map(lambda word: word + delay_line(m, word, power.valid, lag, name="powers"))
         return combine(lambda p, both: [p.re, p.im, both], product, both.register(name="both"))
 

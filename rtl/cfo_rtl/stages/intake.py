@@ -29,12 +29,13 @@ class Intake(wiring.Component):
 
     def __init__(self, plan: BurstPlan) -> None:
         self._plan, layout = plan, sample_layout(plan, "start", "hold")
+        probed = plan.detector.antennas if plan.detector else 1
         super().__init__(
             {
                 "i": In(stream.Signature(layout)),
                 "full": In(1),
                 "o": Out(flow(layout)),
-                "probe": Out(flow(probe_layout(plan.input.format))),
+                "probe": Out(flow(probe_layout(plan.input.format, probed))),
                 "ended": Out(1),
             }
         )
@@ -56,7 +57,7 @@ class Intake(wiring.Component):
             m.d.sync += [flushing.eq(goes_on), zero.eq(goes_on & due)]
             last = last & closed
         m.d.sync += [
-            probe.sample.eq(Mux(closed, 0, word.samples[0].as_value())),
+            probe.samples.eq(Mux(closed, 0, word.samples[: len(probe.samples)].as_value())),
             probe.start.eq(word.start),
             probe.hold.eq(word.hold & ~closed if plan.design.hardware.hold else 0),
             probe.last.eq(last),

@@ -93,7 +93,7 @@ def _envelopes(estimates: Estimates, show_progress: bool) -> tuple[Reals, Reals,
             sizes += np.bincount(columns, minlength=len(sizes))
             powers += np.bincount(columns, samples.power().mean(axis=1), len(sizes))
             if detector:
-                correlation, energy, _ = detector.push(samples[:, 0])
+                correlation, energy, _ = detector.push(samples)
                 share = 2 * np.hypot(correlation.re, correlation.im) / np.maximum(energy, 1)
                 np.maximum.at(metrics, columns, share)
             first += len(samples)
@@ -112,7 +112,8 @@ def _ambiguity(estimates: Estimates) -> tuple[Reals, int, float] | None:
         return None
     best = rows[np.nan_to_num(rows.quality).argmax()]
     at = best.start + len(plan.burst.samples) - plan.burst.origin - len(symbol)
-    line = estimates.recording.frames(np.array([at - _DELAYS]), len(symbol) + 2 * _DELAYS)[0, :, 0]
+    lines = estimates.recording.frames(np.array([at - _DELAYS]), len(symbol) + 2 * _DELAYS)[0]
+    line = lines[:, lines.var(axis=0).argmax()]  # The strongest antenna's.
     windows = sliding_window_view(line - line.mean(), len(symbol))
     spectra = np.fft.fftshift(np.fft.fft(windows * symbol.conj(), _PAD * size), axes=1)
     ceiling = (np.abs(windows) ** 2).sum(axis=1).max() * np.vdot(symbol, symbol).real

@@ -1,6 +1,7 @@
 """The plan of the spectrum datapath: the best window of delays on the ambiguity surface."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +20,12 @@ class AmbiguityPlan:
 
     A bin is `step / pad` subcarriers. Of equal windows the earliest wins, and then the bin that
     leaves the FFT first, so a window of zeros gives window 0 and the first of `places`.
+    Each antenna has a surface of its own, and their powers are added.
     """
 
-    surface: SurfacePlan
+    surfaces: tuple[SurfacePlan, ...]
+    power: Node
+    """The sum of the surfaces."""
     limits: tuple[int, int]
     """The least and the greatest bin that is searched."""
     sums: WindowSumPlan
@@ -30,6 +34,11 @@ class AmbiguityPlan:
     first: Node | None
     slack: int
     """`first` has at least 2^-slack of the power of the window's strongest delay."""
+
+    @property
+    def surface(self) -> SurfacePlan:
+        """The first antenna's. The others differ only in the paths of their nodes."""
+        return self.surfaces[0]
 
     @property
     def places(self) -> NDArray[np.int64]:
@@ -55,7 +64,18 @@ class AmbiguityPlan:
     @property
     def latency(self) -> int:
         """Clocks from a window's last sample to the result. The next window may then enter."""
-        return self.surface.latency + 1 + self.sums.latency + self.argmax.latency + self.scan
+        return (
+            self.surface.latency
+            + self.combining
+            + self.sums.latency
+            + self.argmax.latency
+            + self.scan
+        )
+
+    @property
+    def combining(self) -> int:
+        """Clocks from the surfaces to their sum."""
+        return max((len(self.surfaces) - 1).bit_length(), 1)
 
     @property
     def scan(self) -> int:
@@ -80,32 +100,38 @@ def plan_ambiguity(
     slack: int = 1,
     energy: bool = False,
     may_bank: bool = False,
+    antennas: int = 1,
 ) -> AmbiguityPlan:
     """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
 
     Bins -1 to 1 are always searched. `second_peak` adds the best M at any other bin. `first`
     adds the earliest delay of the best window that is within `slack` times 3 dB of its strongest.
-    `energy` adds the surface's. `may_bank` is the window sum's.
+    `energy` adds the first surface's. `may_bank` is the window sum's.
     """
     if not 1 <= window <= delays:
         raise InputError(f"a window of {window} taps does not fit in {delays} delays")
-    widths = widths or Widths()
-    surface = plan_surface(
-        planner,
-        source,
-        replica,
-        delays,
-        widths,
+    one_surface = partial(
+        plan_surface,
+        source=source,
+        replica=replica,
+        delays=delays,
+        widths=widths or Widths(),
         step=step,
         pad=pad,
         word_interval=word_interval,
         energy=energy,
     )
+    surfaces = planner.per_antenna(antennas, one_surface)
+    surface, power = surfaces[0], surfaces[0].power
+    if antennas > 1:
+        bounds = 0, antennas * power.span[1]
+        total = Format.holding(*bounds, power.format.fraction)
+        power = planner.exact("combined", total, bounds=bounds, doc="The antennas' total power.")
     half, (low, high) = surface.fft.size // 2, surface.limits(search)
     sums = plan_window_sum(
         planner,
         "metric",
-        surface.power,
+        power,
         rows=delays,
         columns=high - low + 1,
         window=window,
@@ -129,7 +155,8 @@ def plan_ambiguity(
         doc = f"The best window's earliest delay within {3 * slack} dB of its strongest."
         earliest = planner.exact("first", Format.holding(0, delays - 1), doc=doc)
     return AmbiguityPlan(
-        surface=surface,
+        surfaces=surfaces,
+        power=power,
         limits=(low, high),
         sums=sums,
         argmax=argmax,

@@ -12,13 +12,15 @@ class FrameScalePlan:
 
     The hardware reads the frame twice: once to find the shift, and again to apply it.
     The result spans ±1, and some part of it reaches ±1/2 unless the frame is all zeros, whose
-    shift is the width less one. The error is below one LSB of `scaled`.
+    shift is the width less one. The error is below one LSB of `scaled`. Antennas
+    share the shift.
     """
 
     length: int
     source: Format
     shift: Node
     scaled: Node
+    antennas: int = 1
 
     @property
     def latency(self) -> int:
@@ -26,13 +28,16 @@ class FrameScalePlan:
         return 2 + self.shift.format.width
 
 
-def plan_frame_scale(planner: Planner, source: Format, length: int, width: int) -> FrameScalePlan:
+def plan_frame_scale(
+    planner: Planner, source: Format, length: int, width: int, antennas: int = 1
+) -> FrameScalePlan:
     """Plan the scaling of complex samples in the signed format `source`, down to `width` bits."""
     most = source.width - 1
     shifted = Format(source.width, most)
     return FrameScalePlan(
         length=length,
         source=source,
+        antennas=antennas,
         shift=planner.exact(
             "shift", Format.holding(0, most), bounds=(0, most), doc="The frame's spare sign bits."
         ),

@@ -20,15 +20,23 @@ _AT_LEISURE = 1 << 16
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RepeatAnglePlan:
-    """Correlates two windows `lag` apart, which open up to `delays - 1` samples into a span."""
+    """Correlates two windows `lag` apart, which open up to `delays - 1` samples into a span.
+
+    The antennas' correlations are added.
+    """
 
     lag: int
     delays: int
-    center: CenterPlan
+    centers: tuple[CenterPlan, ...]
+    """One for each antenna."""
     correlation: Node
     energy: Node
     normalize: NormalizePlan
     cordic: CordicPlan
+
+    @property
+    def center(self) -> CenterPlan:
+        return self.centers[0]
 
     @property
     def span(self) -> int:
@@ -39,6 +47,7 @@ class RepeatAnglePlan:
     def latency(self) -> int:
         """Clocks from the choice of the delay to the result, at most."""
         sums = 2 * PARTS * self.center.length + self.center.latency + 15
+        sums += (len(self.centers) - 1).bit_length()
         return sums + self.normalize.latency + max(self.cordic.latency, MAGNITUDE_LATENCY + 1)
 
 
@@ -51,10 +60,14 @@ def plan_repeat_angle(
     delays: int,
     input_width: int,
     width: int,
+    antennas: int = 1,
 ) -> RepeatAnglePlan:
     """An angle of `width` bits from sums cut to `input_width`. `window` is a power of two."""
-    center = plan_center(planner, source, window, lanes=PARTS, complex=False)
-    most = 2 * window * max(center.centered.peak, 1) ** 2
+    centers = planner.per_antenna(
+        antennas, lambda each: plan_center(each, source, window, lanes=PARTS, complex=False)
+    )
+    center = centers[0]
+    most = 2 * antennas * window * max(center.centered.peak, 1) ** 2
     format = Format.holding(-most, most, 2 * center.centered.format.fraction)
     correlation = planner.exact(
         "correlation",
@@ -69,7 +82,7 @@ def plan_repeat_angle(
     return RepeatAnglePlan(
         lag=lag,
         delays=delays,
-        center=center,
+        centers=centers,
         correlation=correlation,
         energy=energy,
         normalize=normalize,

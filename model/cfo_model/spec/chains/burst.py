@@ -60,6 +60,15 @@ class BurstPlan(Plan):
         """With bursts at least this many samples apart, the core sustains its rate."""
         return self.timing.spacing
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not self.detector or self.detector.antennas == self.source.antennas:
+            return ()
+        return (
+            f"the detector reads only the first of {self.source.antennas} antennas, and misses "
+            "bursts when that one fades; set detector.combine=true",
+        )
+
     @cached_property
     def streams(self) -> tuple[Stream, ...]:
         """Samples in, results out and, if the design has a corrector, samples out."""

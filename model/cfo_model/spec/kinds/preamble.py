@@ -1,7 +1,8 @@
 """The `preamble` kind: repeats, then a known symbol, as in IEEE 802.11a/g/n.
 
 The repeats give a coarse offset, the known symbol gives the whole subcarriers and the timing, and
-a pair of long repeats gives the fine offset.
+a pair of long repeats gives the fine offset. Every stage adds up the antennas, each with the
+weight of its own power.
 """
 
 from dataclasses import dataclass
@@ -78,7 +79,8 @@ class PreamblePlan(HardwarePlan):
     coarse_at: int
     coarse_word: Node
     window_at: int
-    center: CenterPlan
+    centers: tuple[CenterPlan, ...]
+    """One for each antenna."""
     scale: FrameScalePlan
     power: ProductPlan
     energy: Node
@@ -135,16 +137,22 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> Preamble
             starts=(earliest, earliest + keys.delays - 1),
             extent=used,
         ),
-        burst=Burst(samples=preamble, window=len(preamble) + design.signal.prefix),
+        burst=Burst(
+            samples=preamble, window=len(preamble) + design.signal.prefix, symbol_at=keys.symbol_at
+        ),
         cfo_range=min(keys.search or size, size / 2),
         repeats=Repeats(
-            lag=keys.period, window=keys.repeats_length - keys.period, peak=keys.repeats_length - 1
+            lag=keys.period,
+            window=keys.repeats_length - keys.period,
+            peak=keys.repeats_length - 1,
+            combine=True,
         ),
         tests=(
             "another offset fits the known symbol almost as well",
             "the fine estimate's windows do not repeat",
         ),
         sample=design.sample,
+        antennas=design.signal.antennas,
         cfo_word=cfo_word,
         schedule=Schedule(
             reads=reads,
@@ -181,6 +189,7 @@ def _plan_coarse(design: "Design", planner: Planner) -> tuple[Format, RepeatAngl
             delays=1,
             input_width=9,
             width=7,
+            antennas=design.signal.antennas,
         )
         source = coarse.with_width(own.cordic.angle.format.width)
     doc = "The coarse offset a sample."
@@ -194,17 +203,19 @@ def _plan_search(
     coarse: Format,
     word_interval: int,
 ) -> tuple[dict[str, Any], int]:
-    """The plan's fields from `center` to `quality`, and the clocks from the window to the peak."""
+    """The plan's fields from `centers` to `quality`, and the clocks from the window to the peak."""
     keys, size, scope = design.estimator, len(symbol), planner.scope("search")
-    center = plan_center(scope, design.sample, size, copies=2)
-    scale = plan_frame_scale(scope, center.centered.format, size, 6)
+    antennas = design.signal.antennas
+    centers = scope.per_antenna(antennas, lambda p: plan_center(p, design.sample, size, copies=2))
+    scale = plan_frame_scale(scope, centers[0].centered.format, size, 6, antennas)
     scaled = scale.scaled.format
     power = plan_power(scale.scaled)
-    energy = scope.exact("energy", power.format.sum(size), doc="Σ|y|² of the scaled window.")
+    total = power.format.sum(size * antennas)
+    energy = scope.exact("energy", total, doc="Σ|y|² of the scaled window.")
     nco = plan_nco(scope, coarse)
     rotated = Format(scaled.width, scaled.fraction - 1)
     rotator = plan_mixer(
-        scope, scaled, nco.phase.format, table_bits=6, table_width=6, output=rotated
+        scope, scaled, nco.phase.format, table_bits=6, table_width=6, output=rotated, lanes=antennas
     )
     search = plan_ambiguity(
         scope,
@@ -217,14 +228,15 @@ def _plan_search(
         search=keys.search,
         second_peak=True,
         first=True,
+        antennas=antennas,
     )
     gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
     ceiling = energy.format.product(gain_format)
     quality = plan_ratio(
         planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
     )
-    chain = {"center": center, "scale": scale, "nco": nco, "rotator": rotator, "search": search}
-    clocks = center.latency + scale.latency + nco.latency + rotator.latency + search.latency
+    chain = {"centers": centers, "scale": scale, "nco": nco, "rotator": rotator, "search": search}
+    clocks = centers[0].latency + scale.latency + nco.latency + rotator.latency + search.latency
     return chain | {"power": power, "energy": energy, "gain": gain, "quality": quality}, clocks
 
 
@@ -239,6 +251,7 @@ def _plan_fine(design: "Design", planner: Planner) -> tuple[RepeatAnglePlan, Nod
         delays=keys.delays,
         input_width=15,
         width=16,
+        antennas=design.signal.antennas,
     )
     joined = Format.angle(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
     return fine, planner.angle("cfo_word", joined, Format.angle(24), doc="The offset a sample.")
@@ -273,8 +286,6 @@ def _check(design: "Design", preamble: NDArray[np.complex128]) -> None:
     keys, size = design.estimator, design.signal.fft_size
     window = keys.repeats_length - keys.period
     derive = "`ofdm-cfo init --preamble FILE` derives these keys"
-    if design.signal.antennas != 1:
-        raise InputError("the preamble estimator reads one antenna")
     if design.detector.lag not in (None, keys.period):
         raise InputError(f"detector.lag must be the estimator's period, {keys.period}")
     if not 16 <= keys.period <= size:

@@ -33,7 +33,8 @@ class DetectorPlan:
     """In units of 2**-THRESHOLD_BITS."""
     floor: int
     """The least raw `energy` at which a peak counts."""
-    dc_block: DcBlockPlan
+    dc_blocks: tuple[DcBlockPlan, ...]
+    """One for each antenna that it reads. Their products and powers are added."""
     multiply: MultiplyPlan
     power: ProductPlan
     term: Format
@@ -49,12 +50,17 @@ class DetectorPlan:
     """The least number of clocks from one sample to the next."""
 
     @property
+    def antennas(self) -> int:
+        return len(self.dc_blocks)
+
+    @property
     def latency(self) -> int:
         """Clocks from a sample to the word that says whether it settled a candidate."""
         terms = max(self.multiply.latency, self.power.latency + 1)
+        terms += (self.antennas - 1).bit_length()
         sums = 2 * (1 + (self.repeats.symbols > 1)) + (4 if self.interval > 1 else 0)
         peak = MAGNITUDE_LATENCY + 3 + (self.coarse.latency if self.coarse else 0)
-        return self.dc_block.latency + terms + sums + peak
+        return self.dc_blocks[0].latency + terms + sums + peak
 
 
 def plan_detector(
@@ -69,14 +75,19 @@ def plan_detector(
     spacing = keys.spacing or max(repeats.peak + 2, spacing)
     interval = SHARED_INTERVAL if clocks >= SHARED_INTERVAL else 1
 
-    dc_block = plan_dc_block(planner, design.sample, keys.dc_shift)
+    antennas = design.signal.antennas if repeats.combine else 1
+    dc_blocks = planner.per_antenna(
+        antennas, lambda each: plan_dc_block(each, design.sample, keys.dc_shift)
+    )
+    dc_block = dc_blocks[0]
     multiply = plan_multiply(
         dc_block.output, dc_block.output, conjugate=True, clocks=interval, registers=2
     )
     power = replace(plan_power(dc_block.output, clocks=interval), registers=2)
     count, fraction = repeats.window * repeats.symbols, multiply.format.fraction
-    term = Format.holding(multiply.bounds[0], 2 * power.bounds[1], fraction)
+    term = Format.holding(antennas * multiply.bounds[0], 2 * antennas * power.bounds[1], fraction)
     planner.require(term.sum(count).width, "energy")
+    count *= antennas
     dropped = max(count.bit_length() - 3, 0)
     most, fraction = (count * multiply.bounds[1] >> dropped) + 1, fraction - dropped
 
@@ -105,7 +116,7 @@ def plan_detector(
         spacing=spacing,
         threshold=round(keys.threshold * 2**THRESHOLD_BITS),
         floor=math.ceil(keys.power_floor * 2 * count * 2.0**fraction),
-        dc_block=dc_block,
+        dc_blocks=dc_blocks,
         multiply=multiply,
         power=power,
         term=term,
@@ -126,4 +137,5 @@ def _with_keys(design: "Design", repeats: Repeats | None) -> Repeats:
         )
     lag, window = design.detector.lag or repeats.lag, design.detector.window or repeats.window
     peak = repeats.peak + lag - repeats.lag + window - repeats.window
-    return replace(repeats, lag=lag, window=window, peak=peak)
+    combine = repeats.combine if design.detector.combine is None else design.detector.combine
+    return replace(repeats, lag=lag, window=window, peak=peak, combine=combine)
