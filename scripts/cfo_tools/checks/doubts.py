@@ -18,8 +18,14 @@ from cfo_tools.checks.burst import on_noise
 _TRIED = 8
 """The bursts on which another search is tried."""
 
+_NOISE_MARGIN = 1.5
+"""Covers the tail that a few frames of white noise do not show."""
+
 _BETTER = 1.03
 """A gain in mean quality that is more than rounding gives."""
+
+_CREDIBLE = 0.25
+"""A match of a lower quality is not worth pointing to."""
 
 
 def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) -> Iterator[str]:
@@ -37,7 +43,8 @@ def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) 
             f"{first.start}: two offsets fit about equally well, or a word length is too short"
         )
     if design.framing.mode != "detector" and not design.float_only:
-        floor = max((burst.quality for burst in on_noise(design)), default=-1) * QUALITY.lsb
+        qualities = [burst.quality * QUALITY.lsb for burst in on_noise(design)]
+        floor = min(_NOISE_MARGIN * max(qualities, default=-1), 0.5)
         if weak := int(np.sum(bursts.quality <= floor)):
             yield (
                 f"{weak} of {count} bursts have a quality that noise also gives, {floor:.2f} or "
@@ -57,7 +64,7 @@ def _better_matches(design: Design, recording: Recording) -> Iterator[str]:
     own = _estimate(design, recording, firsts)
     if own.quality is None:
         return
-    best, advice = _BETTER * own.quality.mean(), None
+    best, advice = max(_BETTER * own.quality.mean(), _CREDIBLE), None
     for words, settings in _alternatives(design):
         with suppress(InputError):
             other = _estimate(design.replace(settings), recording, firsts)
