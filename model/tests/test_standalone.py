@@ -102,6 +102,7 @@ def test_chunks_of_any_size_give_the_same_output(name):
     [
         (lambda: cfo_model.fft(noise(4), "cordic"), "needs a design of the kind fft"),
         (lambda: cfo_model.fft(noise(2, 32)), r"\(n, 64\)"),
+        (lambda: cfo_model.fft(noise(0)), "no samples"),
         (lambda: cfo_model.cordic([0.5, 0.25]), "must be complex"),
         (lambda: cfo_model.argmax(noise(64)), "takes real values"),
         (lambda: cfo_model.nco(noise(4), 1000.0), "cycles per sample"),

@@ -98,7 +98,8 @@ def _run(design: Design, samples: Samples, trace: Trace | None, **words: np.ndar
     raw = to_samples(samples.reshape(-1), design.sample, 1)[:, 0]
     if not is_complex and raw.im.any():
         raise InputError(f'{design.name} takes real values; for complex ones set input = "complex"')
-    count = len(raw)
+    if not (count := len(raw)):
+        raise InputError("there are no samples")
     inputs = {"sample": raw if is_complex else raw.re, "last": np.arange(count) == count - 1}
     for name, values in {"user": np.array(0), **words}.items():
         if values.shape not in [(), (count,)]:
