@@ -25,13 +25,8 @@ class Maker:
 
     def piece(self, values: Complexes, markers: Any = None) -> Stimulus:
         """Samples with random user bits; one column serves for every antenna."""
-        shape, width = (len(values), self.design.signal.antennas), self.design.hardware.user_width
-        user = np.zeros(len(values), object if width > 32 else np.int64)
-        for low in range(0, width, 32):
-            user |= (
-                self.rng.integers(1 << min(width - low, 32), size=len(user)).astype(user.dtype)
-                << low
-            )
+        shape = len(values), self.design.signal.antennas
+        user = user_bits(self.rng, len(values), self.design.hardware.user_width)
         samples = IQ.quantize(np.broadcast_to(values, shape).astype(complex), self.design.sample)
         return Stimulus.of(self.design, samples, markers, last=False, user=user)
 
@@ -51,6 +46,14 @@ class Maker:
     def instead(self, values: Complexes) -> Stimulus:
         """Another signal in the place of a burst, with a marker on it."""
         return self.piece(values, np.arange(len(values)) == max(-self.frame.offset, 0))
+
+
+def user_bits(rng: np.random.Generator, count: int, width: int) -> np.ndarray:
+    """Random words of any width."""
+    user = np.zeros(count, object if width > 32 else np.int64)
+    for low in range(0, width, 32):
+        user |= rng.integers(1 << min(width - low, 32), size=count).astype(user.dtype) << low
+    return user
 
 
 def ended(stimulus: Stimulus) -> Stimulus:

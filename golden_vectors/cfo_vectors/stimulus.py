@@ -148,6 +148,7 @@ class Predictor:
             "start": output.start_marks,
             "window": output.window_marks,
             "overflow": output.overflow_marks,
+            "locked": output.lock_marks,
             "user": user,
             "last": ends & (np.arange(count) == count - 1),
         }

@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cfo_model.iq import Complexes, Reals
 from cfo_model.signals.channels import Channel, gaussian, load_channel, phasors
-from cfo_model.signals.link import amplitudes
+from cfo_model.signals.link import amplitudes, draw_offsets
 from cfo_model.signals.streams import MAX_SAMPLES
 from cfo_model.signals.waveforms import Waveform
+from cfo_model.spec.chain import find_module
+from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 
 MAX_CLOCK_PPM = 10_000
@@ -65,6 +69,50 @@ class Reception:
     def drop(self, first: int, count: int) -> "Reception":
         """The same with `count` samples lost from sample `first` on."""
         return self[:first].then(self[first + count :])
+
+
+def waveform_of(design: Design, cell_id: int = 0, duplex: str = "") -> Waveform:
+    """What the transmitter of a continuous design sends."""
+    baseband = ContinuousPlan.of(design).synchronizer
+    names = [layout.name for layout in baseband.layouts]
+    if not 0 <= cell_id < max(baseband.cells, 1):
+        known = f"has cells 0 to {baseband.cells - 1}" if baseband.cells else "has no cell IDs"
+        raise InputError(f"there is no cell {cell_id}: {design.name} {known}")
+    if duplex and duplex.upper() not in names:
+        known = f"has {' and '.join(names)}" if any(names) else "has no duplex modes"
+        raise InputError(f"there is no duplex mode {duplex}: {design.name} {known}")
+    kind = find_module(__package__, design.kind)
+    return kind.waveform(design, cell_id, duplex.upper() or names[0])
+
+
+def make_signal(
+    design: Design,
+    rng: np.random.Generator | int = 0,
+    seconds: float | None = None,
+    *,
+    cfo: float | str = "uniform",
+    cell_id: int | None = None,
+    duplex: str | None = None,
+    channel: str | Channel | None = None,
+    **link: Any,
+) -> Reception:
+    """A continuous design's signal, by default for 16 periods. `link` goes to `receive`.
+
+    The offset, the cell and the duplex mode are drawn from those that the design can find,
+    unless they are given.
+    """
+    rng, plan = np.random.default_rng(rng), ContinuousPlan.of(design)
+    baseband = plan.synchronizer
+    drawn_cell, layout = rng.integers([max(baseband.cells, 1), len(baseband.layouts)]).tolist()
+    cell_id = next(cell for cell in (cell_id, baseband.cell, drawn_cell) if cell is not None)
+    return receive(
+        waveform_of(design, cell_id, duplex or baseband.layouts[layout].name),
+        rng,
+        16 * plan.period / design.signal.sample_rate if seconds is None else seconds,
+        cfo=float(draw_offsets(rng, 1, cfo, baseband.cfo_range)[0]),
+        channel=channel or design.signal.channel,
+        **link,
+    )
 
 
 def receive(

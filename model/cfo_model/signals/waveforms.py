@@ -1,7 +1,7 @@
 """What continuous transmitters send: one frame's known symbols, and where its data lies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +48,29 @@ class Waveform:
     def powers(self) -> Reals:
         """The mean power of each symbol's subcarriers."""
         return np.abs(self.known) ** 2 + self.data**2
+
+    def every(self, period: int) -> "Waveform":
+        """The same with `period` samples between sync symbols: symbols go, or silence comes."""
+        usual, lead = self.length // len(self.sync), min(self.sync[0], 4 * self.fft_size)
+        if period == usual:
+            return self
+        which, place = np.divmod(self.starts - self.sync[0] + lead, usual)
+        kept = (which >= 0) & (place >= self.prefixes) & (place + self.fft_size <= period)
+        return replace(
+            self,
+            length=period * len(self.sync),
+            starts=(which * period + place)[kept],
+            prefixes=self.prefixes[kept],
+            known=self.known[kept],
+            data=self.data[kept],
+            sync=lead + period * np.arange(len(self.sync)),
+        )
+
+    def sync_symbol(self) -> Complexes:
+        """The known part of the first sync symbol, in time and without its prefix."""
+        if self.preamble is not None:
+            return self.preamble[self.sync[0] :][: self.fft_size]
+        return np.fft.ifft(self.known[self.starts == self.sync[0]][0], norm="ortho")
 
     def send(self, rng: np.random.Generator, first: int, end: int) -> tuple[Complexes, "Symbols"]:
         """Samples `first` to `end`, counted from a frame's start, and the symbols that they touch.
@@ -163,16 +186,17 @@ def nr(
     )
 
 
-def dab() -> Waveform:
+def dab(sample_rate: float = 2.048e6) -> Waveform:
     """Mode I: the null symbol, the phase reference symbol and 75 symbols of data."""
-    prefixes = np.full(76, 504)
-    known = np.zeros((76, 2048), complex)
-    known[0] = _spread(standards.dab_reference(), 2048)
+    scale = _multiple(sample_rate, 2.048e6)
+    prefixes, size = np.full(76, 504 * scale), 2048 * scale
+    known = np.zeros((76, size), complex)
+    known[0] = _spread(standards.dab_reference(), size)
     data = np.outer(np.arange(76) > 0, known[0] != 0).astype(float)
-    starts = 2656 + _starts(prefixes, 2048)
+    starts = 2656 * scale + _starts(prefixes, size)
     return Waveform(
-        sample_rate=2.048e6,
-        length=196608,
+        sample_rate=sample_rate,
+        length=196608 * scale,
         starts=starts,
         prefixes=prefixes,
         known=known,
@@ -258,7 +282,7 @@ def _starts(prefixes: Ints, size: int) -> Ints:
 
 
 def _multiple(value: float, unit: float) -> int:
-    if value < unit or abs(value / unit - round(value / unit)) > 1e-9:
+    if value < unit or abs(value / unit - round(value / unit)) > 1e-5:
         raise InputError(f"{value:g} Hz is not a whole multiple of {unit:g} Hz")
     return round(value / unit)
 

@@ -97,6 +97,10 @@ class Kind(ABC):
         """Whether it has no fixed-point model and no RTL."""
         return False
 
+    def subcarrier_spacing(self, design: "Design") -> float:
+        """In hertz."""
+        return design.signal.sample_rate / design.signal.fft_size
+
     @abstractmethod
     def takes(self, table: str, key: str) -> bool:
         """Whether a key of a table other than `[estimator]` applies. Any other is refused."""

@@ -133,7 +133,7 @@ class Design:
     @property
     def subcarrier_spacing(self) -> float:
         """In hertz."""
-        return self.signal.sample_rate / self.signal.fft_size
+        return find_kind(self.kind).subcarrier_spacing(self)
 
     @property
     def float_only(self) -> bool:

@@ -16,6 +16,7 @@ KINDS = [
     "differential",
     "lne",
     "semi-blind",
+    "sync-symbol",
     "fft",
     "cordic",
     "nco",

@@ -18,6 +18,7 @@ from cfo_model.spec.blocks.symbol_match import (
     plan_symbol_match,
 )
 from cfo_model.spec.blocks.symbol_search import SCORE, SymbolSearchPlan, plan_symbol_search
+from cfo_model.spec.chains.continuous import ContinuousKind
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.keys import key
@@ -25,6 +26,7 @@ from cfo_model.spec.nodes import Planner
 from cfo_model.spec.stages.synchronizer import BASEBAND, ContinuousKeys, SynchronizerPlan
 from cfo_model.spec.stages.tracker import Thresholds, TrackerPlan, plan_tracker
 from cfo_model.spec.sync_signal import SyncSignal
+from cfo_model.spec.timing.sync_symbol import timing
 from cfo_model.spec.training import training_symbol
 
 if TYPE_CHECKING:
@@ -300,3 +302,6 @@ def _thresholds(keys: Keys, match: SymbolMatchPlan, carriers: int) -> Thresholds
         return Thresholds(lock, lock, hold, hold)
     first = (0.5 if codes.chips.shape[2] > 1 else 1e-5) / tried
     return Thresholds(lock, *(min(noise_score(p, codes), lock) for p in (first, 2e-3, 6e-3)))
+
+
+KIND = ContinuousKind(Keys, plan, timing)
