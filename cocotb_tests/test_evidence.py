@@ -50,6 +50,6 @@ def test_a_short_soak_passes():
 @pytest.mark.slow
 def test_the_vectors_catch_injected_faults():
     script = ROOT / "scripts" / "inject_faults.py"
-    done = python(script, "schmidl-cox", "--faults=60", "--retry=1000", "--target=85")
+    done = python(script, "schmidl-cox", "--faults=60", "--sets=1", "--retry=1000", "--target=96")
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.match(r"schmidl-cox: \d+ of 60 faults caught", done.stdout)

@@ -1,7 +1,7 @@
-"""Measure the strength of the frozen vectors: inject single faults, and count those caught.
+"""Measure the vectors that `generate` ships: inject single faults, and count those caught.
 
-Each survivor is tried again on a far longer stimulus. If that catches it, the vectors have a gap.
-The exit status is 1 if less than the target is caught.
+The survivors then meet a much longer stimulus. Each that it exposes is a gap in the vectors.
+The exit status is 1 if the vectors catch less than the target, of the faults that either exposes.
 """
 
 import argparse
@@ -10,52 +10,61 @@ import tempfile
 from itertools import chain
 from pathlib import Path
 
-from cfo_cosim.faults import Mutants
+from cfo_cosim.faults import Fault, Mutants
+from cfo_model.designs import load_design
+from cfo_model.spec.design import Design
 from cfo_tools.cli import values
 from cfo_tools.reports.progress import progress
 from cfo_vectors import hard_cases
 from cfo_vectors.chains import traffic
-from cfo_vectors.manifest import read_manifest
 from cfo_vectors.sets import stream_vectors
 
-FROZEN = Path(__file__).parents[1] / "golden_vectors" / "frozen"
+_FIRST_CLOCKS = 60_000
+"""Each fault runs alone for this long, which exposes most. The rest are run in groups."""
 
 
-def survivors(name: str, count: int, seed: int, retry: int) -> list[str]:
-    """A line for each fault that a preset's frozen set lets through."""
-    folder, manifest = read_manifest(FROZEN / name)
-    design = manifest.design
-    mutants, missed = Mutants(design, count, seed=seed), []
-    if mutants.catches(folder, None):
-        sys.exit(f"{name} fails its vectors with no fault at all")
-    with progress(name, count, unit="faults") as advance:
-        for fault in mutants.faults:
-            missed += [] if mutants.catches(folder, fault) else [fault]
-            advance(1)
-    with tempfile.TemporaryDirectory() as longer:
-        others = (hard_cases(design, other) for other in range(1, 6))
-        stream_vectors(design, chain(others, traffic(design, retry)), Path(longer))
-        return sorted(
-            f"{fault}; {'a gap' if mutants.catches(Path(longer), fault) else 'no effect seen'}"
-            for fault in missed
-        )
+def survivors(design: Design, args: argparse.Namespace) -> dict[Fault, bool]:
+    """Each fault that the shipped vectors miss, and whether the longer stimulus exposes it."""
+    mutants, left = Mutants(design, args.faults, seed=args.seed), []
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        manifest = stream_vectors(design, [hard_cases(design)], folder)
+        if mutants.fails(folder, manifest, []):
+            sys.exit(f"{design.name} fails its vectors with no fault at all")
+        with progress(design.name, args.faults, unit="faults") as advance:
+            for fault in mutants.faults:
+                left += [] if mutants.fails(folder, manifest, [fault], _FIRST_CLOCKS) else [fault]
+                advance(1)
+        caught = mutants.exposed(folder, manifest, left)
+        left = [fault for fault in left if fault not in caught]
+        others = (hard_cases(design, seed) for seed in range(1, args.sets + 1))
+        manifest = stream_vectors(design, chain(others, traffic(design, args.retry)), folder)
+        gaps = mutants.exposed(folder, manifest, left)
+    return {fault: fault in gaps for fault in left}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", metavar="PRESET", nargs="*", default=["wifi"])
-    parser.add_argument("--faults", type=values.count, default=300, help="for each preset")
-    parser.add_argument("--seed", type=values.whole, default=0, help="draws the faults")
-    parser.add_argument("--retry", type=values.count, default=100_000, help="samples of traffic")
-    parser.add_argument("--target", type=values.number, default=95.0, help="per cent")
+    add = parser.add_argument
+    add("names", metavar="DESIGN", nargs="*", default=["wifi"])
+    add("--faults", type=values.count, default=300, help="for each design")
+    add("--seed", type=values.whole, default=0, help="draws the faults")
+    add("--sets", type=values.whole, default=5, help="longer stimulus: other seeds of the cases")
+    add("--retry", type=values.count, default=100_000, help="longer stimulus: samples of traffic")
+    add("--target", type=values.number, default=99.0, help="per cent of the exposed faults")
     args = parser.parse_args()
     shares = []
     for name in args.names:
-        lines = survivors(name, args.faults, args.seed, args.retry)
-        caught = args.faults - len(lines)
-        shares.append(100 * caught / args.faults)
-        head = f"{name}: {caught} of {args.faults} faults caught, {shares[-1]:.1f}%"
-        print("\n  ".join([head, *lines]), flush=True)
+        missed = survivors(load_design(name), args)
+        caught = args.faults - len(missed)
+        exposed = caught + sum(missed.values())
+        shares.append(100 * caught / max(exposed, 1))
+        head = (
+            f"{name}: {caught} of {args.faults} faults caught, {100 * caught / args.faults:.1f}%; "
+            f"of the {exposed} exposed, {shares[-1]:.1f}%"
+        )
+        lines = (f"{'gap' if gap else 'no effect seen'}: {fault}" for fault, gap in missed.items())
+        print("\n  ".join([head, *sorted(lines)]), flush=True)
     return int(min(shares) < args.target)
 
 

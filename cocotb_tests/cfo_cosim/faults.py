@@ -1,12 +1,13 @@
 """Single faults in a core's netlist, to measure how much a vector set can catch.
 
-One build holds every fault, behind a select input, so each costs only a run of the testbench.
+One build holds every fault, each behind its own enable, so it costs only a run of the testbench.
 """
 
 import json
 import random
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -20,7 +21,7 @@ from cfo_rtl import yowasp
 from cfo_rtl.cache import cached
 from cfo_rtl.top import Top
 from cfo_rtl.verilog import TIMESCALE, to_rtlil
-from cfo_vectors.manifest import read_manifest
+from cfo_vectors.manifest import Manifest
 
 MODES = {"inv": "inverted", "const0": "stuck at 0", "const1": "stuck at 1"}
 
@@ -49,7 +50,7 @@ class Fault:
 
 
 class Mutants:
-    """A core with `count` faults that can be switched on one at a time, built for a simulator."""
+    """A core with `count` faults, which can be enabled in any combination."""
 
     def __init__(
         self, design: Design, count: int, *, seed: int = 0, sim: str = "verilator"
@@ -58,9 +59,9 @@ class Mutants:
         flat = cached("faults", [tool, netlist, _PREPARE], lambda out: _flatten(netlist, out))
         self.faults = _draw(flat / "core.json", count, seed)
         script = "read_rtlil flat.il\n" + "".join(
-            f"mutate -ctrl fault 16 {number} -module mutant -mode {fault.mode} -cell {fault.cell} "
+            f"mutate -ctrl fault{number} 1 1 -module mutant -mode {fault.mode} -cell {fault.cell} "
             f"-port {fault.port} -portbit {fault.bit}\n"
-            for number, fault in enumerate(self.faults, 1)
+            for number, fault in enumerate(self.faults)
         )
 
         def inject(out: Path) -> None:
@@ -69,18 +70,32 @@ class Mutants:
             yowasp.run(yowasp.YOSYS, "-q", "inject.ys", folder=out)
 
         text = (cached("faults", [flat.name, script], inject) / "mutant.v").read_text()
-        source = TIMESCALE + text + _selector(design)
+        source = TIMESCALE + text + _selector(design, count)
         self._command = plain.build(design, "faulty", {"faulty.v": source.encode()}, sim)
 
-    def catches(self, vectors: Path, fault: Fault | None) -> bool:
-        """Whether the testbench fails on a stored set with this fault, or with none."""
-        number = self.faults.index(fault) + 1 if fault else 0
-        folder, manifest = read_manifest(vectors)
+    def fails(
+        self, folder: Path, manifest: Manifest, faults: Sequence[Fault], clocks: int = 0
+    ) -> bool:
+        """Whether the testbench fails on a set, or its first `clocks`, with all these faults."""
+        enabled = f"{sum(1 << self.faults.index(fault) for fault in faults):x}"
         try:
-            plain.play(self._command, folder, manifest, fault=number)
+            plain.play(self._command, folder, manifest, faults=enabled, clocks=clocks)
         except Mismatch:
             return True
         return False
+
+    def exposed(self, folder: Path, manifest: Manifest, faults: Sequence[Fault]) -> list[Fault]:
+        """Those of the faults that a set exposes, for when they are few.
+
+        They are enabled together, and a group that fails is halved. So one run clears a whole
+        group, and a fault counts as exposed only if it fails alone.
+        """
+        if not faults or not self.fails(folder, manifest, faults):
+            return []
+        if len(faults) == 1:
+            return list(faults)
+        halves = faults[: len(faults) // 2], faults[len(faults) // 2 :]
+        return [fault for half in halves for fault in self.exposed(folder, manifest, half)]
 
 
 def _flatten(netlist: str, out: Path) -> None:
@@ -147,16 +162,17 @@ def _reaching(kind: str, width: int, bit: int) -> range:
     return range(top + 1 if kind in ("$add", "$sub", "$mul") else width)
 
 
-def _selector(design: Design) -> str:
-    """A module with the core's own ports, which takes the fault's number from a plusarg."""
+def _selector(design: Design, count: int) -> str:
+    """A module with the core's own ports, which takes the faults' enables from a plusarg."""
     declarations = ", ".join(
         f"{'input' if port.is_input else 'output'} [{port.width - 1}:0] {port.name}"
         for port in ports(design)
     )
     connections = ", ".join(f".{port.name}({port.name})" for port in ports(design))
+    enables = ",\n".join(f".fault{number}(faults[{number}])" for number in range(count))
     return f"""module faulty ({declarations});
-  reg [15:0] fault;
-  initial if (!$value$plusargs("fault=%d", fault)) fault = 0;
-  mutant core (.fault(fault), {connections});
+  reg [{count - 1}:0] faults;
+  initial if (!$value$plusargs("faults=%h", faults)) faults = 0;
+  mutant core ({enables}, {connections});
 endmodule
 """

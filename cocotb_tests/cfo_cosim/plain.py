@@ -60,7 +60,7 @@ def play(
     manifest: Manifest,
     *,
     advance: Callable[[int], object] = int,
-    **options: int,
+    **options: int | str,
 ) -> int:
     """Run a built testbench on the set in `folder`, and return the clocks that it took.
 

@@ -27,6 +27,8 @@ class Seen:
 
     width: int
     words: WordFile = field(default_factory=WordFile)
+    is_partial: bool = False
+    """Whether the testbench says that it stopped early on purpose."""
 
 
 def read_dump(path: Path, design: Design, options: ReadOptions | None = None) -> dict[str, Seen]:
@@ -64,6 +66,8 @@ def _words(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
     by_digits = {-(-width // 4): (name, width) for name, width in reversed(widths)}
     found: dict[str, Seen] = {}
     for number, line in lines:
+        if line.strip() == "// partial run":
+            found = {name: replace(seen, is_partial=True) for name, seen in found.items()}
         if not (text := _COMMENT.split(line)[0].strip()):
             continue
         match = _WORD.fullmatch(text)

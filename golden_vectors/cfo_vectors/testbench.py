@@ -1,5 +1,6 @@
 """A plain Verilog testbench that plays a vector set, for any simulator and no Python."""
 
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import Stream, ports
 from cfo_vectors.words import stream_bus
+
+QUICK_CLOCKS = 25_000
+"""The length of a run with `+quick`."""
 
 
 def testbench(design: Design, *, samples: int, results: int, module: str | None = None) -> str:
@@ -28,6 +32,8 @@ def testbench(design: Design, *, samples: int, results: int, module: str | None 
         interval=1 if has_ready else timing.safe_interval,
         patience=timing.flush,
         fill=timing.fill,
+        rate=ceil(timing.clocks_per_sample),
+        quick=QUICK_CLOCKS,
         samples=samples,
         results=results,
     )

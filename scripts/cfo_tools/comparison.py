@@ -32,7 +32,7 @@ def compare(
 
     Returns an `Alignment` for each stream in the dump; they agree if none has a `difference`.
     A dump may be a window on the stream, unless `whole` is set or it shows itself to be a whole
-    simulation's: it has the `tlast` bit, and begins with the first sample.
+    simulation's: it has the `tlast` bit, begins with the first sample, and is not marked partial.
 
     The words wait in temporary files, so memory does not grow with the recording or the dump.
     """
@@ -46,7 +46,7 @@ def compare(
             mask = (1 << seen.width) - 1
             expected[name].extend([word & mask for word in words[name]])
     offsets = {name: find_offset(expected[name], seen.words) for name, seen in found.items()}
-    if samples := found.get("corrected"):
+    if (samples := found.get("corrected")) and not samples.is_partial:
         has_last = samples.width == layouts["corrected"].width
         whole |= has_last and [*samples.words.span(0, 1)] == [*expected["corrected"].span(0, 1)]
     return {

@@ -92,6 +92,23 @@ def test_the_bench_fails_on_a_damaged_vector_file(folder, damage):
     assert done.returncode and message in done.stdout and "PASS" not in done.stdout
 
 
+def test_a_quick_run_plays_the_start_and_compare_accepts_its_dump(folder):
+    run = "make", "icarus", "ARGS=+clocks=3000"
+    assert re.search(r"PASS: the first \d+ of", passes(*run, cwd=folder))
+    names = [str(folder / name) for name in ("design.toml", "vectors", "dump.txt")]
+    assert (main(["compare", *names]), main(["compare", *names, "--whole"])) == (0, 1)
+    path = folder / "vectors/corrected.mem"
+    path.write_text("".join(path.read_text().splitlines(True)[:-1]))
+    assert "too short" in shell(*run, cwd=folder).stdout
+
+
+def test_the_bench_stops_at_the_first_wrong_word(folder):
+    path = folder / "vectors/corrected.mem"
+    path.write_text("0\n" + path.read_text().partition("\n")[2])
+    assert "FAIL: 1 errors" in shell("make", "icarus-all", cwd=folder).stdout
+    assert (folder / "dump.txt").read_text().count("corrected") == 1
+
+
 def test_the_bench_fills_the_core_and_so_finds_one_that_never_stalls(folder):
     ramp = np.linspace(-0.5, 0.5, 1500) + 0j  # With no burst, only the buffer can stall the input.
     make_vectors(FULL, Stimulus.of(FULL, ramp)).write(folder / "vectors")

@@ -52,7 +52,8 @@ class ReleasePointer(wiring.Component):
         wiring.connect(m, waiting.o, wiring.flipped(self.waiting))
 
         width = len(waiting.i.payload.first)
-        first, pointer = Signal(width, init=-plan.lead % (1 << width)), Signal(timing.pointer_width)
+        first = Signal(width, init=-plan.lead % (1 << width), name="sample_index")
+        pointer = Signal(timing.pointer_width)
         slack, ended = Signal(range(-1, plan.look_back + 1), init=plan.look_back - 1), Signal()
         with m.If(self.i.valid):
             m.d.sync += [first.eq(first + 1), ended.eq(scan.last)]
