@@ -20,8 +20,8 @@ def main() -> int:
     parser.add_argument("designs", nargs="*", metavar="DESIGN", help="(default: every preset)")
     parser.add_argument("--nodes", action="store_true", help="also name those that cannot overflow")
     args = parser.parse_args()
-    bursts = [design for design in map(load_design, presets()) if design.chain == "burst"]
-    names = args.designs or [design.name for design in bursts if not design.float_only]
+    cores = [design for design in map(load_design, presets()) if design.chain != "block"]
+    names = args.designs or [design.name for design in cores if not design.float_only]
     try:
         results = {name: check_bounds(name) for name in names}
     except InputError as error:

@@ -1,6 +1,7 @@
 """Freeze the hard cases of each hardware preset in golden_vectors/frozen/.
 
 Run it only after changing a preset's bits on purpose. With no names it does every preset.
+Where the vectors would run to megabytes, only the manifest is kept: the seed and the hashes.
 """
 
 import argparse
@@ -25,6 +26,8 @@ def main() -> None:
             vectors = make_vectors(design, hard_cases(design))
             shutil.rmtree(FROZEN / name, ignore_errors=True)
             vectors.write(FROZEN / name)
+            for file in () if design.plan.is_brief else (FROZEN / name).glob("*.mem"):
+                file.unlink()
             counts = (f"{len(words)} in {file}.mem" for file, words in vectors.words.items())
             print(f"{name}: {', '.join(counts)}")
 

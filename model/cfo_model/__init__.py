@@ -11,10 +11,11 @@ if TYPE_CHECKING:
     from cfo_model.derive import design_from_preamble
     from cfo_model.designs import load_design, preset_text, presets
     from cfo_model.iq import IQ
-    from cfo_model.output import Burst, Output
+    from cfo_model.output import Burst, Output, Track
     from cfo_model.recordings import ReadOptions, open_recording
     from cfo_model.reference.long_prefix import cancel_offsets
     from cfo_model.signals import make_recording
+    from cfo_model.signals.continuous import make_signal
     from cfo_model.spec.design import Design
     from cfo_model.spec.errors import InputError, ToolError
     from cfo_model.stages.corrector import Controls
@@ -32,6 +33,7 @@ __all__ = [
     "ReadOptions",
     "ToolError",
     "Trace",
+    "Track",
     "argmax",
     "cancel_offsets",
     "cordic",
@@ -40,6 +42,7 @@ __all__ = [
     "fft",
     "load_design",
     "make_recording",
+    "make_signal",
     "nco",
     "open_recording",
     "preset_text",
@@ -52,9 +55,11 @@ _HOMES = {
     "derive": ["design_from_preamble"],
     "designs": ["Design", "load_design", "preset_text", "presets"],
     "iq": ["IQ"],
+    "output": ["Track"],
     "recordings": ["ReadOptions", "open_recording"],
     "reference.long_prefix": ["cancel_offsets"],
     "signals": ["make_recording"],
+    "signals.continuous": ["make_signal"],
     "spec.errors": ["InputError", "ToolError"],
     "standalone.api": ["argmax", "cordic", "correlator", "fft", "nco"],
     "trace": ["Trace"],

@@ -7,7 +7,13 @@ from cfo_model.designs import DesignLike, load_design
 from cfo_model.recordings import Annotation, write_recording
 from cfo_model.recordings.writer import written_files
 from cfo_model.signals import Stream, make_recording
+from cfo_model.signals.continuous import Reception
+from cfo_model.spec.errors import InputError
 from cfo_tools import files
+from cfo_tools.chains import tools_of
+
+CONTINUOUS = ("seconds", "cell_id", "duplex", "drift", "clock_ppm")
+"""The conditions that only a continuous signal has."""
 
 
 def signal(
@@ -18,17 +24,21 @@ def signal(
     force: bool = False,
     inputs: Iterable[files.Name] = (),
     **conditions: Any,
-) -> Stream:
+) -> Stream | Reception:
     """Write bursts of the design's training to `out`, and return them with the truth about each.
 
     The name of `out` picks the format; SigMF holds the truth as annotations. `conditions` are
     those of `cfo_model.signals.make_recording`: `count`, `snr_db`, `cfo`, `channel`, `level`
-    and others. `force` lets `out` replace a user's file, though never one of `inputs`.
+    and others; for a continuous design, those of `make_signal`, with `count` in periods.
+    `force` lets `out` replace a user's file, though never one of `inputs`.
     """
     design, inputs = load_design(design), list(inputs)
     for file in written_files(out):
         files.check_file(file, force=force, inputs=inputs)
-    stream = make_recording(design, seed, **conditions)
+    make = tools_of(design).signal
+    if not make and (given := [name for name in CONTINUOUS if name in conditions]):
+        raise InputError(f"{given[0]} is for a continuous design, and {design.name} is not one")
+    stream = (make or make_recording)(design, seed, **conditions)
     truth = zip(stream.starts.tolist(), stream.ends.tolist(), stream.cfo.tolist(), strict=True)
     with files.new_file(out, force=force, inputs=inputs) as made:
         write_recording(
@@ -36,7 +46,7 @@ def signal(
             stream.samples,
             rate=design.signal.sample_rate,
             bits=design.signal.sample_width,
-            description=f"Simulated bursts for {design.name}, seed {seed}",
+            description=f"Simulated signal for {design.name}, seed {seed}",
             annotations=(
                 Annotation(start, end - start, f"{cfo * design.subcarrier_spacing:+.0f} Hz")
                 for start, end, cfo in truth

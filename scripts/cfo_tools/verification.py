@@ -109,9 +109,9 @@ def verify(
     timing = design.plan.timing
     clocks_per_sample = max(timing.input_interval + 2, timing.safe_interval)
     sim = simulators.choose(sim, source.length * clocks_per_sample)
-    is_long = source.length > LONG
+    is_long = source.length > LONG or not design.plan.is_brief
     if sim == "amaranth" and (rtl or is_long):
-        job = "--rtl" if rtl else f"a run of more than {LONG} samples"
+        job = "--rtl" if rtl else "a run as long as this"
         raise InputError(f"{job} needs a Verilog simulator: Verilator or Icarus")
     verdict = Verdict(
         design=design.name,

@@ -11,14 +11,11 @@ from cfo_model.iq import IQ, Complexes
 from cfo_model.signals import tone, white_noise
 from cfo_model.signals.continuous import make_signal
 from cfo_model.signals.streams import MAX_SAMPLES
-from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.chains.continuous import BRIEF_PERIOD, ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.chains import Cases
 from cfo_vectors.maker import ended, user_bits
 from cfo_vectors.stimulus import CHUNK, Stimulus
-
-SHORT_PERIOD = 2048
-"""A design with a period of up to this many input samples gets every case, and suits Icarus."""
 
 _MOST_PERIODS = 48
 """A case ends here if what it waits for does not come."""
@@ -63,7 +60,7 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     """Both ends of the range, a weak and a clipped signal, and signals that must not lock."""
     script = _Script(design, seed)
     rng, period, baseband = script.rng, script.plan.period, script.plan.synchronizer
-    edge, is_short = 0.95 * baseband.cfo_range, period <= SHORT_PERIOD
+    edge, is_brief = 0.95 * baseband.cfo_range, script.plan.is_brief
     modes = [layout.name for layout in baseband.layouts]
     drift = 0.002 * design.subcarrier_spacing * design.signal.sample_rate / period
     ppm = 0.4 * baseband.clock_ppm(baseband.max_drift)
@@ -73,11 +70,11 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
 
     weak = script.signal(cfo=edge, duplex=modes[0], level=-36, drift=drift, clock_ppm=min(ppm, 99))
     played = script.play(weak + 0.03 - 0.02j, lambda results, _: results >= 4)
-    if is_short:
+    if is_brief:
         script.play(weak[played + period // 3 :], relocked)
     clipped = script.signal(cfo=-edge, duplex=modes[-1], level=-2, clock_ppm=-min(ppm, 99))
     script.play(clipped, relocked)
-    if is_short:
+    if is_brief:
         script.play(np.zeros((_MOST_PERIODS * period, 1), complex), lambda _, losses: losses > 0)
         noisy = script.signal(snr_db=6, channel="ra6", cfo=0.5 * min(edge, 1))
         script.play(noisy, lambda results, _: results >= 6)
@@ -85,7 +82,7 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
 
     script.play(np.full((1, 1), 0.5j))
     script.end()
-    length = min(period, SHORT_PERIOD * script.plan.factor)
+    length = min(period, BRIEF_PERIOD * script.plan.factor)
     script.play(np.where(np.arange(length)[:, None] // (length // 3) % 2, 1 - 1j, -1 + 1j))
     script.play(tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
     script.play(white_noise(rng, length, 0))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cfo_model.iq import Complexes, Reals
+from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.signals.channels import Channel, gaussian, load_channel, phasors
 from cfo_model.signals.link import amplitudes, draw_offsets
 from cfo_model.signals.streams import MAX_SAMPLES
@@ -39,6 +39,27 @@ class Reception:
     """A `SYMBOL` record for each symbol."""
     carriers: Complexes
     """What each of `symbols` carried, in FFT order."""
+
+    @property
+    def starts(self) -> Ints:
+        """The sample nearest to the start of each sync symbol."""
+        return np.rint(self.sync["start"]).astype(np.int64)
+
+    @property
+    def ends(self) -> Ints:
+        """One past the last sample of each."""
+        return np.minimum(self.starts + self.carriers.shape[1], len(self.samples))
+
+    @property
+    def cfo(self) -> Reals:
+        """The offset at each, in subcarriers."""
+        return self.sync["cfo"]
+
+    @property
+    def cell(self) -> dict[str, Any]:
+        """The first `cell_id` and `duplex`, as far as the signal has them."""
+        first = {name: self.sync[name][:1].tolist() for name in ("cell_id", "duplex")}
+        return {name: some[0] for name, some in first.items() if some not in ([], [-1], [""])}
 
     def __getitem__(self, span: slice) -> "Reception":
         """A run of samples, with the truth of the symbols that start in it."""

@@ -73,6 +73,11 @@ class Plan(ABC):
         """`input`, then `results`, then any other output."""
 
     @property
+    def is_brief(self) -> bool:
+        """Whether its hard cases are short enough for cocotb, Icarus and stored vectors."""
+        return True
+
+    @property
     def status(self) -> tuple[Port, ...]:
         """The outputs that belong to no stream."""
         return ()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cfo_model.spec.chain import find_module
 from cfo_model.spec.design import Design
-from cfo_vectors import Stimulus
+
+if TYPE_CHECKING:
+    from cfo_vectors import Stimulus
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,15 +41,33 @@ class Study:
     """A point's figures, from that task's result."""
 
 
+@dataclass(frozen=True)
+class Command:
+    """A command's work, and the text and the figure that show its result."""
+
+    run: Callable[..., Any]
+    text: Callable[..., Any]
+    figure: Callable[..., Any]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tools:
-    """One function for each command that depends on the chain."""
+    """What each command does for the chain. With None, it does what it does for bursts."""
 
     describe: Callable[[Design], Description]
-    check_float: Callable[[Design, Stimulus], Iterable[str]] = lambda design, stimulus: ()
+    check_float: Callable[[Design, "Stimulus"], Iterable[str]] = lambda design, stimulus: ()
     """For `verify`: a line for each way in which the model misses the float reference."""
     study: Study | None = None
     """By default, the loss of an estimate against float."""
+    cfo_range: Callable[[Design], float] | None = None
+    estimate: Command | None = None
+    curve: Command | None = None
+    signal: Callable[..., Any] | None = None
+    """In the place of `make_recording`."""
+    subject: Callable[..., Any] | None = None
+    """Makes the `Subject` of `ranges`."""
+    worst_cases: Callable[..., None] | None = None
+    """Takes a design, a generator and a trace, and drives every node to its extremes."""
 
 
 def tools_of(design: Design) -> Tools:

@@ -4,9 +4,7 @@ import numpy as np
 
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
-from cfo_rtl.top import latency
 from cfo_tools.chains import Description, Tools
-from cfo_tools.chains.burst_timing import simulate_burst
 from cfo_tools.reports.table import csv_table
 from cfo_tools.studies.training import Training
 from cfo_tools.training import training
@@ -14,6 +12,9 @@ from cfo_tools.training import training
 
 def describe(design: Design) -> Description:
     """Simulates one burst, for the timing diagram."""
+    from cfo_rtl.top import latency
+    from cfo_tools.chains.burst_timing import simulate_burst
+
     plan, timing = BurstPlan.of(design), simulate_burst(design)
     word = plan.estimator.cfo_word.format
     sent = None if plan.estimator.reads_data else training(design, prefix=True)

@@ -1,21 +1,26 @@
 """Find each burst of a recording and its offset, as the core computes it and as float does.
 
+A continuous design reports each lock, and with --explain or --json each period.
+
 examples:
   ofdm-cfo estimate wifi capture.ci16
   ofdm-cfo estimate wifi capture.sigmf-meta --resample --corrected fixed.sigmf-meta
   ofdm-cfo estimate wifi ila.csv --columns adc_i,adc_q --explain --plot bursts.png
   ofdm-cfo estimate lte-pss cell.cu8 --set n_id2=1 --start 4213,13813 --json
+  ofdm-cfo estimate lte band.ci8 --set sample_rate=19.2e6 --plot cell.png
   ofdm-cfo estimate yu-su-a frames.npy --framed
 """
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from cfo_model.recordings.writer import written_files
 from cfo_tools import files
+from cfo_tools.chains import Command, tools_of
 from cfo_tools.cli import options
-from cfo_tools.estimate import estimate
+from cfo_tools.estimate import Estimates, estimate
 from cfo_tools.reports.estimate_plot import estimate_figure
 from cfo_tools.reports.estimates import json_lines, text_lines
 from cfo_tools.reports.figures import figure_format, save_figure
@@ -60,10 +65,15 @@ def run(args: Namespace) -> int:
         force=args.force,
         show_progress=True,
     )
+    shown = tools_of(design).estimate or Command(estimate, _lines, estimate_figure)
     if args.plot:
         with files.new_file(args.plot, **guards) as made:
-            save_figure(estimate_figure(estimates, show_progress=True), made)
+            save_figure(shown.figure(estimates, show_progress=True), made)
     options.print_notes([*notes, *estimates.notes])
-    for line in (json_lines if args.json else text_lines)(estimates, args.explain):
+    for line in shown.text(estimates, args.json, args.explain):
         print(line)
     return 0
+
+
+def _lines(estimates: Estimates, as_json: bool, explain: bool) -> Iterator[str]:
+    return (json_lines if as_json else text_lines)(estimates, explain)

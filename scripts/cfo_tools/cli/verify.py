@@ -143,7 +143,12 @@ def _subjects(args: Namespace) -> Iterator[_Subject]:
     names = [name for n, name in enumerate(args.names) if n == 0 or _is_design(name)]
     paths = [Path(name) for name in args.names[1:] if not _is_design(name)]
     if names == ["all"]:
-        names = [name for name in presets() if not load_design(name).float_only]
+        cores = [design for design in map(load_design, presets()) if not design.float_only]
+        names = [design.name for design in cores if design.plan.is_brief]
+        if others := [design.name for design in cores if design.name not in names]:
+            options.print_notes(
+                [f"all leaves out {', '.join(others)}, which take minutes; name them"]
+            )
     if not (names or args.vectors):
         raise InputError("name a design, such as `verify wifi`, or a stored set with --vectors")
     choices: list[list[Any]] = [names, paths, args.vectors]

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,15 @@ def records(estimates: Estimates, rows: Rows) -> Iterator[dict[str, Any]]:
 
 def json_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
     """One JSON object, with a burst on each line."""
+    lists = {"rejected": estimates.rejected} if explain else {}
+    lists["bursts"] = estimates.bursts
+    return json_object(estimates, {name: records(estimates, rows) for name, rows in lists.items()})
+
+
+def json_object(
+    estimates: Estimates, lists: Mapping[str, Iterator[dict[str, Any]]], **more: Any
+) -> Iterator[str]:
+    """What is known of the run, then each of the `lists` with a record on each line."""
     design, recording = estimates.design, estimates.recording
     head = {
         "design": design.name,
@@ -54,27 +64,32 @@ def json_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
         "subcarrier_spacing": design.subcarrier_spacing,
         "notes": estimates.notes,
         "rejections": estimates.rejections,
+        **more,
     }
     yield "{"
     yield from (f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items())
-    lists = {"rejected": estimates.rejected} if explain else {}
-    for name, rows in (lists | {"bursts": estimates.bursts}).items():
+    for name, rows in lists.items():
         yield f'  "{name}": ['
-        for count, record in enumerate(records(estimates, rows), 1):
-            yield f"    {json.dumps(record)}{',' * (count < len(rows))}"
+        for record, following in pairwise(chain(rows, [None])):
+            yield f"    {json.dumps(record)}{',' * (following is not None)}"
         yield "  ]" if name == "bursts" else "  ],"
     yield "}"
 
 
-def text_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
-    """A heading, the bursts, the rejected candidates if `explain`, and a summary."""
+def heading(estimates: Estimates) -> str:
+    """The design and the recording."""
     design, recording = estimates.design, estimates.recording
     rate = design.signal.sample_rate
-    yield (
+    return (
         f"{design.name} on {recording.path.name} ({recording.file_format}): "
         f"{recording.length:,} samples, {1e3 * recording.length / rate:,.2f} ms "
         f"at {rate / 1e6:g} MS/s"
     )
+
+
+def text_lines(estimates: Estimates, explain: bool) -> Iterator[str]:
+    """A heading, the bursts, the rejected candidates if `explain`, and a summary."""
+    yield heading(estimates)
     for rows in (estimates.bursts, estimates.rejected)[: 1 + explain]:
         for at in range(0, len(rows), _PAGE):
             yield ""

@@ -20,7 +20,7 @@ def ranges_page(report: Mapping[str, Any]) -> Page:
     sources = [*report["nodes"], *({"path": name} | report[key] for key, name in _OTHERS.items())]
     largest = max(sources, key=lambda row: row.get("share", 0))
     saturated = [row["path"] for row in report["nodes"] if row["saturations"]]
-    found = f"{counted(report['bursts'], 'burst')}. "
+    found = f"{counted(report['bursts'], report['noun'])}. "
     found += "So no estimate moves, and the loss is unknown. " * (not report["bursts"])
     found += f"Saturated: {', '.join(saturated)}." if saturated else "No node saturated."
     if largest.get("share"):

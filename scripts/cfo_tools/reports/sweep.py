@@ -46,8 +46,8 @@ class _Accuracy:
         name, unit = merit["label"], merit["unit"]
         return cls(
             name,
-            {merit["key"]: f"{name} {unit}"},
-            2 if unit == "dB" else 5,
+            {merit["key"]: f"{name} {unit}"} | merit.get("others", {}),
+            2 if unit in ("dB", "Hz") else 5,
             f"The {name} is the worst over the levels.",
             f"Signals at {levels} dBFS, seed {experiment['seed']}: {merit['method']}.",
             lambda axes: axes.set(

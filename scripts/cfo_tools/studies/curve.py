@@ -17,6 +17,7 @@ from cfo_model.signals.link import amplitudes
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.kinds import float_only
+from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
 from cfo_tools.studies.ber import Link
 from cfo_tools.studies.tally import Ratio, Tally, merge, summarize, tally
@@ -50,6 +51,9 @@ def curve(
     trials: int | None = None,
     seed: int = 1,
     only: Side | None = None,
+    seconds: float | None = None,
+    drift: float | None = None,
+    clock_ppm: float | None = None,
     fresh_training: int = 0,
     ber: Link | None = None,
     jobs: int = 1,
@@ -63,6 +67,9 @@ def curve(
     `timing_offset` each burst starts that long after its marker. The training is drawn anew every
     `fresh_training` trials, if that is not 0. With `ber`, each trial also sends data over that
     link. `jobs`, `scheduler` and `results` are those of `Workers`, and change no figure.
+
+    For continuous designs the SNR is per subcarrier, and each trial is `seconds` of a new signal,
+    with the `drift` and `clock_ppm` of `make_signal`.
     """
     several = [designs] if isinstance(designs, Design | str | os.PathLike) else designs
     loaded = [load_design(design) for design in several]
@@ -73,6 +80,22 @@ def curve(
         raise InputError(f"the number of trials must be from 1 to {MAX_TRIALS:.0e}, not {trials}")
     if min(seed, fresh_training) < 0:
         raise InputError("the seed and the trials for each training cannot be negative")
+    if only not in (None, "fixed", "float"):
+        raise InputError(f"only can be fixed or float, not {only!r}")
+    given = {"seconds": seconds, "drift": drift, "clock_ppm": clock_ppm}
+    link = {name: value for name, value in given.items() if value is not None}
+    if own := tools_of(loaded[0]).curve:
+        if ber or fresh_training:
+            raise InputError(f"--ber and --fresh-training do not apply to {loaded[0].plan.noun}")
+        named = dict(zip(_labels(loaded), loaded, strict=True))
+        conditions = Conditions(channel, fading, cfo, doppler, seed, timing_offset)
+        with Workers(jobs, scheduler, results) as workers:
+            found = own.run(
+                named, snrs, level, conditions, trials, only, workers, show_progress, link
+            )
+        return {"version": VERSION, **found}
+    if link:
+        raise InputError(f"{min(link)} is for a continuous design, and {loaded[0].name} is not one")
     offsets = default_offsets(loaded) if cfo is None else cfo
     conditions = Conditions(channel, fading, offsets, doppler, seed, timing_offset)
     studies = [
@@ -122,8 +145,6 @@ class _Study:
         link: Link | None,
     ) -> "_Study":
         """Refuses now what a worker would refuse later."""
-        if only not in (None, "fixed", "float"):
-            raise InputError(f"only can be fixed or float, not {only!r}")
         if only == "fixed" and design.float_only:
             raise float_only(design.kind)
         if fresh_training and design.training.source not in ("qpsk", "phase"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.iq import Reals
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
 from cfo_tools.reports.progress import progress
@@ -78,6 +79,7 @@ def optimize(
         raise InputError(f"the quality's drift must be above 0, not {quality_drift:g}")
     if price not in get_args(Price):
         raise InputError(f"there is no price {price}; {suggest(price, get_args(Price))}")
+    BurstPlan.of(start)
     knobs = knobs_of(start, [lock] if isinstance(lock, str) else lock)
     experiment = Experiment.of(start, snr_db, level, conditions, trials)
     if synthesize:

@@ -11,6 +11,7 @@ from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Complexes
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
+from cfo_tools.chains import tools_of
 from cfo_tools.studies.census import Census
 
 _TONES = 12
@@ -34,16 +35,8 @@ class Bounds:
 def check_bounds(design: DesignLike, seed: int = 1) -> Bounds:
     """Put worst cases through a design's estimator and its whole core, and watch every node."""
     design, census, faults = load_design(design), Census(), []
-    plan, rng = BurstPlan.of(design).estimator, np.random.default_rng(seed)
-    bursts = IQ.quantize(np.array(list(_worst_cases(design, rng))), design.sample)
-    bursts = bursts.map(lambda part: part[..., None].repeat(plan.antennas, -1))
-    first, length = max(plan.burst.origin + plan.frame.offset, 0), bursts.shape[1]
-    coarse = rng.integers(plan.coarse.min, plan.coarse.max, len(bursts)) if plan.coarse else None
-    markers = np.arange(length * len(bursts)) % length == plan.burst.origin
     try:
-        frames = bursts[:, first : first + plan.frame.length]
-        estimate_frames(design, frames, census, coarse)
-        core.run(design, bursts.reshape(-1, plan.antennas), markers, trace=census)
+        (tools_of(design).worst_cases or _run_bursts)(design, np.random.default_rng(seed), census)
     except AssertionError as error:  # A recording trace holds what arrives to `Node.bounds`.
         faults.append(str(error))
 
@@ -64,6 +57,18 @@ def check_bounds(design: DesignLike, seed: int = 1) -> Bounds:
         overflowed=[node.path for node in nodes if census.overflows[node.path]],
         faults=faults,
     )
+
+
+def _run_bursts(design: Design, rng: np.random.Generator, census: Census) -> None:
+    plan = BurstPlan.of(design).estimator
+    bursts = IQ.quantize(np.array(list(_worst_cases(design, rng))), design.sample)
+    bursts = bursts.map(lambda part: part[..., None].repeat(plan.antennas, -1))
+    first, length = max(plan.burst.origin + plan.frame.offset, 0), bursts.shape[1]
+    coarse = rng.integers(plan.coarse.min, plan.coarse.max, len(bursts)) if plan.coarse else None
+    markers = np.arange(length * len(bursts)) % length == plan.burst.origin
+    frames = bursts[:, first : first + plan.frame.length]
+    estimate_frames(design, frames, census, coarse)
+    core.run(design, bursts.reshape(-1, plan.antennas), markers, trace=census)
 
 
 def _worst_cases(design: Design, rng: np.random.Generator) -> Iterator[Complexes]:

@@ -4,8 +4,8 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags
 from cfo_model.recordings import Recording, check_framing, open_recording
 from cfo_model.reference import burst as float_core
-from cfo_model.signals import Stream, make_recording
+from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
 from cfo_tools.studies.census import Census
 from cfo_tools.studies.knobs import knobs_of, widened
 from cfo_tools.studies.loss import Experiment, mse_loss, trial_samples
-from cfo_tools.studies.trials import Conditions, judge_bursts, with_gaps
+from cfo_tools.studies.trials import Conditions, cfo_range, judge_bursts, with_gaps
 
 VERSION = 1
 """The version of the report's format."""
@@ -54,7 +55,10 @@ def ranges(
     """
     design = load_design(design)
     about: dict[str, Any]
-    if recording is None:
+    own = tools_of(design).subject
+    if recording is None and own:
+        signal, about = own(design, None, snr_db, level, conditions, trials)
+    elif recording is None:
         design = with_gaps(design)
         usual = int(np.clip((1 << 17) // trial_samples(design), 100, 1000))
         experiment = Experiment.of(design, snr_db, level, conditions, trials or usual)
@@ -64,6 +68,7 @@ def ranges(
         check_framing(recording, design)
         signal = _recorded(design, recording)
         about = {"recording": recording.path.name, "samples": len(signal.samples)}
+        signal = own(design, signal)[0] if own else signal
 
     census = Census()
     bursts = signal.fixed(design, census)
@@ -83,6 +88,7 @@ def ranges(
         **about,
         "level_dbfs": signal.level,
         "bursts": len(bursts),
+        "noun": signal.noun,
         "nodes": [
             census.row(node) | shares.get(path, {}) for path, node in design.plan.nodes.items()
         ],
@@ -94,17 +100,18 @@ def ranges(
 
 
 @dataclass(frozen=True)
-class _Signal:
+class Subject:
     """Samples before the converter, at `level`; `truth` if they were simulated."""
 
     samples: Complexes
     markers: Flags | None
     level: float
-    truth: Stream | None = None
+    truth: Any = None
+    noun: str = "burst"
 
-    def at(self, level: float) -> "_Signal":
+    def at(self, level: float) -> Self:
         gain = 10 ** ((level - self.level) / 20)
-        return _Signal(self.samples * gain, self.markers, level, self.truth)
+        return replace(self, samples=self.samples * gain, level=level)
 
     def fixed(self, design: Design, census: Census | None = None) -> Sequence[Any]:
         samples = IQ.quantize(self.samples, design.sample)
@@ -113,11 +120,17 @@ class _Signal:
     def floats(self, design: Design) -> tuple[Sequence[Any], Sequence[Any]]:
         """Float's bursts before the converter, and after it."""
         converted = IQ.quantize(self.samples, design.sample).to_complex(design.sample)
-        before, after = (float_core.run(design, x, self.markers) for x in (self.samples, converted))
-        return before, after
+        return self.exact(design, self.samples), self.exact(design, converted)
+
+    def exact(self, design: Design, samples: Complexes) -> Sequence[Any]:
+        return float_core.run(design, samples, self.markers)
+
+    def loss_db(self, design: Design, these: Sequence[Any], those: Sequence[Any]) -> float:
+        """By how much the first results are further from the truth."""
+        return mse_loss(*(judge_bursts(design, x, self.truth) for x in (these, those)))
 
 
-def _simulated(experiment: Experiment) -> _Signal:
+def _simulated(experiment: Experiment) -> Subject:
     design, (snr_db,), (level,) = experiment.base, experiment.snrs, experiment.levels
     if experiment.trials > MAX_TRIALS:
         raise InputError(f"a range report has at most {MAX_TRIALS} trials, not {experiment.trials}")
@@ -125,12 +138,12 @@ def _simulated(experiment: Experiment) -> _Signal:
     stream = make_recording(
         design, count=experiment.trials, snr_db=snr_db, level=level, symbols=0, **arguments
     )
-    return _Signal(
+    return Subject(
         stream.samples, None if BurstPlan.of(design).detector else stream.markers, level, stream
     )
 
 
-def _recorded(design: Design, recording: Recording) -> _Signal:
+def _recorded(design: Design, recording: Recording) -> Subject:
     """Its level is that of its loudest symbol, so that silence does not count."""
     end, size = min(len(recording), MAX_SAMPLES), design.signal.fft_size
     samples, markers = recording.values(0, end), recording.markers(0, end)
@@ -138,11 +151,11 @@ def _recorded(design: Design, recording: Recording) -> _Signal:
     loudest = np.add.reduceat(power, np.arange(0, end, size)).max() / min(size, end)
     if not loudest:
         raise InputError(f"{recording.path.name} holds only zeros")
-    return _Signal(samples, markers, round(10 * math.log10(loudest), 1))
+    return Subject(samples, markers, round(10 * math.log10(loudest), 1))
 
 
 def _shares(
-    design: Design, signal: _Signal, advance: Callable[[int], object]
+    design: Design, signal: Subject, advance: Callable[[int], object]
 ) -> dict[str, dict[str, Any]]:
     """By path; a space marks the two sources that are no node."""
     knobs = [knob for knob in knobs_of(design) if knob.is_node]
@@ -158,7 +171,7 @@ def _shares(
     return shares
 
 
-def _at_level(design: Design, signal: _Signal, level: float) -> dict[str, Any]:
+def _at_level(design: Design, signal: Subject, level: float) -> dict[str, Any]:
     """The converter's error and the datapath's, with the signal scaled to a level."""
     signal = signal.at(level)
     (before, after), fixed = signal.floats(design), signal.fixed(design)
@@ -167,13 +180,13 @@ def _at_level(design: Design, signal: _Signal, level: float) -> dict[str, Any]:
     for name, pair in {"adc": (after, before), "datapath": (fixed, after)}.items():
         row[name] = _moved(design, *pair)
         if signal.truth:
-            row[name]["loss_db"] = mse_loss(*(judge_bursts(design, x, signal.truth) for x in pair))
+            row[name]["loss_db"] = signal.loss_db(design, *pair)
     return row
 
 
 def _moved(design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[str, Any]:
     """The rms difference of matching bursts, and how many have none within half a subcarrier."""
-    size, span = design.signal.fft_size, design.estimator_plan.cfo_range
+    size, span = round(design.signal.sample_rate / design.subcarrier_spacing), cfo_range(design)
     near = defaultdict(list)
     for burst in those:
         near[burst.start // size].append(burst)

@@ -19,6 +19,7 @@ from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import EstimatorPlan
 from cfo_model.trace import Trace
+from cfo_tools.chains import tools_of
 from cfo_tools.studies.tally import Outcome
 
 
@@ -46,6 +47,12 @@ class Conditions:
             "cfo": default_offsets([design]) if self.cfo is None else self.cfo,
             "doppler": self.doppler,
         }
+
+
+def cfo_range(design: Design) -> float:
+    """The design reads offsets within ± this many subcarriers."""
+    own = tools_of(design).cfo_range
+    return own(design) if own else design.estimator_plan.cfo_range
 
 
 def default_offsets(designs: Sequence[Design]) -> str:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
 DEFAULT_CLOCK_HZ = 122.88e6
+BRIEF_PERIOD = 2048
 
 RESULT = Bus(
     128,
@@ -91,6 +92,10 @@ class ContinuousPlan(Plan):
     @property
     def period(self) -> int:
         return self.synchronizer.period * self.factor
+
+    @property
+    def is_brief(self) -> bool:
+        return self.period <= BRIEF_PERIOD
 
     @cached_property
     def streams(self) -> tuple[Stream, ...]:

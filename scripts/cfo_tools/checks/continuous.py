@@ -1,0 +1,61 @@
+"""The functional check of a continuous design: clean signals near the range's ends, and noise."""
+
+from typing import Any
+
+import numpy as np
+
+from cfo_model.core import Core
+from cfo_model.iq import IQ, Complexes
+from cfo_model.output import Track
+from cfo_model.signals import white_noise
+from cfo_model.signals.continuous import make_signal
+from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import counted
+from cfo_tools.checks.findings import Findings
+from cfo_tools.continuous.trials import judge
+
+SNR_DB = 30
+
+_PERIODS = 6, 14, 64
+"""A signal that does not lock is tried again with the next of these lengths."""
+_MOST_SAMPLES = 1 << 24
+_NOISE_SAMPLES = 1 << 17
+_TOLERANCE = 0.05
+"""In subcarriers."""
+
+
+def check(design: Design) -> Findings:
+    """Each signal must lock to the right cell, timing and offset."""
+    plan = ContinuousPlan.of(design)
+    limit, layouts = plan.synchronizer.cfo_range, plan.synchronizer.layouts
+    offsets = {layouts[0].name: 0.9 * limit}, {layouts[-1].name: -0.77 * limit}
+    faults = [
+        fault for each in offsets for pair in each.items() if (fault := _fault(design, *pair))
+    ]
+    noise = white_noise(
+        np.random.default_rng(0), min(_NOISE_SAMPLES * plan.factor, 40 * plan.period)
+    )
+    if _results(design, noise):
+        faults.append("it locks on noise")
+    return Findings(f"2 clean signals near ±{limit:g} subcarriers, and on noise", tuple(faults))
+
+
+def _fault(design: Design, duplex: str, cfo: float) -> str | None:
+    period, rate = ContinuousPlan.of(design).period, design.signal.sample_rate
+    link: dict[str, Any] = {"cfo": cfo, "duplex": duplex, "snr_db": SNR_DB, "channel": "awgn"}
+    for periods in _PERIODS:
+        periods = min(periods, max(_MOST_SAMPLES // period, _PERIODS[0]))
+        truth = make_signal(design, 0, periods * period / rate, **link)
+        if results := _results(design, truth.samples):
+            outcome = judge(design, results, truth)
+            if outcome["wrong"] or abs(outcome["residual"]) > _TOLERANCE:
+                return (
+                    f"at {cfo:+.3g} subcarriers it locks wrongly, and reads {results[-1].cfo:+.3g}"
+                )
+            return None
+    return f"at {cfo:+.3g} subcarriers it does not lock in {counted(periods, 'period')}"
+
+
+def _results(design: Design, samples: Complexes) -> list[Track]:
+    return Core(design, correct=False).push(IQ.quantize(samples, design.sample)).bursts

@@ -1,0 +1,1 @@
+"""The commands for continuous designs. `cfo_tools.chains.continuous` lists them."""

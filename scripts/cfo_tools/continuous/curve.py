@@ -1,0 +1,147 @@
+"""`curve` for continuous designs: lock probability, time to lock, wrong locks, tracking error."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
+from typing import TYPE_CHECKING, Any
+
+from cfo_model.signals.link import amplitudes
+from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.design import Design
+from cfo_model.spec.errors import counted
+from cfo_tools.continuous.trials import SETTLING, Scenario, Side, run_trial, summarize
+from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
+from cfo_tools.reports.page import decimals
+from cfo_tools.reports.progress import progress
+from cfo_tools.reports.table import text_table
+from cfo_tools.studies.trials import Conditions
+from cfo_tools.studies.workers import Workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_TRIALS = 20
+
+_SIDES: tuple[Side, ...] = ("fixed", "float")
+_PANELS = {
+    "locked": "Probability of lock",
+    "lock_ms": "Median time to lock (ms)",
+    "wrong": "Probability of a wrong lock",
+    "rms_hz": "Tracking error (Hz rms)",
+}
+
+
+def measure(
+    designs: Mapping[str, Design],
+    snrs: Sequence[float],
+    level: float,
+    conditions: Conditions,
+    trials: int | None,
+    only: Side | None,
+    workers: Workers,
+    show_progress: bool,
+    link: Mapping[str, float],
+) -> dict[str, Any]:
+    """The report's `designs` and `points`. `link` has any `seconds`, `drift` and `clock_ppm`."""
+    amplitudes(snrs, level)
+    scenarios = {name: Scenario.of(design, conditions, **link) for name, design in designs.items()}
+    count, sides, points = trials or DEFAULT_TRIALS, (only,) if only else _SIDES, []
+    tasks = (
+        (scenario, scenario.design, sides, trial, snr, level)
+        for scenario, snr in product(scenarios.values(), snrs)
+        for trial in range(count)
+    )
+    total = len(designs) * len(snrs) * count
+    with progress("curve", total, unit="trials", show=show_progress) as advance:
+        done = workers.map(run_trial, tasks)
+        for name, snr in product(designs, snrs):
+            outcomes = []
+            for outcome in islice(done, count):
+                outcomes.append(outcome)
+                advance(1)
+            figures = {
+                side: summarize(designs[name], [o[side] for o in outcomes]) for side in sides
+            }
+            points.append({"design": name, "trials": count, "snr_db": snr} | figures)
+    settings = [
+        {"name": name, **scenario.settings(), "level_dbfs": level, "trials": count}
+        | {"range": ContinuousPlan.of(scenario.design).synchronizer.cfo_range}
+        for name, scenario in scenarios.items()
+    ]
+    return {"designs": settings, "points": points}
+
+
+def text(report: Mapping[str, Any]) -> str:
+    """A heading and a table for each design."""
+    header = [
+        "SNR dB",
+        "model",
+        "locked",
+        "95% interval",
+        "median ms",
+        "95% by ms",
+        "wrong",
+        "lost",
+    ]
+    header += ["rms Hz", "timing rms"]
+    parts = [
+        f"{each['name']}: {_describe(each)}\n\n{text_table(header, _rows(report, each['name']))}"
+        for each in report["designs"]
+    ]
+    note = (
+        "SNR is per subcarrier. Locked, wrong and lost are shares of the trials. The errors leave "
+        f"out a lock's first {SETTLING} results; timing is in samples, from the first path."
+    )
+    return "\n\n".join([*parts, note])
+
+
+def figure(report: Mapping[str, Any]) -> "Figure":
+    """Fixed point is solid, and float dashed."""
+    made = new_figure(9.5, 7.4)
+    panels = made.subplots(2, 2, sharex=True).ravel()
+    for (number, settings), side in product(enumerate(report["designs"]), _SIDES):
+        points = [p for p in report["points"] if p["design"] == settings["name"] and side in p]
+        for axes, key in zip(panels, _PANELS, strict=True) if points else ():
+            axes.plot(
+                [point["snr_db"] for point in points],
+                [point[side][key] for point in points],
+                linestyle="-" if side == "fixed" else "--",
+                color=COLORS[number % len(COLORS)],
+                marker=MARKERS[number % len(MARKERS)],
+                mfc=None if side == "fixed" else "none",
+                label=plain(f"{settings['name']}, {side}"),
+            )
+    for axes, (key, title) in zip(panels, _PANELS.items(), strict=True):
+        axes.set(title=title, ylim=(-0.03, 1.03) if key in ("locked", "wrong") else (0, None))
+    for axes in panels[2:]:
+        axes.set_xlabel("SNR per subcarrier (dB)")
+    made.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    made.suptitle(plain("\n".join(dict.fromkeys(map(_describe, report["designs"])))), fontsize=9.5)
+    return made
+
+
+def _rows(report: Mapping[str, Any], name: str) -> Iterator[list[Any]]:
+    for point, side in product(report["points"], _SIDES):
+        if point["design"] == name and (got := point.get(side)):
+            yield [
+                f"{point['snr_db']:g}",
+                side,
+                f"{got['locked']:.1%}",
+                f"{got['locked_low']:.0%} to {got['locked_high']:.0%}",
+                *(decimals(got[key], 1) for key in ("lock_ms", "lock_95_ms")),
+                *(f"{got[key]:.1%}" for key in ("wrong", "lost")),
+                decimals(got["rms_hz"], 1),
+                decimals(got["timing_rms"], 2),
+            ]
+
+
+def _describe(settings: Mapping[str, Any]) -> str:
+    parts = [
+        f"{counted(settings['trials'], 'trial')} of {settings['seconds']:.3g} s",
+        f"channel {settings['channel']}",
+        f"offsets {settings['cfo']}",
+        f"Doppler {settings['doppler']:g} Hz" * bool(settings["doppler"]),
+        f"drift {settings['drift']:g} Hz/s" * bool(settings["drift"]),
+        f"clock {settings['clock_ppm']:+g} ppm" * bool(settings["clock_ppm"]),
+        f"{settings['level_dbfs']:g} dBFS, seed {settings['seed']}",
+    ]
+    return ", ".join(filter(None, parts))
