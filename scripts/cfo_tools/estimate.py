@@ -30,7 +30,7 @@ from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
 from cfo_tools.checks import functional_check
-from cfo_tools.checks.doubts import doubts
+from cfo_tools.checks.doubts import doubts, strong_dc
 from cfo_tools.iq_order import POOR, is_better_swapped, swap_advice
 from cfo_tools.reports.progress import progress
 
@@ -127,7 +127,9 @@ def estimate(
     if is_poor and is_better_swapped(design, recording, near or 0):
         warnings.append(swap_advice(design, recording))
     warnings += [*functional_check(design).warnings, *doubts(design, recording, bursts)]
-    clipping = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
+    notes = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
+    if advice := strong_dc(design, recording, bursts.start):
+        (notes if corrected is None else warnings).append(advice)
     return Estimates(
         design=design,
         recording=recording,
@@ -135,7 +137,7 @@ def estimate(
         rejected=rows[rows["reason"] != 0].view(np.recarray),
         reasons=run.reasons,
         rejections=rejections,
-        notes=[*recording.notes, *clipping, *map(WarningNote, warnings)],
+        notes=[*recording.notes, *notes, *map(WarningNote, warnings)],
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cfo_model.signals import gfsk, tone, white_noise
+from cfo_model.spec.blocks.dc_canceller import MEMORY_BITS
 from cfo_model.spec.chains.burst import RESULT, BurstPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.chains import Cases
@@ -26,7 +27,8 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     stride = min(1 + len(cases) * maker.plan.estimator.schedule.interval // _CLOCKS, 8)
     opening = [case for case in cases[::stride] if not case.last.any()]
     endings = cases[::stride][len(opening) :]
-    stimulus = Stimulus.join([*opening, *(margin_cases(maker) if margins else []), *endings, last])
+    endings = [*(margin_cases(maker) if margins else []), *endings, last]
+    stimulus = Stimulus.join([*opening, *endings, *_corrector_options(maker)])
     return replace(stimulus, source="hard cases", seed=seed)
 
 
@@ -133,6 +135,20 @@ def _endings(maker: Maker) -> Iterator[Stimulus]:
     if needed > frame.extent and not maker.is_framed:  # The frame is cut, and the burst may not be.
         yield from (cut(maker.burst(), frame.extent - short) for short in (0, 1))
     yield ended(maker.burst(channel="kang4", snr_db=15))
+
+
+def _corrector_options(maker: Maker) -> Iterator[Stimulus]:
+    """Whole streams for `remove_dc` and `symbol_marks`."""
+    corrector, frame = maker.plan.corrector, maker.frame
+    if corrector and corrector.dc_canceller:  # The mean settles in one corner, and leaves it.
+        frames = -(-(1 << MEMORY_BITS) // frame.length) + 1
+        corners = [np.full((frame.length * frames, 1), -1 + 1j), np.full((frame.length, 1), 1 - 1j)]
+        yield ended(Stimulus.join([*map(maker.piece, corners), maker.burst(added=-0.5 + 0.5j)]))
+    if corrector and corrector.marks.period and not maker.is_framed:
+        quiet = maker.piece(np.zeros((3 * corrector.marks.period, 1), complex))
+        for lost in (0, frame.extent // 8, frame.extent // 2):  # It began before the stream.
+            burst = maker.burst(snr_db=30)
+            yield ended(Stimulus.join([burst[int(burst.start.argmax()) + lost :], quiet]))
 
 
 CASES = Cases(hard_cases=hard_cases, traffic=traffic, reset_point=reset_point)

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from cfo_model.iq import Complexes
 from cfo_model.reference import estimate_floats
+from cfo_model.reference.dc_canceller import running_mean
 from cfo_model.reference.detector import detect
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
+from cfo_model.spec.stages.marks import plan_marks
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,20 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
     ]
 
 
+def correction_advance(design: Design) -> int:
+    """The samples by which the correction begins before a burst's start."""
+    if not (design.corrector.enabled and design.corrector.symbol_marks):
+        return 0
+    return plan_marks(design, design.estimator_plan.burst).advance
+
+
 def correct(design: Design, samples: ArrayLike, bursts: Sequence[FloatBurst]) -> Complexes:
     """The stream, derotated by each burst's offset from that burst's start on."""
     stream = np.array(samples, np.complex128).reshape(-1, design.signal.antennas)
-    edges = [*(max(burst.start, 0) for burst in bursts), len(stream)]
+    if design.corrector.remove_dc:
+        stream -= running_mean(stream)
+    advance = correction_advance(design)
+    edges = [*(max(burst.start - advance, 0) for burst in bursts), len(stream)]
     for burst, first, end in zip(bursts, edges, edges[1:], strict=False):
         turns = burst.cfo / design.signal.fft_size * np.arange(end - first)
         stream[first:end] *= np.exp(-2j * np.pi * turns)[:, None]

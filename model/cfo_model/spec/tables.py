@@ -64,7 +64,9 @@ class CorrectorKeys:
     table_bits: int = key(
         10, "The oscillator's table resolves 2^table_bits phases.", low=4, high=14, sweep=True
     )
-    back_off: int = key(0, "Mark the first FFT window this many samples early.", low=0, high=32768)
+    back_off: int = key(0, "Mark each FFT window this many samples early.", low=0, high=32768)
+    symbol_marks: bool = key(False, "Mark every FFT window, those of the training too.")
+    remove_dc: bool = key(False, "Subtract the running mean from the samples before the mixer.")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from cfo_model.blocks.dc_canceller import DcCanceller
 from cfo_model.blocks.mixer import mix
 from cfo_model.blocks.requantize import wrap
 from cfo_model.iq import IQ, Flags, Ints
@@ -26,6 +27,7 @@ class ContinuousCorrector:
         self._settings: deque[Setting] = deque()
         self._sent = self._phase = self._word = 0
         self._locked = False
+        self._canceller = plan.dc_canceller and DcCanceller(plan.dc_canceller, trace)
         self._marks = self._scheduled = np.zeros(0, np.int64)
 
     def load(self, setting: Setting) -> None:
@@ -46,6 +48,8 @@ class ContinuousCorrector:
             self._sent = end
 
         phase = self._trace.cast(plan.nco.phase, wrap(phase, plan.nco.phase.format))
+        if self._canceller:
+            samples = self._canceller.push(samples, bypass=self._controls.bypass)
         with self._trace.watch(count) as overflows:
             mixed = mix(samples, phase * (not self._controls.bypass), plan.mixer, self._trace)
         mixed = mixed.map(lambda part: part << plan.padding)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfo_model.blocks.dc_canceller import DcCanceller
 from cfo_model.blocks.mixer import mix
 from cfo_model.blocks.nco import Nco
 from cfo_model.iq import IQ, Flags
@@ -37,7 +38,7 @@ class Corrected:
 class Corrector:
     """Passes samples through until the first burst. Each burst zeroes the phase and sets the word.
 
-    The window mark of a burst is lost if the next burst's correction begins first.
+    A burst's window marks end where the next burst's correction begins.
     """
 
     def __init__(self, plan: CorrectorPlan, controls: Controls, trace: Trace) -> None:
@@ -47,11 +48,14 @@ class Corrector:
         self._held = IQ.zeros(0, plan.mixer.lanes)
         self._sent = 0
         self._loads: deque[tuple[int, int, int]] = deque()
-        self._window = -1
+        self._origin: int | None = None
+        """Where the marks of the burst in force count from."""
+        self._canceller = plan.dc_canceller and DcCanceller(plan.dc_canceller, trace)
 
     def load(self, start: int, barrier: int, word: int) -> None:
         """Take a burst's word from its start on, or from its barrier if that is later."""
-        self._loads.append((max(start, barrier), start + self._plan.window, word))
+        origin = start - self._plan.marks.advance
+        self._loads.append((max(origin, barrier), origin, word))
 
     def push(self, samples: IQ, limit: int) -> Corrected:
         """Hold `samples`, and give those before the index `limit`."""
@@ -60,14 +64,13 @@ class Corrector:
         self._held, self._sent = line[count:], first + count
 
         starts, windows, words = np.zeros(count, bool), np.zeros(count, bool), []
+        marked = 0
         while self._loads and self._loads[0][0] < self._sent:
-            position, window, word = self._loads.popleft()
-            if first <= self._window < position:
-                windows[self._window - first] = True
-            starts[position - first], self._window = True, window if window >= position else -1
+            position, origin, word = self._loads.popleft()
+            self._mark(windows[marked : position - first], first + marked)
+            starts[position - first], marked, self._origin = True, position - first, origin
             words.append(word)
-        if first <= self._window < self._sent:
-            windows[self._window - first] = True
+        self._mark(windows[marked:], first + marked)
 
         if self._controls.manual_word is None:
             phase = self._nco.push(starts, np.array(words, np.int64))
@@ -75,7 +78,22 @@ class Corrector:
             phase = self._nco.push(np.zeros(count, bool), np.zeros(0, np.int64))
         if self._controls.bypass:
             phase = np.zeros_like(phase)
+        released = line[:count]
+        if self._canceller:
+            released = self._canceller.push(released, bypass=self._controls.bypass)
         with self._trace.watch(count) as overflows:
-            derotated = mix(line[:count], phase, self._plan.mixer, self._trace)
+            derotated = mix(released, phase, self._plan.mixer, self._trace)
         derotated = derotated.map(lambda part: part << self._plan.padding)
         return Corrected(derotated, starts, windows, overflows)
+
+    def _mark(self, flags: Flags, first: int) -> None:
+        """Set the window marks of the burst in force, in flags that begin at the sample `first`."""
+        if self._origin is None:
+            return
+        marks, since = self._plan.marks, first - self._origin
+        for place in (*marks.training, marks.data):
+            if 0 <= place - since < len(flags):
+                flags[place - since] = True
+        if marks.period:
+            ahead = marks.data - since
+            flags[max(ahead, ahead % marks.period) :: marks.period] = True

@@ -7,6 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.chains.continuous import MARKS, ContinuousPlan
+from cfo_rtl.blocks.dc_canceller import DcCanceller
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.iq import IQ, flow, iq_layout, shape
@@ -68,7 +69,11 @@ class ContinuousCorrector(wiring.Component):
         with m.If(self.setting.valid & self.setting.payload.locked):
             m.d.sync += tracked.eq(self.setting.payload.cfo_word)
         step = register(m, Mux(controls.manual, controls.manual_word, tracked), name="step")
-        operand = sample.then([IQ.of(word.samples[0])]).delay(3, name="sample")
+        operand = sample.then(word.samples)
+        if plan.dc_canceller:
+            operand = operand.through(canceller := DcCanceller(plan.dc_canceller), name="canceller")
+            m.d.comb += canceller.bypass.eq(controls.bypass)
+        operand = operand.map(IQ.lanes).at(3, name="sample")
         with m.If(operand.valid):
             m.d.sync += phase.eq(phase + step)
         Taps(m).tap(plan.nco.phase, operand.then(phase))

@@ -10,12 +10,14 @@ from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.memories import DEEPEST_RAM
 from cfo_model.spec.timing.burst import BUFFER_SLACK
+from cfo_rtl.blocks.dc_canceller import DcCanceller
 from cfo_rtl.blocks.fifo import Fifo, FifoChain
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.iq import IQ, flow, shape
-from cfo_rtl.pipeline import interval_elapsed, register, strobe
+from cfo_rtl.pipeline import Pipe, interval_elapsed, register, strobe
 from cfo_rtl.stages.intake import sample_layout
+from cfo_rtl.stages.marks import window_marks
 
 
 def controls_layout(plan: BurstPlan) -> data.StructLayout:
@@ -27,12 +29,12 @@ def controls_layout(plan: BurstPlan) -> data.StructLayout:
 
 
 def load_layout(plan: BurstPlan) -> data.StructLayout:
-    """Where a burst's correction begins, how far from there its window mark is, and its word."""
+    """Where a burst's correction begins, the distance to its first data mark, and its word."""
     assert plan.corrector
     return data.StructLayout(
         {
             "position": plan.timing.pointer_width,
-            "window": range(-plan.framing.look_back - 1, plan.corrector.window + 1),
+            "window": range(-plan.framing.look_back - 1, plan.corrector.marks.data + 1),
             "word": shape(plan.estimator.cfo_word.format),
         }
     )
@@ -77,8 +79,12 @@ class Corrector(wiring.Component):
         released, start = self._release(m, buffer.o, ~out.almost_full)
         word = register(m, buffer.o.payload)
         self._tune(m, nco.i, released, start)
+        samples = Pipe(m, word.samples, released)
+        if plan.dc_canceller:
+            samples = samples.through(canceller := DcCanceller(plan.dc_canceller), name="canceller")
+            m.d.comb += canceller.bypass.eq(self.controls.bypass)
         m.d.comb += [
-            mixer.i.payload.samples.eq(register(m, word.samples, plan.nco.latency)),
+            mixer.i.payload.samples.eq(samples.at(plan.nco.latency, name="samples").value),
             mixer.i.payload.phase.eq(Mux(self.controls.bypass, 0, nco.o.payload)),
             mixer.i.valid.eq(nco.o.valid),
         ]
@@ -86,7 +92,9 @@ class Corrector(wiring.Component):
         clocks, result = plan.nco.latency + plan.mixer.latency, out.i.payload
         marks = register(m, Cat(start, word.last, word.user), clocks, name="marks")
         m.d.comb += Cat(result.start, result.last, result.user).eq(marks)
-        m.d.comb += result.window.eq(register(m, self._window(m, released, start), clocks - 1))
+        bursts = Pipe(m, {"start": start, "left": self.load.payload.window}, released)
+        window = window_marks(bursts, plan.marks, self._plan.framing.look_back)
+        m.d.comb += result.window.eq(window.at(clocks, name="window").value)
         for lane in range(plan.mixer.lanes):
             derotated = IQ.of(mixer.o.payload[lane]).map(lambda part: part.shift_left(plan.padding))
             m.d.comb += IQ.of(result.samples[lane]).eq(derotated)
@@ -129,12 +137,3 @@ class Corrector(wiring.Component):
             nco.payload.load.eq(retune | start & ~controls.manual),
             nco.payload.word.eq(Mux(controls.manual, controls.manual_word, burst_word)),
         ]
-
-    def _window(self, m: Module, valid: Value, start: Value) -> Value:
-        """High a clock after the strobe of the sample that gets the window mark."""
-        left = Signal(self.load.payload.window.shape(), init=-1)
-        with m.If(start):
-            m.d.sync += left.eq(self.load.payload.window)
-        with m.Elif(valid & ~left[-1]):
-            m.d.sync += left.eq(left - 1)
-        return left == 0

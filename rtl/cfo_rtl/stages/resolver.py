@@ -82,10 +82,15 @@ class Resolver(wiring.Component):
         }
         self._keep(m, self.result.payload, fields, decide & accepted)
         if plan.corrector:
-            late = register(m, self._distance(candidate.barrier, start), name="late")
+            marks, begins = plan.corrector.marks, start
+            if marks.advance:
+                begins = register(
+                    m, candidate.first + (estimate.start - marks.advance), name="begins"
+                )
+            late = register(m, self._distance(candidate.barrier, begins), name="late")
             fields = {
-                "position": Mux(late[-1], start, candidate.barrier),
-                "window": plan.corrector.window - register(m, Mux(late[-1], 0, late)),
+                "position": Mux(late[-1], begins, candidate.barrier),
+                "window": marks.data - register(m, Mux(late[-1], 0, late)),
                 "word": estimate.cfo_word,
             }
             self._keep(m, self.load.payload, fields, decide & accepted)

@@ -9,6 +9,7 @@ from cfo_model.iq import Complexes, Flags
 from cfo_model.output import Burst
 from cfo_model.reference import burst as reference
 from cfo_model.signals import Stream, make_recording, white_noise
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import counted
 from cfo_model.spec.estimator import QUALITY
@@ -50,7 +51,9 @@ def check(design: Design) -> Findings:
     tried = f"{count} clean bursts across ±{plan.cfo_range:g} subcarriers"
     tried += " and on noise" * (not design.float_only)
     sidelobes = plan.known_symbol and training(design).warning
-    return Findings(tried, tuple(faults), suspect, remedies, (sidelobes,) if sidelobes else ())
+    cautions = [sidelobes] if sidelobes else []
+    cautions += () if design.float_only else BurstPlan.of(design).warnings
+    return Findings(tried, tuple(faults), suspect, remedies, tuple(cautions))
 
 
 def _offsets(design: Design, count: int) -> np.ndarray:

@@ -27,6 +27,11 @@ _BETTER = 1.03
 _CREDIBLE = 0.25
 """A match of a lower quality is not worth pointing to."""
 
+_STRONG_DC = 0.01
+"""DC of this share of the power rivals one subcarrier of a small FFT."""
+
+_DC_SAMPLES = 1 << 14
+
 
 def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) -> Iterator[str]:
     """A sentence for each. `bursts` are the rows of `estimate`."""
@@ -52,6 +57,21 @@ def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) 
             )
     if plan.known_symbol and design.framing.mode != "detector":
         yield from _better_matches(design, recording)
+
+
+def strong_dc(design: Design, recording: Recording, starts: Ints) -> str | None:
+    """Advice, if the corrected samples will keep DC that is strong beside the first bursts."""
+    if not len(starts) or not design.corrector.enabled or design.corrector.remove_dc:
+        return None
+    around = recording.values(max(int(starts[0]) - _DC_SAMPLES, 0), int(starts[0]) + _DC_SAMPLES)
+    bursts = recording.frames(starts[:_TRIED], design.estimator_plan.frame.extent)
+    signal, dc = np.median(bursts.var(axis=1).sum(axis=1)), np.sum(abs(around.mean(axis=0)) ** 2)
+    if not dc > max(_STRONG_DC * signal, 8 * around.var(axis=0).sum() / len(around)) > 0:
+        return None
+    return (
+        f"DC is at {10 * np.log10(dc / max(signal, dc * 1e-9)):+.0f} dB relative to the bursts, "
+        "and the mixer moves it onto data subcarriers; add --set remove_dc=true"
+    )
 
 
 def _better_matches(design: Design, recording: Recording) -> Iterator[str]:

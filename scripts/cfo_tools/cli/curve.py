@@ -12,7 +12,9 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
+from cfo_model.recordings import WarningNote
 from cfo_model.signals import PROFILES
+from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
 from cfo_tools.cli import options, values
@@ -128,6 +130,8 @@ def run(args: Namespace) -> int:
         for design in designs
         if isinstance(args.cfo, float) and abs(args.cfo) > design.estimator_plan.cfo_range
     )
+    plans = [BurstPlan.of(design) for design in designs if not design.float_only]
+    options.print_notes(WarningNote(text) for plan in plans for text in plan.warnings)
     report = curve(
         designs,
         args.snr,

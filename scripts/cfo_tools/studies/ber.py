@@ -154,7 +154,8 @@ def _packets(
     starts, cfo = np.array([(0, 0.0), *((each.start, each.cfo) for each in bursts)]).T
     in_force = np.searchsorted(starts[1:], opens[:, 0], side="right")
     middle = (len(burst.samples) - burst.origin - 1) / 2
-    turned = stream.cfo * middle - cfo[in_force] * (stream.starts + middle - starts[in_force])
+    since = stream.starts + middle - starts[in_force] + float_core.correction_advance(design)
+    turned = stream.cfo * middle - cfo[in_force] * since
     turn = np.exp(-2j * np.pi * turned / size)
     return np.fft.fft(windows, norm="ortho") * turn[:, None, None, None]
 

@@ -17,6 +17,7 @@ from cfo_model.spec.registers import Register, burst_registers
 from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
 from cfo_model.spec.stages.framing import FramingPlan, plan_framing
+from cfo_model.spec.stages.marks import plan_marks
 from cfo_model.spec.timing.burst import BurstTiming, check_throughput, frame_clocks, plan_timing
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ class BurstPlan(Plan):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Where the design may not do what its user expects."""
         if not self.detector or self.detector.antennas == self.source.antennas:
             return ()
         return (
@@ -80,9 +82,10 @@ class BurstPlan(Plan):
             ("hold", 1, "Pause the detector and drain the buffer." if has_hold else unread),
             own,
         )
+        window = "An" if self.design.corrector.symbol_marks else "The burst's first"
         marks_out = packed(
             ("start", 1, "The correction of a new burst begins on this sample."),
-            ("window", 1, "The burst's first FFT window opens here, less the back-off."),
+            ("window", 1, f"{window} FFT window opens here, less the back-off."),
             ("overflow", 1, "This sample overflowed its format."),
             own,
         )
@@ -151,9 +154,11 @@ class BurstKind(FloatKind):
             scope, spacing = planner.scope("detector"), self._spacing(design, estimator)
             detector = plan_detector(design, scope, estimator, spacing)
         if design.corrector.enabled:
-            scope = planner.scope("corrector")
-            corrector = plan_corrector(design.corrector, scope, source, estimator)
-        framing = plan_framing(design.framing.mode, estimator.frame, detector)
+            scope, word = planner.scope("corrector"), estimator.cfo_word.format
+            marks = plan_marks(design, estimator.burst)
+            corrector = plan_corrector(design.corrector, scope, source, word, marks)
+        advance = corrector.marks.advance if corrector else 0
+        framing = plan_framing(design.framing.mode, estimator.frame, detector, advance)
         check_throughput(
             design, framing, frame_clocks(estimator), lambda n: self.busy_clocks(design, planner, n)
         )

@@ -59,7 +59,7 @@ MARKS = {
 
 _REFUSED = {
     "signal": {"antennas"},
-    "corrector": {"back_off"},
+    "corrector": {"back_off", "symbol_marks"},
     "hardware": {"clocks_per_sample", "marker_spacing", "hold", "samples_per_clock"},
 }
 
@@ -153,7 +153,7 @@ class ContinuousKind(Kind):
         scheduler, corrector = plan_scheduler(planner, baseband, down_converter), None
         if design.corrector.enabled:
             corrector = plan_continuous_corrector(
-                planner.scope("corrector"), sample, design.corrector.table_bits, baseband, scheduler
+                planner.scope("corrector"), sample, design.corrector, baseband, scheduler
             )
         timing = plan_timing(
             design.hardware.clock_hz or DEFAULT_CLOCK_HZ,

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from cfo_model.spec.blocks.dc_canceller import DcCancellerPlan, plan_dc_canceller
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
 from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
 from cfo_model.spec.chain import Samples
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.estimator import HardwarePlan
+from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Planner
+from cfo_model.spec.stages.marks import MarksPlan
 from cfo_model.spec.tables import CorrectorKeys
 
 CATCH_UP = 4
@@ -16,14 +18,14 @@ CATCH_UP = 4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CorrectorPlan:
-    """An oscillator and a mixer."""
+    """An oscillator and a mixer, with an optional DC canceller before them."""
 
+    dc_canceller: DcCancellerPlan | None
     nco: NcoPlan
     mixer: MixerPlan
     padding: int
     """Zeros below the mixer's output, where that is narrower than the port."""
-    window: int
-    """The window mark comes this many samples after a burst's start."""
+    marks: MarksPlan
 
     @property
     def latency(self) -> int:
@@ -32,19 +34,15 @@ class CorrectorPlan:
 
 
 def plan_corrector(
-    keys: CorrectorKeys, planner: Planner, source: Samples, estimator: HardwarePlan
+    keys: CorrectorKeys, planner: Planner, source: Samples, word: Format, marks: MarksPlan
 ) -> CorrectorPlan:
     """The corrected samples have the format of the input, so they saturate."""
-    sample, window = source.format, estimator.burst.window
-    if keys.back_off > window:
-        raise InputError(
-            f"corrector.back_off can be at most {window}, which is the burst's start, "
-            f"not {keys.back_off}"
-        )
-    nco = plan_nco(planner, estimator.cfo_word.format)
+    sample = source.format
+    canceller = plan_dc_canceller(planner, sample, source.antennas) if keys.remove_dc else None
+    nco = plan_nco(planner, word)
     mixer = plan_mixer(
         planner,
-        sample,
+        canceller.output.format if canceller else sample,
         nco.phase.format,
         table_bits=keys.table_bits,
         output=sample,
@@ -55,4 +53,4 @@ def plan_corrector(
     padding = sample.fraction - output.format.fraction
     if padding < 0 or output.format.width + padding > sample.width:
         raise InputError(f"node {output.path} must fit the output, which is {sample}")
-    return CorrectorPlan(nco=nco, mixer=mixer, padding=padding, window=window - keys.back_off)
+    return CorrectorPlan(dc_canceller=canceller, nco=nco, mixer=mixer, padding=padding, marks=marks)

@@ -19,7 +19,7 @@ class FramingPlan:
     gap: int
     """Candidates are at least this far apart. A marker that comes sooner is ignored."""
     look_back: int
-    """A burst starts at most this many samples before the one that declares it."""
+    """A correction begins at most this many samples before the one that declares it."""
     flush: int
     """Zeros that the detector takes after the stream's last sample."""
     complete: int
@@ -28,15 +28,20 @@ class FramingPlan:
     """The last sample that a result depends on is at most this many after the burst's start."""
 
 
-def plan_framing(mode: str, frame: Frame, detector: DetectorPlan | None) -> FramingPlan:
-    """Refuses candidates so close that their bursts could start out of order."""
+def plan_framing(
+    mode: str, frame: Frame, detector: DetectorPlan | None, advance: int = 0
+) -> FramingPlan:
+    """Refuses candidates so close that their bursts could start out of order.
+
+    The correction begins `advance` samples before a burst's start.
+    """
     (earliest, latest), flush = frame.starts, 0
     lead = -frame.offset if mode == "marker" else 0
     if detector:
         lead = detector.spacing - 1 + detector.repeats.peak - frame.offset
         flush = max(lead + 1 - min(earliest + frame.extent, frame.length), 0)
-    look_back = max(lead - earliest, 0)
-    least_gap = latest - (lead - look_back) + 1
+    look_back = max(lead - earliest + advance, 0)
+    least_gap = latest - advance - (lead - look_back) + 1
     gap = detector.spacing if detector else max(frame.length, least_gap if mode == "marker" else 0)
     if gap < least_gap:
         raise InputError(
