@@ -1,13 +1,16 @@
 """Memories with one write port and a pipelined read."""
 
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from amaranth.hdl import Module, Mux, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from cfo_model.spec.memories import PART_WORDS
+from cfo_model.spec.nodes import Rom
+from cfo_rtl.iq import IQ, iq_layout
 from cfo_rtl.pipeline import register
 
 
@@ -25,6 +28,36 @@ def ram(m: Module, name: str, depth: int, word: Value, write: Access, read: Acce
     m.d.comb += [writer.addr.eq(write.address), writer.en.eq(write.enable), writer.data.eq(word)]
     m.d.comb += [reader.addr.eq(read.address), reader.en.eq(read.enable)]
     return register(m, Mux(register(m, read.enable), reader.data, 0), name="word")
+
+
+def table_ram(m: Module, name: str, depth: int, word: Any, write: Access, address: Value) -> Any:
+    """As `ram`, but read on every clock. A word is undefined on the clock that writes it."""
+    m.submodules[name] = memory = Memory(shape=word.shape(), depth=max(depth, 2), init=[])
+    writer, reader = memory.write_port(), memory.read_port()
+    m.d.comb += [writer.addr.eq(write.address), writer.en.eq(write.enable), writer.data.eq(word)]
+    m.d.comb += reader.addr.eq(address)
+    return register(m, reader.data, name="word")
+
+
+def complex_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:
+    """A word of a complex table, `READ_CLOCKS` later."""
+    words = [{"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)]
+    layout = iq_layout(rom.node.format)
+    m.submodules[name] = memory = Memory(shape=layout, depth=len(words), init=words)
+    reader = memory.read_port()
+    m.d.comb += reader.addr.eq(address)
+    return IQ.of(register(m, reader.data, name="word"))
+
+
+def lookup(m: Module, index: Value, values: Sequence[int]) -> Value:
+    """`values[index]` from logic, in no clocks; 0 beyond them."""
+    value = Signal(range(min(*values, 0), max(*values, 1) + 1), name="looked_up")
+    with m.Switch(index):
+        for case, each in enumerate(values):
+            if each:
+                with m.Case(case):
+                    m.d.comb += value.eq(each)
+    return value
 
 
 def banks(m: Module, name: str, depth: int, word: Value, write: Access, read: Access) -> Value:

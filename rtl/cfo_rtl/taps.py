@@ -1,19 +1,36 @@
 """Taps: each node of the plan, as a named wire and a strobe that a bench can watch."""
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import Any, overload
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Fragment, Module, Signal, Value
 
 from cfo_model.spec.nodes import Node
 from cfo_rtl.blocks.requantize import requantize
 from cfo_rtl.iq import IQ, shape
 from cfo_rtl.pipeline import Pipe, register, strobe
 
+_shown = ContextVar("shown", default=True)
+
 
 def tap_name(path: str) -> str:
     """The wire that carries a node's values. Its strobe has `_valid` added."""
     return "tap_" + path.replace(".", "__")
+
+
+class Untapped(Elaboratable):
+    """A block with no taps, for one that the model runs on `Trace.unrecorded`."""
+
+    def __init__(self, block: Any) -> None:
+        self._block = block
+
+    def elaborate(self, platform: Any) -> Any:
+        before = _shown.set(False)
+        try:
+            return Fragment.get(self._block, platform)
+        finally:
+            _shown.reset(before)
 
 
 class Taps:
@@ -46,6 +63,8 @@ class Taps:
         """Show a value that is already in the node's format, once for each clock of `valid`."""
         if valid is None:
             value, valid = value.value, value.valid
+        if not _shown.get():
+            return
         words = []
         for lane in value if isinstance(value, Sequence) else [value]:
             for part in (lane.im, lane.re) if node.complex else (lane,):

@@ -170,7 +170,7 @@ class Matcher(Selector):
 
     def _score(self, power: int, words: IQ) -> int:
         mean = words.power().sum() >> log2_ceil(len(words))
-        return int(self._trace.cast(self._plan.score, share(power, mean | 1, SCORE)))
+        return int(share(power, mean | 1, SCORE))
 
     def _correlate(self, start: int, delays: int, replica: IQ) -> IQ:
         span = self._samples[start:][: delays + len(replica) - 1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from cfo_model.blocks.fft import fft
 from cfo_model.blocks.normalize import headroom
+from cfo_model.blocks.requantize import requantize
 from cfo_model.blocks.share import share
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.blocks.symbol_search import SCORE, SymbolSearchPlan
@@ -39,8 +40,9 @@ def search_blocks(
     """
     shift = headroom(windows, plan.source)[:, None]
     samples = trace.cast(plan.sample, windows.map(lambda part: part << shift))
-    bins = fft(samples, plan.fft, trace).map(lambda part: np.clip(part, *plan.spectrum_bounds))
-    spectrum = trace.cast(plan.spectrum, bins)[:, plan.fft.order]
+    bins = fft(samples, plan.fft, trace)[:, plan.fft.order]
+    spectrum = bins.map(lambda part: requantize(part, plan.limiter)[0])
+    trace.record(plan.spectrum, spectrum)
     first, count = plan.band
     energy = count + np.roll(spectrum.power(), -first, axis=1)[:, :count].sum(axis=1)
 

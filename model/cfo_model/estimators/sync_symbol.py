@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cfo_model.blocks.prefix_sum import PrefixSum
 from cfo_model.blocks.symbol_match import Hypothesis, Matcher
 from cfo_model.blocks.symbol_search import Peak, SymbolSearch
@@ -110,6 +112,10 @@ class Synchronizer:
             score = self._track(matcher, guess, against)
         if rival and lock.state == Lock.SEARCHING:
             guess, score = rival, self._track(matcher, rival, 0)
+        if guess:
+            self._trace.record(plan.match.score, np.asarray(score))
+            for name in ("cfo_word", "start", "drift"):
+                self._trace.record(getattr(plan.tracker, name), getattr(tracker, name))
 
         expected = self._end - plan.after
         self._end, self._taken, self._free_from = None, None, self._count

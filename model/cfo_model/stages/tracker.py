@@ -95,8 +95,6 @@ class Tracker:
         following = self.start + self.drift
         self.advance = following + (1 << TIME_FRACTION - 1) >> TIME_FRACTION
         self._expected = following - (self.advance << TIME_FRACTION)
-        for node in ("cfo_word", "start", "drift"):
-            self._trace.cast(getattr(plan, node), getattr(self, node))
 
     def _follow_frequency(self, seen: Measurement, gains: Gains) -> None:
         """Follow the fine product, and jump a cycle per lag when the coarse ones' mean says so."""

@@ -149,8 +149,8 @@ class Chain(ChainPorts):
     def _restrict(self, m: Module, synchronizer: Any, controls: Any, restarting: Value) -> None:
         """The synchroniser keeps one cell, the design's or the register's, between restarts."""
         cell = self._plan.synchronizer.cell
-        choice = Signal(1 + len(synchronizer.cell), init=0 if cell is None else 2 * cell + 1)
-        m.d.comb += Cat(synchronizer.restricted, synchronizer.cell).eq(choice)
+        choice = Signal(1 + len(synchronizer.cell_id), init=0 if cell is None else 2 * cell + 1)
+        m.d.comb += Cat(synchronizer.restricted, synchronizer.cell_id).eq(choice)
         if self._plan.registers:
             with m.If(restarting):
                 m.d.sync += choice.eq(Cat(controls.restricted, controls.cell))

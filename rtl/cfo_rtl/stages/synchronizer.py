@@ -21,7 +21,7 @@ def synchronizer_ports(plan: SynchronizerPlan) -> dict[str, Any]:
     it has left. So while `i.ready` is high, no update is due. `i.ready` does not depend on
     `i.valid`, and is low for a few clocks after each sample.
 
-    With `restricted`, only the cell `cell` is accepted. Change those two only during a reset.
+    With `restricted`, only the cell `cell_id` is accepted. Change those two only during a reset.
     `overflow` pulses when a node overflows.
     """
     ports = {
@@ -29,4 +29,4 @@ def synchronizer_ports(plan: SynchronizerPlan) -> dict[str, Any]:
         "o": Out(stream.Signature(update_layout(plan))),
         "overflow": Out(1),
     }
-    return ports | ({"restricted": In(1), "cell": In(range(plan.cells))} if plan.cells else {})
+    return ports | ({"restricted": In(1), "cell_id": In(range(plan.cells))} if plan.cells else {})

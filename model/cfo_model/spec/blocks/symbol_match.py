@@ -14,7 +14,7 @@ from cfo_model.spec.sync_signal import Codes, SyncSignal
 PATHS = 4
 """The channel is estimated from this many delays on either side of the strongest."""
 
-PRODUCT = Format(28, 22)
+PRODUCT = Format(29, 22)
 """A sum of complex products whose angle tells a frequency."""
 
 PHASE_BITS = 10
@@ -168,7 +168,7 @@ def plan_symbol_match(
             name: Result(planner.exact(name, word, complex=True, doc=doc), shift)
             for name, (shift, doc) in results.items()
         },
-        score=planner.exact("score", SCORE, doc="The score of each correlation and code search."),
+        score=planner.exact("score", SCORE, doc="The score of each period's measurement."),
     )
 
 

@@ -1,7 +1,7 @@
 """The plan of the search for a known symbol over delay and frequency, by overlap-save."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,9 +66,10 @@ class SymbolSearchPlan:
         return LATENCY_BLOCKS * self.length
 
     @property
-    def spectrum_bounds(self) -> tuple[int, int]:
-        """Where the raw bins are clipped, which limits what a tone can weigh."""
-        return self.spectrum.bounds
+    def limiter(self) -> Node:
+        """`spectrum`, which clips by design: that limits what a tone can weigh."""
+        source = self.spectrum.source
+        return replace(self.spectrum, bounds=(source.min, source.max), overflow="saturate")
 
 
 def plan_symbol_search(
@@ -104,22 +105,18 @@ def plan_symbol_search(
     )
     fft = plan_fft(planner.scope("fft"), sample, size, width=14, twiddle_width=10, output_width=16)
     integer_bits = (size.bit_length() - 1) // 2 + 1
-    width = planner.width("spectrum", 8)
-    kept = Format(width, width - 1 - integer_bits)
-    limit = int(kept.max * 2.0 ** (fft.output.format.fraction - kept.fraction))
-    spectrum = planner.word(
-        "spectrum",
-        fft.output.format,
-        kept,
-        bounds=(-limit, limit),
-        complex=True,
-        doc="The samples' spectrum, clipped at about 6 standard deviations.",
-    )
+    doc = "The samples' spectrum, clipped at about 6 standard deviations."
+    wish = "spectrum", fft.output.format, Format(8, 7 - integer_bits)
+    kept = planner.dry_run().word(*wish, doc=doc).format
+    ratio = 2.0 ** (fft.output.format.fraction - kept.fraction)
+    bounds = int(kept.min * ratio), int(kept.max * ratio)
+    spectrum = planner.word(*wish, bounds=bounds, complex=True, doc=doc)
 
     exact = np.fft.fft(pieces, size) * ((np.arange(size) - low) % size <= high - low)
     width = planner.width("replicas", 4)
     largest = np.quantile(np.abs([exact.real, exact.imag])[:, exact != 0], 0.98)
-    scaled = exact.ravel() * (1 - 2.0 ** (1 - width)) / largest
+    re, im = (np.clip(part.ravel() / largest, -1, 1) for part in (exact.real, exact.imag))
+    scaled = (re + 1j * im) * (1 - 2.0 ** (1 - width))
     replicas = planner.rom("replicas", scaled, Format(width, width - 1), doc="The pieces' spectra.")
     multiply = plan_multiply(replicas.node, spectrum, conjugate=True)
     scale = Format(multiply.format.width, multiply.format.width - 1)

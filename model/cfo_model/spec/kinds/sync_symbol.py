@@ -91,7 +91,7 @@ class Keys(ContinuousKeys):
     max_clock_ppm: float = key(150.0, "The largest sample-clock error followed.", low=1, high=2000)
     delay: int | None = key(
         None,
-        "Samples from the end of the sync symbols to their update; by default half a period.",
+        "Samples from the end of the sync symbols to their update; by default about half a period.",
         low=1,
     )
     backoff: int | None = key(None, "Samples by which each FFT window opens early.", low=0)
@@ -181,7 +181,6 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         checks=keys.checks,
         patience=keys.patience,
     )
-    delay = keys.delay or signal.period // 2
     spacing = keys.subcarrier_spacing
     result = SyncSymbolPlan(
         sample_rate=spacing * size if spacing else design.signal.sample_rate,
@@ -197,7 +196,7 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         frame_periods=codes.chips.shape[2] if codes else 1,
         cfo_word=CFO_WORD,
         max_drift=tracker.max_drift,
-        max_age=match.span - match.before + delay + match.max_delay + match.window + PATHS,
+        max_age=match.span - match.before + match.max_delay + match.window + PATHS,
         signal=signal,
         search=search,
         piece_start=piece.start,
@@ -205,10 +204,10 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         match=match,
         prefix_sum=prefix_sum,
         tracker=tracker,
-        delay=delay,
+        delay=0,
     )
-    _check_schedule(result)
-    return result
+    delay = _delay(keys, result)
+    return replace(result, delay=delay, max_age=result.max_age + delay)
 
 
 def _signal(design: "Design") -> SyncSignal:
@@ -275,15 +274,16 @@ def _check(keys: Keys, signal: SyncSignal, cells: int) -> None:
         raise InputError(f"estimator.backoff must be at most the prefix, {signal.prefix}")
 
 
-def _check_schedule(plan: SyncSymbolPlan) -> None:
+def _delay(keys: Keys, plan: SyncSymbolPlan) -> int:
     """An update follows the report of its peak, and leaves time to fill the next snapshot."""
     slack = plan.match.span + 2 * plan.tracker.max_timing + plan.match.window + 2
     least, most = plan.lateness + 1, plan.period - slack
     if least > most or plan.period <= plan.search.latency + plan.search.length:
         shortest = max(least + slack, plan.search.latency + plan.search.length + 1)
         raise InputError(f"estimator.period must be about {shortest} or more, not {plan.period}")
-    if not least <= plan.delay <= most:
-        raise InputError(f"estimator.delay must be from {least} to {most}, not {plan.delay}")
+    if keys.delay and not least <= keys.delay <= most:
+        raise InputError(f"estimator.delay must be from {least} to {most}, not {keys.delay}")
+    return keys.delay or min((least + plan.period) // 2, most)
 
 
 def _thresholds(keys: Keys, match: SymbolMatchPlan, carriers: int) -> Thresholds:

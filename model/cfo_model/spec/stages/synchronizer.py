@@ -122,3 +122,7 @@ class SynchronizerTiming(Protocol):
     @property
     def clocks_per_sample(self) -> Fraction:
         """Baseband samples that come evenly at this interval never meet backpressure."""
+
+    @property
+    def max_stall(self) -> int:
+        """The most clocks for which faster samples wait, if updates are taken at once."""

@@ -17,7 +17,7 @@ CODE_LANES = (1, 2, 4, 8, 16)
 
 SAMPLE_CLOCKS = 12
 """The most clocks that the control spends between two samples."""
-SPECTRUM_CLOCKS = 8
+SPECTRUM_CLOCKS = 6
 """The most registers round a forward transform, beside the product's and the FFT's own."""
 STEP_CLOCKS = 24
 """The most clocks that a step of the matcher takes beyond its products."""
@@ -34,8 +34,8 @@ class SyncSymbolTiming:
     """Each is an FFT that tries one hypothesis at a time."""
     code_lanes: int
     """Codes that are correlated side by side."""
-    match_clocks: int
-    """The most clocks from a full snapshot to its update."""
+    max_stall: int
+    """The most clocks from a full snapshot to its update, or from a scan's end to its peak."""
 
 
 def timing(plan: "SyncSymbolPlan", clocks: Fraction) -> SyncSymbolTiming:
@@ -48,15 +48,15 @@ def timing(plan: "SyncSymbolPlan", clocks: Fraction) -> SyncSymbolTiming:
     if clocks < least:
         raise InputError(
             f"this design needs a clock of {math.ceil(least) * plan.sample_rate / 1e6:g} MHz, not "
-            f"{float(clocks) * plan.sample_rate / 1e6:g}; raise hardware.clock_hz, or lower "
-            "estimator.alternatives or estimator.hypotheses"
+            f"{float(clocks) * plan.sample_rate / 1e6:g}; raise hardware.clock_hz or "
+            "estimator.delay, or lower estimator.alternatives or estimator.hypotheses"
         )
     lanes = next(n for n in CODE_LANES if match_clocks(plan.match, n) <= samples * clocks)
     return SyncSymbolTiming(
         clocks_per_sample=clocks,
         search_lanes=-(-search.hypotheses // (clocks // 2 - 1)),
         code_lanes=lanes,
-        match_clocks=match_clocks(plan.match, lanes),
+        max_stall=max(match_clocks(plan.match, lanes), math.ceil(search.latency * clocks)),
     )
 
 
@@ -83,14 +83,15 @@ def match_clocks(plan: SymbolMatchPlan, lanes: int) -> int:
     size, carriers, taps = plan.size, plan.carriers, 2 * PATHS + 1
 
     def steps(*products: int) -> int:
-        return sum(products) + len(products) * STEP_CLOCKS
+        return sum(products) + len(products) * (STEP_CLOCKS + 2 * lanes)
 
     test = steps(size, plan.delays * size, size, 0)
     measure = test + steps(taps * size // 2, taps * size // 2, 2 * taps) + TRACKER_CLOCKS
     level = steps(plan.span, 4 * max(map(len, plan.alternatives)))
+    measure += level
     if not plan.codes:
         return level + plan.tests * test + measure
-    codes = -(-plan.codes.chips[0, ..., 0].size // lanes) * carriers + 2 * lanes
+    codes = -(-plan.codes.chips[0, ..., 0].size // lanes) * carriers
     channel, layout = steps(carriers * taps), steps(carriers * size, carriers, carriers, codes, 0)
     test += channel + len(plan.codes.distances) * layout
     measure += channel + layout + steps(size * carriers, taps * size, taps, taps * size, 0)
