@@ -12,10 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cfo_model.blocks.normalize import headroom
+from cfo_model.blocks.requantize import drop_bits
 from cfo_model.blocks.share import share
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.blocks.symbol_match import (
     CODE_GUARD,
+    ENERGY_FLOOR,
     PATHS,
     PHASE_BITS,
     SymbolMatchPlan,
@@ -149,7 +151,8 @@ class Matcher(Selector):
         profile = self._store("profile", self._correlate(first, plan.delays, self._replica))
         power = profile[PATHS:-PATHS].power()
         best = int(power.argmax())
-        score = self._score(power[best], self._samples[first + best + PATHS :][: plan.size])
+        samples = self._samples[first + best + PATHS :][: plan.size]
+        score = _score(power[best], samples, ENERGY_FLOOR)
         return first + best, profile[best : best + _TAPS], score
 
     def _best_code(self, guess: Hypothesis, start: int, paths: IQ, chips: Ints) -> tuple[int, int]:
@@ -161,16 +164,12 @@ class Matcher(Selector):
         weighted = self._store("weighted", bins * channel.conj())
         shift = log2_ceil(plan.carriers) - CODE_GUARD
         power = weighted.map(lambda part: chips @ part >> shift).power() >> 2 * CODE_GUARD
-        return self._score(power.max(), weighted), int(power.argmax())
+        return _score(power.max(), weighted, 1), int(power.argmax())
 
     def _halves(self, first: int) -> list[IQ]:
         half = self._plan.size // 2
         sums = (self._correlate(first + n, _TAPS, self._replica[n : n + half]) for n in (0, half))
         return [self._store("halves", each) for each in sums]
-
-    def _score(self, power: int, words: IQ) -> int:
-        mean = words.power().sum() >> log2_ceil(len(words))
-        return int(share(power, mean | 1, SCORE))
 
     def _correlate(self, start: int, delays: int, replica: IQ) -> IQ:
         span = self._samples[start:][: delays + len(replica) - 1]
@@ -191,8 +190,8 @@ class Matcher(Selector):
         return IQ(cosines[index & size - 1], cosines[index - size // 4 & size - 1])
 
     def _word(self, rom: Rom, index: Any) -> IQ:
-        shift = self._plan.word.fraction - rom.node.format.fraction
-        return IQ(rom.re[index] << shift, rom.im[index] << shift)
+        shift = rom.node.format.fraction - self._plan.word.fraction
+        return IQ(rom.re[index], rom.im[index]).map(lambda part: drop_bits(part, shift, "floor"))
 
     def _store(self, name: str, sums: IQ) -> IQ:
         result, word = self._plan.results[name], self._plan.word
@@ -201,6 +200,10 @@ class Matcher(Selector):
 
     def _product(self, a: IQ, b: IQ) -> IQ:
         return _dot(a, b).map(lambda part: part >> self._plan.product_shift)
+
+
+def _score(power: int, words: IQ, floor: int) -> int:
+    return int(share(power, words.power().sum() >> log2_ceil(len(words)) | floor, SCORE))
 
 
 def _dot(a: IQ, b: IQ) -> IQ:

@@ -51,7 +51,12 @@ def search_blocks(
     powers, places = _strongest(spectrum, replicas, plan, trace)
     hypothesis = powers.argmax(axis=1)
     power, place = (each[np.arange(len(each)), hypothesis] for each in (powers, places))
-    return share(power, energy << plan.energy_shift, SCORE), hypothesis, plan.fft.order[2 * place]
+    shift = plan.energy_shift
+    return (
+        share(power << max(-shift, 0), energy << max(shift, 0), SCORE),
+        hypothesis,
+        plan.fft.order[2 * place],
+    )
 
 
 def _strongest(

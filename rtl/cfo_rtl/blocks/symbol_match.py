@@ -12,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.symbol_match import (
     CODE_GUARD,
+    ENERGY_FLOOR,
     PATHS,
     PRODUCT,
     SymbolMatchPlan,
@@ -134,7 +135,7 @@ class Matcher(wiring.Component):
                 m.d.sync += self.o.payload.timing.eq(path - plan.window)
                 m.next = "ENERGY"
             with self._step(m, "ENERGY", plan.size, origin=first, a_address=PATHS):
-                self._divide(m, plan.size)
+                self._divide(m, plan.size, ENERGY_FLOOR)
                 m.next = "SCORE"
             with m.State("SCORE"), m.If(self._scorer.score.valid):
                 m.d.comb += choices.offer.eq(not plan.codes)
@@ -180,7 +181,7 @@ class Matcher(wiring.Component):
         with self._step(m, "CODES", carriers, codes.rows, **vector):
             m.next = "CODE_ENERGY"
         with self._product(m, "CODE_ENERGY", at["weighted"], at["weighted"], carriers):
-            self._divide(m, carriers)
+            self._divide(m, carriers, 1)
             m.next = "CODE_SCORE"
         with m.State("CODE_SCORE"), m.If(self._scorer.score.valid):
             m.d.comb += choices.offer.eq(1)
@@ -301,10 +302,10 @@ class Matcher(wiring.Component):
         """A sum over two vectors of the work RAM."""
         return self._step(m, state, terms, a=Source.WORK, origin=a, b=Source.WORK, b_address=b)
 
-    def _divide(self, m: Module, terms: int) -> None:
+    def _divide(self, m: Module, terms: int, floor: int) -> None:
         """Score the scorer's peak against the mean of the unit's sum."""
-        energy = self._scorer.energy
-        m.d.comb += [energy.payload.eq(self._unit.total.re[log2_ceil(terms) :]), energy.valid.eq(1)]
+        energy, mean = self._scorer.energy, self._unit.total.re[log2_ceil(terms) :]
+        m.d.comb += [energy.payload.eq(mean | floor), energy.valid.eq(1)]
 
     def _keep(self, field: Any) -> list[Any]:
         total = IQ.of(self._unit.total)

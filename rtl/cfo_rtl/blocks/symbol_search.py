@@ -6,7 +6,8 @@ from amaranth.hdl import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from cfo_model.spec.blocks.symbol_search import SCORE, SymbolSearchPlan
+from cfo_model.spec.blocks.symbol_search import LATENCY_BLOCKS, SCORE, SymbolSearchPlan
+from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.blocks.share import Share
 from cfo_rtl.blocks.sync.search_lane import SearchLane, hypothesis_layout
 from cfo_rtl.blocks.sync.search_window import SearchWindow, sample_layout
@@ -25,12 +26,16 @@ def peak_layout(plan: SymbolSearchPlan) -> data.StructLayout:
 class SymbolSearch(wiring.Component):
     """Gives a scan's peak once exactly `plan.latency` samples have followed the scan.
 
-    `i.ready` is low for two clocks after a sample, and until a peak that is due has left. With
-    `restricted`, only `sequence` is tried; both are steady from a reset on.
+    `i.ready` is low for two clocks after a sample, and until a peak that is due has left. Samples
+    that come every `search_clocks(plan, lanes)` clocks are never held back, and a peak then leaves
+    `latency` clocks after the sample with which it is due. With `restricted`, only the sequence
+    `wanted` is tried; both are steady from a reset on.
 
     Time runs in slots of one transform. In each, the first lane transforms a window into one of
     two spectrum buffers; or else every lane tries one hypothesis on the older spectrum, a *round*.
     """
+
+    latency = 2
 
     def __init__(self, plan: SymbolSearchPlan, lanes: int) -> None:
         self._plan, self._rounds = plan, -(-plan.hypotheses // lanes)
@@ -44,7 +49,7 @@ class SymbolSearch(wiring.Component):
                 "i": In(stream.Signature(sample_layout(plan))),
                 "o": Out(flow(peak_layout(plan))),
                 "restricted": In(1),
-                "sequence": In(hypothesis_layout(plan).members["sequence"]),
+                "wanted": In(hypothesis_layout(plan).members["sequence"]),
                 "overflow": Out(1),
             }
         )
@@ -77,18 +82,26 @@ class SymbolSearch(wiring.Component):
             ]
         m.d.comb += self.overflow.eq(Cat(lane.overflow for lane in self._lanes).any())
 
-        due, known = Signal(), Signal()
-        peak, finished = self._peak(m, *self._later(m, task, first.latency))
-        with m.If(finished):
-            m.d.sync += [self.o.payload.eq(peak), known.eq(1)]
-        with m.If(window.due):
-            m.d.sync += due.eq(1)
+        due, (peak, finished) = Signal(), self._peak(m, *self._later(m, task, first.latency))
+        known = self._hold(m, peak, finished)
+        m.d.sync += due.eq(window.due | due & ~known)
         m.d.comb += self.o.valid.eq(due & known)
-        with m.If(self.o.valid):
-            m.d.sync += [due.eq(0), known.eq(0)]
         m.d.sync += self.i.ready.eq(window.room & ~due & ~taken & ~strobe(m, taken))
         Taps(m).tap(plan.score, self.o.payload.score, self.o.valid)
         return m
+
+    def _hold(self, m: Module, peak: Any, finished: Value) -> Value:
+        """Keep peaks on `o` until they are due. Returns whether one is there."""
+        if (depth := -(-(LATENCY_BLOCKS + 1) // self._plan.blocks)) > 1:
+            m.submodules.peaks = peaks = Fifo(peak.shape(), depth=depth)
+            m.d.comb += [peaks.i.payload.eq(peak), peaks.i.valid.eq(finished)]
+            m.d.comb += [self.o.payload.eq(peaks.o.payload), peaks.o.ready.eq(self.o.valid)]
+            return peaks.o.valid
+        known = Signal()
+        m.d.sync += known.eq(finished | known & ~self.o.valid)
+        with m.If(finished):
+            m.d.sync += self.o.payload.eq(peak)
+        return known
 
     def _schedule(self, m: Module, window: SearchWindow, filled: Signal) -> Any:
         """Each slot's task. A window's turn comes first, but never in two slots running."""
@@ -113,7 +126,7 @@ class SymbolSearch(wiring.Component):
                 task.lanes.eq(Cat(entries)),
             ]
             with m.If(self.restricted):
-                m.d.sync += [lane.hypothesis.sequence.eq(self.sequence) for lane in task.lanes]
+                m.d.sync += [lane.hypothesis.sequence.eq(self.wanted) for lane in task.lanes]
         with m.If(turn & forward):
             m.d.sync += [claimed.bit_select(newer, 1).eq(1), newer.eq(~newer)]
             m.d.sync += lasts.bit_select(newer, 1).eq(window.last)
@@ -171,9 +184,10 @@ class SymbolSearch(wiring.Component):
         best, merged = self._block_peak(m, task, place)
         with m.If(place.all()):
             ended = register(m, task, name="ended")
-        whole = energies[ended.buffer].shift_left(plan.energy_shift)
-        m.submodules.share = share = Share(max(len(whole), len(best.power)), SCORE)
-        m.d.comb += [share.i.payload.part.eq(best.power), share.i.payload.whole.eq(whole)]
+        part = best.power.shift_left(max(-plan.energy_shift, 0))
+        whole = energies[ended.buffer].shift_left(max(plan.energy_shift, 0))
+        m.submodules.share = share = Share(max(len(part), len(whole)), SCORE)
+        m.d.comb += [share.i.payload.part.eq(part), share.i.payload.whole.eq(whole)]
         m.d.comb += share.i.valid.eq(merged & ended.closes)
 
         peak, block = Signal(peak_layout(plan), reset_less=True), Signal(range(plan.blocks))

@@ -252,4 +252,4 @@ class Synchronizer(wiring.Component):
             m.d.sync += group.eq(Cat(fits, group))
         m.d.comb += [cell.restricted.eq(self.restricted), cell.sequence.eq(rest)]
         m.d.comb += cell.group.eq(group | group[len(cell.group) :].any().replicate(len(cell.group)))
-        m.d.comb += [self._search.restricted.eq(self.restricted), self._search.sequence.eq(rest)]
+        m.d.comb += [self._search.restricted.eq(self.restricted), self._search.wanted.eq(rest)]

@@ -21,6 +21,9 @@ PHASE_BITS = 10
 CODE_GUARD = 2
 """A code's mean has this many bits more than a word."""
 
+ENERGY_FLOOR = 1023
+"""These bits are set in a sync symbol's raw energy, so that rounding alone never scores."""
+
 _LOWEST_SIDELOBE = 0.38
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.fft import FftPlan, plan_fft
 from cfo_model.spec.blocks.multiply import MultiplyPlan, ProductPlan, plan_multiply, plan_power
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner, Rom
 
@@ -45,7 +46,7 @@ class SymbolSearchPlan:
     product: Node
     power: ProductPlan
     energy_shift: int
-    """A block's energy, shifted left by this, is the denominator of its score."""
+    """A block's energy times 2**energy_shift is the denominator of its score."""
     noise_score: float
     """The mean score of one delay and hypothesis on white noise, in units of 1."""
     score: Node
@@ -129,11 +130,16 @@ def plan_symbol_search(
         rounding="half-even",
         doc="A shifted replica times the conjugate spectrum.",
     )
+    if product.format != sample.format:
+        raise InputError(f"node {product.path} shares an FFT with {sample.path}: set that one")
 
     # Cauchy-Schwarz bounds the raw power by `gain` times the raw energy.
     to_output = 4.0 ** (fft.output.format.fraction - scale.fraction)
     gain = float((replicas.re**2 + replicas.im**2).sum()) / sequences * to_output
-    energy_shift = max(math.ceil(math.log2(gain)), 0)
+    energy_shift = math.ceil(math.log2(gain))
+    power = plan_power(Format(max(fft.output.format.width, kept.width), 0))
+    planner.require(power.format.width + max(-energy_shift, 0) + SCORE.width, "score")
+    planner.require(2 * kept.width + bins.bit_length() + max(energy_shift, 0), "score")
     return SymbolSearchPlan(
         source=source,
         length=length,
@@ -149,8 +155,8 @@ def plan_symbol_search(
         replicas=replicas,
         multiply=multiply,
         product=product,
-        power=plan_power(fft.output.format),
+        power=power,
         energy_shift=energy_shift,
-        noise_score=gain / 2**energy_shift / bins,
+        noise_score=gain / 2.0**energy_shift / bins,
         score=planner.exact("score", SCORE, doc="The score of each scan's peak."),
     )

@@ -68,14 +68,18 @@ def spectrum_slots(plan: SymbolSearchPlan) -> int:
     return 1 + -(-(plan.fft.latency + plan.multiply.latency + SPECTRUM_CLOCKS) // plan.size)
 
 
-def least_search_clocks(plan: SymbolSearchPlan) -> int:
-    """The fewest clocks per sample that the most lanes can keep up with.
+def search_clocks(plan: SymbolSearchPlan, lanes: int) -> int:
+    """The fewest clocks per sample that so many lanes can keep up with.
 
     A block takes a slot for its forward transform and one for each round of hypotheses. Those
     wait for the spectrum, so each of the two spectrum buffers must be free in time.
     """
-    rounds = -(-plan.hypotheses // min(MAX_LANES, plan.length // 2))
-    return 2 * max(rounds + 1, spectrum_slots(plan) + 3)
+    return 2 * max(-(-plan.hypotheses // lanes) + 1, spectrum_slots(plan) + 3)
+
+
+def least_search_clocks(plan: SymbolSearchPlan) -> int:
+    """The same with the most lanes."""
+    return search_clocks(plan, min(MAX_LANES, plan.length // 2))
 
 
 def match_clocks(plan: SymbolMatchPlan, lanes: int) -> int:

@@ -56,7 +56,7 @@ class Scorer(wiring.Component):
         m.submodules.share = share = self._share
         m.d.comb += [
             share.i.payload.part.eq(peak),
-            share.i.payload.whole.eq(self.energy.payload | 1),
+            share.i.payload.whole.eq(self.energy.payload),
         ]
         m.d.comb += share.i.valid.eq(self.energy.valid)
         wiring.connect(m, share.o, wiring.flipped(self.score))

@@ -49,17 +49,19 @@ class SearchWindow(wiring.Component):
         address = Signal(range(_BLOCKS * plan.length))
         place, block, oldest = address[:-2], address[-2:], Signal(2)
         opens, closes = valid & (place == 0), strobe(m, valid & place.all())
-        in_scan, running, ran = Signal(range(plan.blocks)), Signal(), Signal()
+        in_scan, running = Signal(range(plan.blocks)), Signal()
+        ends, reports = in_scan == plan.blocks - 1, Signal(LATENCY_BLOCKS)
         with m.If(valid):
             m.d.sync += address.eq(address + 1)
         with m.If(opens & (in_scan == 0)):
-            m.d.sync += [running.eq(self.i.payload.enable), ran.eq(running)]
-        m.d.comb += self.due.eq(closes & ran & (in_scan == LATENCY_BLOCKS - 1))
+            m.d.sync += running.eq(self.i.payload.enable)
+        with m.If(closes):
+            m.d.sync += reports.eq(Cat(running & ends, reports))
+        m.d.comb += self.due.eq(closes & reports[-1])
 
         # A window is complete with its second block, and is described by its first.
         used = Signal(plan.source.width - 1, reset_less=True)
         earlier_used, earlier_flags = Signal.like(used), Signal(2)
-        ends = in_scan == plan.blocks - 1
         with m.If(valid):
             m.d.sync += used.eq(Mux(opens, 0, used) | used_bits(IQ.of(self.i.payload.sample)))
         with m.If(closes):
