@@ -26,8 +26,8 @@ def testbench(design: Design, *, samples: int, results: int, module: str | None 
         ports=ports(design),
         driven=driven,
         quiet=[name for name in driven if name.endswith(("valid", "ready"))],
-        source=_described(source),
-        outputs=[_described(sink) for sink in sinks],
+        source=described(source),
+        outputs=[described(sink) for sink in sinks],
         has_ready=has_ready,
         interval=1 if has_ready else timing.safe_interval,
         patience=timing.flush,
@@ -51,7 +51,8 @@ def templates(folder: Path) -> Environment:
     )
 
 
-def _described(stream: Stream) -> dict[str, Any]:
+def described(stream: Stream) -> dict[str, Any]:
+    """A stream for a Verilog template. `word` concatenates its ports."""
     parts = {"tlast": stream.has_last, "tuser": stream.user, "tdata": stream.data}
     names = [f"{stream.prefix}_{name}" for name, present in parts.items() if present]
     return {

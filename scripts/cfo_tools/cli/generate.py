@@ -43,6 +43,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--seed", type=values.whole, default=0, help="of the vectors, when there is no recording"
     )
     parser.add_argument("--nodes", action="store_true", help="write vectors of every node too")
+    parser.add_argument(
+        "--c-api", action="store_true", help="add a C API for the model, and a DPI-C scoreboard"
+    )
     options.add_force(parser)
     options.add_json(parser)
 
@@ -70,6 +73,7 @@ def _generate(args: Namespace) -> int:
         out=args.out,
         seed=args.seed,
         nodes=args.nodes,
+        c_api=args.c_api,
         force=args.force,
         inputs=options.inputs_of(args),
         show_progress=True,

@@ -28,6 +28,7 @@ COMMANDS = {
     "generate": "Write a core with its vectors, testbench and datasheet.",
     "signal": "Make a test recording.",
     "compare": "Hold another simulator's or a board's dump to the model.",
+    "pipe": "Run the model as a filter, for a testbench in another language.",
     "curve": "Measure accuracy against SNR, in fixed point and in float.",
     "sweep": "Measure accuracy and cost against word lengths.",
     "ranges": "Report the bits that each node uses, and its share of the loss.",

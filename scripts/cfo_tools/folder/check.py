@@ -9,6 +9,7 @@ from typing import Any
 
 from cfo_model.designs import DesignLike, load_design
 from cfo_tools.chains import tools_of
+from cfo_tools.folder.c_api import FOLDER
 from cfo_tools.folder.summary import Summary, digest
 from cfo_tools.folder.write import DESIGN_FILE, fill
 from cfo_vectors import hard_cases, read_vectors
@@ -57,9 +58,9 @@ def check_folder(folder: str | os.PathLike[str], design: DesignLike | None = Non
     with tempfile.TemporaryDirectory() as scratch:
         has_nodes = any(name.startswith(NODES) for name in stored.words)
         stimulus = replace(stimulus, source=stored.source, seed=stored.seed)
-        new = fill(
-            Path(scratch), design, tools_of(design).describe(design), [stimulus], nodes=has_nodes
-        )
+        c_api = any(name.startswith(FOLDER) for name in old.sha256)
+        description = tools_of(design).describe(design)
+        new = fill(Path(scratch), design, description, [stimulus], nodes=has_nodes, c_api=c_api)
     now = {name: digest(folder / name) for name in old.sha256 | new.sha256}
     return Changes(
         bits=[drift] if drift else [],

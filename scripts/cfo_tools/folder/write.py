@@ -1,7 +1,7 @@
 """Writing the folder."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cfo_cosim.simulators import is_installed
@@ -13,6 +13,7 @@ from cfo_model.spec.naming import module_name
 from cfo_tools.chains import Description, tools_of
 from cfo_tools.checks import functional_check
 from cfo_tools.files import Name, new_folder
+from cfo_tools.folder.c_api import c_api_texts
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.texts import texts
 from cfo_tools.reports.progress import elapsed
@@ -44,6 +45,7 @@ def generate(
     out: Name,
     seed: int = 0,
     nodes: bool = False,
+    c_api: bool = False,
     force: bool = False,
     inputs: Iterable[Name] = (),
     show_progress: bool = False,
@@ -51,9 +53,11 @@ def generate(
     """Write a core with its testbench, vectors, templates and datasheet into the folder `out`.
 
     The vectors hold the recording, or else the hard cases drawn from `seed`; with `nodes`, every
-    node of the model too. The same arguments give the same bytes. The folder appears whole or
-    not at all, and without `force` no file that someone wrote or edited is replaced. Nor
-    ever is the design file, the recording or one of `inputs`.
+    node of the model too. `c_api` adds a C API for the model and a SystemVerilog scoreboard.
+
+    The same arguments give the same bytes. The folder appears whole or not at all, and without
+    `force` no file that someone wrote or edited is replaced. Nor ever is the design file, the
+    recording or one of `inputs`.
     """
     inputs = [*inputs] if isinstance(design, Design) else [*inputs, design]
     design = load_design(design)
@@ -70,7 +74,7 @@ def generate(
         with elapsed(f"step 2 of 3, the datasheet's simulation{slowly}", show=show_progress):
             description = tools_of(design).describe(design)
         with elapsed("step 3 of 3, the vectors", show=show_progress):
-            summary = fill(folder, design, description, chunks, nodes=nodes)
+            summary = fill(folder, design, description, chunks, nodes=nodes, c_api=c_api)
         samples, results = _counts(folder)
     warnings = [*functional_check(design).warnings, *description.warnings]
     if not results:
@@ -85,6 +89,7 @@ def fill(
     chunks: Iterable[Stimulus],
     *,
     nodes: bool,
+    c_api: bool,
 ) -> Summary:
     """Write every file into an empty folder."""
     vectors = folder / "vectors"
@@ -94,6 +99,8 @@ def fill(
     else:
         stream_vectors(design, chunks, vectors)
     samples, results = _counts(folder)
+    if c_api:
+        description = replace(description, files={**description.files, **c_api_texts(design)})
     files = texts(design, core_verilog(design, None).text, description) | {
         f"{module_name(design)}_tb.v": testbench(design, samples=samples, results=results),
         DESIGN_FILE: design.to_toml(),
