@@ -120,7 +120,7 @@ def stimulus(design, periods):
 
 slow = pytest.mark.slow
 VARIANTS = [
-    {"search": 1, "clock_hz": 4e6, "user_width": 3},
+    {"search": 1, "clock_hz": 4e6, "user_width": 3, "down_converter.baseband": "fxp-s14/14"},
     pytest.param({"search": 1, "clock_hz": 4e6, "remove_dc": True}, marks=slow),
     pytest.param(
         {"sample_rate": 3e6, "center": 4e5, "clock_hz": 4.5e6, "sample_width": 8}, marks=slow

@@ -14,6 +14,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -38,9 +39,13 @@ def measure(name: str, seeds: Sequence[int]) -> dict[str, Any]:
     benchmark = BENCHMARKS.get(name) or Benchmark(partial(load_design, name))
     figures = benchmark.measure(seeds)
     if name in presets():
-        figures["clocks_per_sample"] = load_design(name).hardware.clocks_per_sample
+        figures["clocks_per_sample"] = _number(load_design(name).plan.timing.clocks_per_sample)
     print(f"measured {name}", file=sys.stderr)
     return figures | {"missed": benchmark.misses(figures)}
+
+
+def _number(clocks: Fraction) -> float:
+    return int(clocks) if clocks.denominator == 1 else round(float(clocks), 2)
 
 
 def chosen(args: Namespace) -> list[str]:

@@ -29,6 +29,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
+from cfo_tools.chains import tools_of
 from cfo_tools.checks import functional_check
 from cfo_tools.checks.doubts import doubts, strong_dc
 from cfo_tools.iq_order import POOR, is_better_swapped, swap_advice
@@ -88,7 +89,8 @@ def estimate(
 
     The recording is streamed: memory grows only by a row for each burst. The float reference
     reads the same frames as the core, before they were rounded to the design's samples. A
-    float-only design has no `cfo_word`, and its `cfo` is its `float_cfo`.
+    float-only design has no `cfo_word`, and its `cfo` is its `float_cfo`. A continuous design
+    gives a row for each period while it is locked, with the further fields of a `Track`.
 
     `corrected` names a file for the corrected samples. `force` lets it replace a user's file.
     """
@@ -105,12 +107,18 @@ def estimate(
         warnings.append(
             "only I in the low half of each word finds the bursts; read as by --swap-iq"
         )
+    if own := tools_of(design).estimate:
+        return own.run(design, recording, corrected, force, show_progress, warnings)
 
     kept = [np.zeros(0, ROW)]
     rejections: Counter[str] = Counter()
     near = None
     with ExitStack() as stack:
-        writer = None if corrected is None else _writer(stack, corrected, design, recording, force)
+        writer = (
+            None
+            if corrected is None
+            else corrected_writer(stack, corrected, design, recording, force)
+        )
         advance = stack.enter_context(
             progress("estimating", recording.length, unit="samples", show=show_progress)
         )
@@ -128,7 +136,7 @@ def estimate(
         warnings.append(swap_advice(design, recording))
     warnings += [*functional_check(design).warnings, *doubts(design, recording, bursts)]
     notes = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
-    if advice := strong_dc(design, recording, bursts.start):
+    if advice := strong_dc(design, recording, bursts.start, design.estimator_plan.frame.extent):
         (notes if corrected is None else warnings).append(advice)
     return Estimates(
         design=design,
@@ -217,9 +225,10 @@ class _Run:
             yield firsts[batch], result
 
 
-def _writer(
+def corrected_writer(
     stack: ExitStack, path: files.Name, design: Design, recording: Recording, force: bool
 ) -> RecordingWriter:
+    """The file appears when the stack closes without an error."""
     for file in written_files(path):
         files.check_file(file, force=force, inputs=recording.files)
     made = stack.enter_context(files.new_file(path, force=force, inputs=recording.files))

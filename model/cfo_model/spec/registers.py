@@ -66,7 +66,7 @@ def continuous_registers(
     cfo_word: Format, result: Bus, cells: int, cell: int | None
 ) -> tuple[Register, ...]:
     """The registers that a burst core has too are at the same addresses."""
-    restart = Field("restart", 0, 1, False, "Drop any lock, apply the register cell, and search.")
+    restart = Field("restart", 0, 1, False, "Drop any lock, apply cell_id, and search again.")
     lost = Field("lost", 3, 1, False, "A lock ended.")
     third_word = tuple(
         replace(field, name=f"last_{field.name}", low=field.low - 64)
@@ -74,10 +74,10 @@ def continuous_registers(
         if 64 <= field.low < 96
     )
     choice = (
-        Field("cell", 0, max(cells - 1, 1).bit_length(), False, "A cell ID."),
+        Field("cell_id", 0, max(cells - 1, 1).bit_length(), False, "A cell ID."),
         Field("restricted", 16, 1, False, "From the next restart, lock only to that cell."),
     )
-    chosen = Register("cell", 0x34, "read, write", choice, 0 if cell is None else 1 << 16 | cell)
+    chosen = Register("cell_id", 0x34, "read, write", choice, 0 if cell is None else 1 << 16 | cell)
     return _with_common(
         CONTINUOUS_IDENTITY,
         cfo_word,

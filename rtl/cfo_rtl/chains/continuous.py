@@ -153,7 +153,7 @@ class Chain(ChainPorts):
         m.d.comb += Cat(synchronizer.restricted, synchronizer.cell_id).eq(choice)
         if self._plan.registers:
             with m.If(restarting):
-                m.d.sync += choice.eq(Cat(controls.restricted, controls.cell))
+                m.d.sync += choice.eq(Cat(controls.restricted, controls.cell_id))
 
     def connect_registers(self, m: Module, held: Any) -> Mapping[str, Value | int]:
         m.d.comb += [self.controls[name].eq(held[name]) for name in self.controls.shape().members]

@@ -25,8 +25,8 @@ def sample_layout(plan: ContinuousPlan, *flags: str) -> data.StructLayout:
 
 
 def controls_layout(plan: ContinuousPlan) -> data.StructLayout:
-    """What the AXI4-Lite registers can set. `restart` is a strobe, and applies `cell`."""
-    cells = {"restricted": 1, "cell": range(plan.synchronizer.cells)}
+    """What the AXI4-Lite registers can set. `restart` is a strobe, and applies `cell_id`."""
+    cells = {"restricted": 1, "cell_id": range(plan.synchronizer.cells)}
     return data.StructLayout(
         {"bypass": 1, "manual": 1, "manual_word": shape(plan.scheduler.cfo_word.format)}
         | {"restart": 1}

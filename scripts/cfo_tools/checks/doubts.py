@@ -59,12 +59,12 @@ def doubts(design: Design, recording: Recording, bursts: np.recarray[Any, Any]) 
         yield from _better_matches(design, recording)
 
 
-def strong_dc(design: Design, recording: Recording, starts: Ints) -> str | None:
+def strong_dc(design: Design, recording: Recording, starts: Ints, extent: int) -> str | None:
     """Advice, if the corrected samples will keep DC that is strong beside the first bursts."""
     if not len(starts) or not design.corrector.enabled or design.corrector.remove_dc:
         return None
     around = recording.values(max(int(starts[0]) - _DC_SAMPLES, 0), int(starts[0]) + _DC_SAMPLES)
-    bursts = recording.frames(starts[:_TRIED], design.estimator_plan.frame.extent)
+    bursts = recording.frames(starts[:_TRIED], extent)
     signal, dc = np.median(bursts.var(axis=1).sum(axis=1)), np.sum(abs(around.mean(axis=0)) ** 2)
     if not dc > max(_STRONG_DC * signal, 8 * around.var(axis=0).sum() / len(around)) > 0:
         return None

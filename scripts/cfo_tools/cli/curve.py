@@ -6,6 +6,7 @@ examples:
   ofdm-cfo curve wifi --snr=0:10:2 --channel exp:100ns --csv wifi.csv
   ofdm-cfo curve caf --snr=-10:-4 --trials 1e6 --only fixed --results caf.jsonl
   ofdm-cfo curve fbe --snr=7:13 --ber --plot ber.svg
+  ofdm-cfo curve lte --snr=-9:0:3 --channel etu --clock-ppm 100 --plot lock.png
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -15,9 +16,12 @@ from typing import Any
 from cfo_model.recordings import WarningNote
 from cfo_model.signals import PROFILES
 from cfo_model.spec.chains.burst import BurstPlan
+from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
+from cfo_tools.chains import Command, tools_of
 from cfo_tools.cli import options, values
+from cfo_tools.cli.continuous import add_continuous_options
 from cfo_tools.reports.curves import curve_figure, curve_records, curve_text, records_csv
 from cfo_tools.reports.figures import figure_format, save_figure
 from cfo_tools.studies.ber import Link
@@ -60,6 +64,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="bursts start N samples after the marker (default: any that the estimator searches)",
     )
     add_condition_options(parser)
+    add_continuous_options(parser)
 
     add = parser.add_argument_group("bit errors").add_argument
     add("--ber", action="store_true", help="send 16-QAM after the training, and count errors")
@@ -124,14 +129,10 @@ def run(args: Namespace) -> int:
         files.check_file(path, **guards)
     if args.results and args.results.resolve() in map(Path.resolve, outputs):
         raise InputError(f"{args.results} cannot be both the results file and an output")
-    options.print_notes(
-        f"{design.name} reads ±{design.estimator_plan.cfo_range:g} subcarriers, so it cannot tell "
-        f"{args.cfo:g} from an alias; errors are wrapped to its range"
-        for design in designs
-        if isinstance(args.cfo, float) and abs(args.cfo) > design.estimator_plan.cfo_range
-    )
-    plans = [BurstPlan.of(design) for design in designs if not design.float_only]
-    options.print_notes(WarningNote(text) for plan in plans for text in plan.warnings)
+    own = tools_of(designs[0]).curve
+    if not own:
+        _warn(args, designs)
+    shown = own or Command(curve, curve_text, curve_figure)
     report = curve(
         designs,
         args.snr,
@@ -139,6 +140,9 @@ def run(args: Namespace) -> int:
         level=args.level,
         trials=args.trials,
         only=args.only,
+        seconds=args.seconds,
+        drift=args.drift,
+        clock_ppm=args.clock_ppm,
         fresh_training=args.fresh_training,
         ber=_link(args),
         jobs=args.jobs,
@@ -149,13 +153,24 @@ def run(args: Namespace) -> int:
     if args.json:
         options.print_json(report)
     else:
-        print(curve_text(report))
+        print(shown.text(report))
     if args.csv:
         files.write_text(args.csv, records_csv(curve_records(report)), **guards)
     for path in args.plot:
         with files.new_file(path, **guards) as made:
-            save_figure(curve_figure(report), made)
+            save_figure(shown.figure(report), made)
     return 0
+
+
+def _warn(args: Namespace, designs: list[Design]) -> None:
+    options.print_notes(
+        f"{design.name} reads ±{design.estimator_plan.cfo_range:g} subcarriers, so it cannot tell "
+        f"{args.cfo:g} from an alias; errors are wrapped to its range"
+        for design in designs
+        if isinstance(args.cfo, float) and abs(args.cfo) > design.estimator_plan.cfo_range
+    )
+    plans = [BurstPlan.of(design) for design in designs if not design.float_only]
+    options.print_notes(WarningNote(text) for plan in plans for text in plan.warnings)
 
 
 def _link(args: Namespace) -> Link | None:

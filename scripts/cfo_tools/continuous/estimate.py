@@ -14,7 +14,9 @@ from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
-from cfo_tools.estimate import ROW, Estimates, Rows, _writer
+from cfo_tools.checks import functional_check
+from cfo_tools.checks.doubts import strong_dc
+from cfo_tools.estimate import ROW, Estimates, Rows, corrected_writer
 from cfo_tools.iq_order import is_better_swapped, swap_advice
 from cfo_tools.reports.progress import progress
 
@@ -55,6 +57,7 @@ def track(
     corrected: files.Name | None,
     force: bool,
     show_progress: bool,
+    warnings: list[str],
 ) -> Tracking:
     """Memory grows only by a row for each period."""
     plan, core, ideal = (
@@ -64,7 +67,7 @@ def track(
     )
     rows, floats, losses, saturated = [np.zeros(0, TRACK)], [np.zeros(0, _FLOAT)], [], 0
     with ExitStack() as stack:
-        writer = _writer(stack, corrected, design, recording, force) if corrected else None
+        writer = corrected_writer(stack, corrected, design, recording, force) if corrected else None
         advance = stack.enter_context(
             progress("estimating", recording.length, unit="samples", show=show_progress)
         )
@@ -83,10 +86,13 @@ def track(
     _add_floats(found, np.concatenate(floats), plan)
 
     notes = [*recording.notes, *[f"{saturated} corrected samples saturated"] * bool(saturated)]
+    if corrected and (advice := strong_dc(design, recording, found.start, plan.fft_size)):
+        notes.append(advice)
+    warnings = [*warnings, *functional_check(design).warnings]
     if not len(found) and is_better_swapped(design, recording):
-        notes.append(WarningNote(swap_advice(design, recording)))
+        warnings.append(swap_advice(design, recording))
     if len(found) and np.abs(found.cfo).max() > (limit := plan.synchronizer.cfo_range) + 0.5:
-        notes.append(WarningNote(f"the offset is beyond search = {limit:g}; raise it to be sure"))
+        warnings.append(f"the offset is beyond search = {limit:g}; raise it to be sure")
     return Tracking(
         design=design,
         recording=recording,
@@ -94,7 +100,7 @@ def track(
         rejected=found[:0].view(np.recarray),
         reasons=[""],
         rejections=Counter(),
-        notes=notes,
+        notes=[*notes, *map(WarningNote, warnings)],
         losses=losses,
     )
 

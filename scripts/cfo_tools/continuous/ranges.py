@@ -20,6 +20,7 @@ from cfo_tools.studies.ranges import Subject
 from cfo_tools.studies.trials import Conditions
 
 _PERIODS = 12, 40
+_CLOCK_PPM = 20.0
 _SAMPLES = 1 << 18
 """By default the signal has about so many samples, within `_PERIODS`."""
 
@@ -56,7 +57,7 @@ def subject(
         raise InputError(f"a range report has at most 1000 periods, not {periods}")
     periods = periods or int(np.clip(_SAMPLES // plan.period, *_PERIODS))
     seconds = periods * plan.period / design.signal.sample_rate
-    scenario = Scenario.of(design, conditions or Conditions(), seconds)
+    scenario = Scenario.of(design, conditions or Conditions(), seconds, clock_ppm=_CLOCK_PPM)
     truth = scenario.draw(0, snr_db, level)
     settings = scenario.settings() | {"snr_db": [snr_db], "level_dbfs": [level], "trials": 1}
     return _Continuous(truth.samples, None, level, truth), {"experiment": settings}

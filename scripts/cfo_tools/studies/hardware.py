@@ -120,4 +120,15 @@ BENCHMARKS = {
         at_most={"lut": 5000, "dsp": 20, "bram": 8},
         at_least={"fmax_mhz": 160},
     ),
+    "lte-30.72": Benchmark(
+        lambda: load_design("lte", {"sample_rate": 30.72e6}),
+        at_most={"lut": 9000, "dsp": 28, "bram": 24},
+        at_least={"fmax_mhz": 125},
+    ),
+    # The limits are an ECP5-45's, and the centre is one that needs the mixer.
+    "nr-30.72": Benchmark(
+        lambda: load_design("nr", {"sample_rate": 30.72e6, "center": 4.32e6}),
+        at_most={"lut": 43848, "dsp": 72, "bram": 108},
+        at_least={"fmax_mhz": 125},
+    ),
 }

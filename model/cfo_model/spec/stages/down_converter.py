@@ -61,21 +61,23 @@ def plan_down_converter(
     if center_word := round(center / rate / CENTER_PHASE.lsb) % (1 << CENTER_PHASE.width):
         mixer = plan_mixer(planner, last.format, CENTER_PHASE)
         last = mixer.output
+    # One bit of headroom, so that a clipped input does not saturate again once it is filtered.
+    word = Format(baseband.sample.width, baseband.sample.fraction - 1)
     if factor > 1:
-        decimator = plan_decimator(planner, last, factor, baseband.passband, baseband.sample)
+        decimator = plan_decimator(planner, last, factor, baseband.passband, word)
         output = decimator.output
     else:
         output = planner.word(
             "baseband",
             last.format,
-            baseband.sample,
+            word,
             bounds=last.span,
             complex=True,
             doc="The samples that the synchroniser takes.",
         )
-    spare = baseband.sample.fraction - output.format.fraction
-    if spare < 0 or output.format.width + spare > baseband.sample.width:
-        raise InputError(f"node {output.path} must fit {baseband.sample}")
+    spare = word.fraction - output.format.fraction
+    if spare < 0 or output.format.width + spare > word.width:
+        raise InputError(f"node {output.path} must fit {word}")
     return DownConverterPlan(
         source=source,
         widening=widening,

@@ -88,13 +88,12 @@ def plan_timing(
     arithmetic = max(map(constant_latency, constants)) + 3
     drain = 1 << (max(front.latency, back.latency if back else 0) + _HANDSHAKES).bit_length()
     pipeline = front.latency + arithmetic + _HANDSHAKES
-    period = math.ceil(baseband.period * factor * clocks)
     return ContinuousTiming(
         clocks_per_sample=clocks,
         input_interval=interval,
         safe_interval=math.ceil(clocks),
         latency=math.ceil((baseband.max_age + scheduler.delay) * factor * clocks) + pipeline,
-        flush=period + pipeline + 2 * drain,
+        flush=synchronizer.max_stall + SLACK * math.ceil(factor * clocks) + pipeline + 2 * drain,
         fill=(SLACK + scheduler.delay) * factor * math.ceil(clocks),
         down_converter=front,
         synchronizer=synchronizer,
