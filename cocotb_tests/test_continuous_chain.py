@@ -6,8 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import ClockDomain, Module, Signal
 from amaranth.lib import memory, wiring
+from amaranth.sim import Simulator
 
 from cfo_cosim import check_core
 from cfo_model import IQ, Design
@@ -16,6 +17,7 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.kinds import KINDS
 from cfo_model.spec.stages.synchronizer import ContinuousKeys, Layout, SynchronizerPlan, Update
 from cfo_rtl.stages.synchronizer import synchronizer_ports, update_layout
+from cfo_rtl.top import Top
 from cfo_vectors import Stimulus
 
 PERIOD, UPDATES = 100, 24
@@ -80,6 +82,8 @@ class Rtl(wiring.Component):
         m.submodules.rows = rom = memory.Memory(shape=layout, depth=UPDATES, init=rows)
         port, taken = rom.read_port(), self.i.valid & self.i.ready
         m.d.comb += [self.o.payload.eq(port.data), self.i.ready.eq(~self.o.valid & (rest == 0))]
+        with m.If(self.restricted):
+            m.d.comb += self.o.payload.cell_id.eq(self.cell_id)
         m.d.sync += rest.eq(rest << 1 | taken)
         with m.If(taken):
             m.d.sync += count.eq(count + 1)
@@ -148,7 +152,11 @@ def test_the_core_is_bit_exact(scripted, settings):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"clock_hz": 4e6}, {"sample_rate": 4e6, "center": 1e6, "clock_hz": 4e6}]
+    "settings",
+    [
+        {"clock_hz": 4e6},
+        pytest.param({"sample_rate": 4e6, "center": 1e6, "clock_hz": 4e6}, marks=slow),
+    ],
 )
 def test_it_meets_its_rate_and_latency(scripted, settings):
     design = scripted.replace(settings)
@@ -159,3 +167,55 @@ def test_it_meets_its_rate_and_latency(scripted, settings):
     assert set(left - entered) == {timing.corrector.latency}
     start = run.vectors.column("results", "start")[1]
     assert run.clocks["results"][1] - entered[start] <= timing.latency
+
+
+def test_the_registers_restart_the_search_and_restrict_it_to_one_cell(scripted):
+    design = scripted.replace({"axi_lite": True, "search": 1, "clock_hz": 4e6})
+    at = {register.name: register.offset for register in design.plan.registers}
+    first = script(design.plan.synchronizer)[0]
+    m = Module()
+    m.submodules.top = top = Top(design)
+    m.domains.bench = bench = ClockDomain()
+    m.d.comb += top.aclk.eq(bench.clk)
+
+    async def transfer(ctx, channels, answer, **values):
+        for name, value in (values | {f"{channel}valid": 1 for channel in channels}).items():
+            ctx.set(getattr(top, f"s_axi_{name}"), value)
+        await ctx.tick("bench").until(getattr(top, f"s_axi_{channels[0]}ready"))
+        for channel in channels:
+            ctx.set(getattr(top, f"s_axi_{channel}valid"), 0)
+        return (await ctx.tick("bench").sample(top.s_axi_rdata).until(answer))[0]
+
+    async def testbench(ctx):
+        async def write(name, value):
+            await transfer(
+                ctx, ["aw", "w"], top.s_axi_bvalid, awaddr=at[name], wdata=value, wstrb=15
+            )
+            await ctx.tick("bench").repeat(3)
+
+        async def read(*names):
+            return [
+                await transfer(ctx, ["ar"], top.s_axi_rvalid, araddr=at[name]) for name in names
+            ]
+
+        await ctx.tick("bench").repeat(2)
+        for name in ("aresetn", "s_axis_tvalid", "m_axis_tready", "m_axis_result_tready"):
+            ctx.set(getattr(top, name), 1)
+        ctx.set(top.s_axi_bready, 1)
+        ctx.set(top.s_axi_rready, 1)
+        await write("cell_id", 1 << 16 | 77)
+        await ctx.tick("bench").repeat(4 * PERIOD + 60)
+        (word,) = await read("last_quality")
+        assert ctx.get(top.locked) and (word >> 16, word >> 9 & 1) == (first["cell_id"], 1)
+        assert await read("lock", "results", "status", "restart") == [1, 1, 1, 0]
+
+        await write("restart", 1)
+        assert not ctx.get(top.locked) and await read("lock", "status", "restart") == [0, 9, 0]
+        await ctx.tick("bench").repeat(4 * PERIOD + 30)
+        (word,) = await read("last_quality")
+        assert (word >> 16, word >> 9 & 1) == (77, 1) and await read("lock", "results") == [1, 2]
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-8, domain="bench")
+    simulator.add_testbench(testbench)
+    simulator.run()

@@ -38,6 +38,10 @@ class Census(Trace):
                 low, high = self.extremes.get(node.path, (part.min(), part.max()))
                 self.extremes[node.path] = int(min(low, part.min())), int(max(high, part.max()))
 
+    def unrecorded(self) -> Trace:
+        """Statistics do not depend on the order of values, so it watches those nodes too."""
+        return self
+
     def search(self, node: Node, values: Ints) -> None:
         columns = values.max(axis=-2).reshape(-1, values.shape[-1]).astype(float)
         count = columns.shape[1]
