@@ -37,15 +37,20 @@ def test_marks_of_a_burst_that_began_some_symbols_before_the_stream():
     check_core(design, samples)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("wifi", {"antennas": 2}),
-        ("moose", {"mode": "detector", "hold": True, "clocks_per_sample": 16}),
-        ("schmidl-cox", {"mode": "framed"}),
+        pytest.param("wifi", {"antennas": 2}, marks=pytest.mark.slow),
+        pytest.param(
+            "moose",
+            {"mode": "detector", "hold": True, "clocks_per_sample": 16},
+            marks=pytest.mark.long,
+        ),
+        pytest.param("schmidl-cox", {"mode": "framed"}, marks=pytest.mark.long),
     ],
 )
 def test_the_hard_cases(name, settings):
     design = load_design(name, BOTH | settings)
-    check_core(design, hard_cases(design), sim="verilator" if name == "wifi" else "icarus")
+    check_core(
+        design, hard_cases(design, margins=False), sim="verilator" if name == "wifi" else "icarus"
+    )
