@@ -23,21 +23,24 @@ class _End:
         wires = Wires.find(prefix, ports.__contains__)
         self._valid, self._ready = ports[wires.valid], ports.get(wires.ready or "")
         self._data = Cat(ports[name] for name in wires.data)
-        self._words, self._waits, self._sends = traffic.words, iter(traffic.waits), sends
+        self._traffic, self._waits, self._sends = traffic, iter(traffic.waits), sends
         self._wait, self.seen = next(self._waits, 0), Transfers()
 
-    def step(self, ctx: Any, clock: int) -> None:
+    def step(self, ctx: Any, clock: int, streams: dict[str, Transfers]) -> None:
         """Set this clock's signals, and note the transfer that its edge will make."""
-        done = len(self.seen.words)
+        done, words = len(self.seen.words), self._traffic.words
+        if self._traffic.is_held(done, streams):
+            ctx.set(self._valid, 0)
+            return
         if self._sends:
-            offered = not self._wait and done < len(self._words)
+            offered = not self._wait and done < len(words)
             ctx.set(self._valid, offered)
-            ctx.set(self._data, self._words[done] if offered else 0)
+            ctx.set(self._data, words[done] if offered else 0)
         elif self._ready is not None:
             ctx.set(self._ready, not self._wait)
         valid = ctx.get(self._valid)
         if valid and (self._ready is None or ctx.get(self._ready)):
-            self.seen.add(ctx.get(self._data), clock)
+            self.seen.add(ctx.get(self._data) & ~self._traffic.ignored.get(done, 0), clock)
             self._wait = next(self._waits, 0)
         elif self._wait and (self._sends or valid):
             self._wait -= 1
@@ -78,7 +81,7 @@ def simulate(
                     break
                 before = len(sent)
                 for end in ends.values():
-                    end.step(ctx, clock)
+                    end.step(ctx, clock, record.streams)
                 await ctx.tick("bench")
                 clock += 1
                 if advance and not count and waves_from is None:

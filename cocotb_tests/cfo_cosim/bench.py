@@ -4,9 +4,9 @@ The clock runs inside the simulator, and Python sleeps through gaps, stalls and 
 """
 
 import pickle
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,23 @@ from cocotb.simtime import convert, get_sim_time
 from cocotb.triggers import Event, First, RisingEdge, Timer
 
 from cfo_cosim.job import (
+    FULL_PORT,
     JOB_FILE,
     PERIOD_NS,
     PROGRESS_FILE,
     RECORD_FILE,
+    SCRAMBLE_PORT,
+    UNCLEARED_PORT,
     Job,
     Record,
+    Traffic,
     Transfers,
     Wires,
     clock_and_reset,
 )
+
+_SCRAMBLES = 200
+"""Random states from which a reset must clear every register."""
 
 
 class _Stream:
@@ -92,6 +99,7 @@ class Scoreboard(_Stream):
     """Takes the words of the stream whose ports begin with `prefix`, and holds them to `expected`.
 
     It keeps each word waiting for as many clocks as `stalls` gives, and sees that it stays put.
+    `ignored` gives, by a word's index, the bits that count as zero.
     """
 
     def __init__(
@@ -101,9 +109,11 @@ class Scoreboard(_Stream):
         clock: Clock,
         expected: Sequence[int],
         stalls: Iterable[int] = (),
+        *,
+        ignored: Mapping[int, int] | None = None,
     ) -> None:
         super().__init__(dut, prefix, clock)
-        self.expected = expected
+        self.expected, self._ignored = expected, ignored or {}
         self.faults: list[tuple[int, str]] = []
         self.complete = Event()
         """Set once as many words have come as were expected."""
@@ -137,7 +147,7 @@ class Scoreboard(_Stream):
                 if str(self._valid.value) != "1" or self._word() != word:
                     where = f"{self.prefix} word {len(self.seen.words)}"
                     self.faults.append((self._now(), f"{where} changed while it was stalled"))
-            self.seen.add(word, self._now())
+            self.seen.add(word and word & ~self._ignored.get(len(self.seen.words), 0), self._now())
 
     def _word(self) -> int | None:
         try:
@@ -162,7 +172,23 @@ async def run_job(dut: Any) -> None:
         await RisingEdge(clock.signal)
         reset.value = 1 - active
         records.append(await _exchange(dut, clock, job, drivers, count))
+    if hasattr(dut, FULL_PORT):
+        records[-1].full = int(dut[FULL_PORT].value.resolve("zeros"))
+    if job.resettable:
+        await RisingEdge(clock.signal)
+        reset.value, dut[SCRAMBLE_PORT].value = active, 1
+        await Timer(_SCRAMBLES * PERIOD_NS, "ns")
+        if number := int(dut[UNCLEARED_PORT].value):
+            fault = f"reset does not clear the register {job.resettable[number - 1]}"
+            records[-1].faults.append((records[-1].end + _SCRAMBLES, fault))
     Path(RECORD_FILE).write_bytes(pickle.dumps(records))
+
+
+async def _send(driver: Driver, traffic: Traffic, count: int | None, record: Record) -> None:
+    for first, end in pairwise(sorted({0, *traffic.after, len(traffic.words[:count])})):
+        while traffic.is_held(first, record.streams):
+            await Timer(8 * PERIOD_NS, "ns")
+        await driver.send(traffic.words[first:end], traffic.waits[first:end])
 
 
 async def _exchange(
@@ -173,10 +199,13 @@ async def _exchange(
     def now() -> int:
         return int(get_sim_time("ns")) // PERIOD_NS
 
-    boards = [Scoreboard(dut, name, clock, t.words, t.waits) for name, t in job.outputs.items()]
+    boards = [
+        Scoreboard(dut, name, clock, t.words, t.waits, ignored=t.ignored)
+        for name, t in job.outputs.items()
+    ]
     record = Record(now() + 1, streams={s.prefix: s.seen for s in (*drivers, *boards)})
     senders = [
-        cocotb.start_soon(driver.send(traffic.words[:count], traffic.waits))
+        cocotb.start_soon(_send(driver, traffic, count, record))
         for driver, traffic in zip(drivers, job.inputs.values(), strict=True)
     ]
     while not (count and senders[0].done()) and (deadline := record.deadline(job)) > now():

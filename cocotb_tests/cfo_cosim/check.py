@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from cfo_cosim.job import Job, Record
@@ -31,7 +32,9 @@ def target_of(verilog: Verilog, known: list[str], *, taps: bool) -> Target:
     return Target({f"{verilog.name}.v": verilog.text.encode()}, verilog.name, verilog.ports, probes)
 
 
-def expected_nodes(trace: Trace, taps: dict[str, Tap]) -> dict[str, Expected]:
+def expected_nodes(
+    trace: Trace, taps: dict[str, Tap], case: Callable[[str, int], str] = lambda path, index: ""
+) -> dict[str, Expected]:
     """What each tap must show. One whose node the model never reached must show nothing."""
     nodes = {}
     for path, node in trace.nodes.items():
@@ -41,7 +44,8 @@ def expected_nodes(trace: Trace, taps: dict[str, Tap]) -> dict[str, Expected]:
         if rest:
             raise Mismatch(f"node {path} has {node.bits} bits, and its tap {tap.width}")
         words = node_words(node, trace.values(node))
-        nodes[tap_name(path)] = Expected(f"node {path}, value", node_bus(node), words, lanes)
+        label = f"node {path}, value"
+        nodes[tap_name(path)] = Expected(label, node_bus(node), words, lanes, partial(case, path))
     idle = {wire: Expected(f"{wire}, value", Bus(tap.width, ()), []) for wire, tap in taps.items()}
     return nodes | {wire: nothing for wire, nothing in idle.items() if wire not in nodes}
 
@@ -54,10 +58,15 @@ def check(
         records = simulate(job, Path(scratch), None)
     if not (differences := judge(job, records, outputs, nodes)):
         return records[-1]
-    prune(cache_folder("mismatches"), 20)
-    folder = Path(tempfile.mkdtemp(prefix="run-", dir=cache_folder("mismatches")))
     first = min(differences).clock
     last = min(max(differences).clock, first + WAVEFORM_CLOCKS) + 20
-    simulate(replace(job, last_clock=last), folder, max(first - WAVEFORM_CLOCKS, 0))
-    waveform = next(folder.glob("waves.*"), None)
-    raise Mismatch(*(difference.text for difference in differences), waveform=waveform)
+    waves = waveform(simulate, job, max(first - WAVEFORM_CLOCKS, 0), last)
+    raise Mismatch(*(difference.text for difference in differences), waveform=waves)
+
+
+def waveform(simulate: Simulate, job: Job, first: int, last: int) -> Path | None:
+    """Run the job again for a waveform of these clocks, which is kept in the cache."""
+    prune(cache_folder("mismatches"), 20)
+    folder = Path(tempfile.mkdtemp(prefix="run-", dir=cache_folder("mismatches")))
+    simulate(replace(job, last_clock=last), folder, first)
+    return next(folder.glob("waves.*"), None)

@@ -7,6 +7,16 @@ from functools import cached_property
 JOB_FILE, RECORD_FILE, PROGRESS_FILE = "job.pickle", "record.pickle", "sent.txt"
 PERIOD_NS = 10
 
+# The wrapper's own ports, which `backdoor.py` describes.
+INDEX_STREAM, SCRAMBLE_PORT = "backdoor_index", "backdoor_scramble"
+UNCLEARED_PORT, FULL_PORT = "backdoor_uncleared", "backdoor_full"
+
+_NAMINGS = (
+    "_tvalid _tready _tdata _tuser _tlast",
+    "__valid __ready __payload",
+    "valid ready addr data strb resp",
+)
+
 
 @dataclass(frozen=True)
 class Wires:
@@ -18,8 +28,8 @@ class Wires:
 
     @classmethod
     def find(cls, prefix: str, exists: Callable[[str], bool]) -> "Wires":
-        """The stream called `prefix`, by AXI4-Stream's names or by Amaranth's."""
-        for names in ("_tvalid _tready _tdata _tuser _tlast", "__valid __ready __payload"):
+        """The stream called `prefix`, by AXI4-Stream's names, Amaranth's or AXI4-Lite's."""
+        for names in _NAMINGS:
             valid, ready, *data = (prefix + name for name in names.split())
             if exists(valid):
                 return cls(valid, ready if exists(ready) else None, tuple(filter(exists, data)))
@@ -32,6 +42,17 @@ class Traffic:
 
     words: list[int]
     waits: Sequence[int]
+    cases: list[tuple[int, str]] = field(default_factory=list)
+    """The first word and the name of each test case."""
+    after: dict[int, dict[str, int]] = field(default_factory=dict)
+    """By an input word's index: the transfers that other streams must have had before its gap."""
+    ignored: dict[int, int] = field(default_factory=dict)
+    """By an output word's index: the bits that count as zero."""
+
+    def is_held(self, index: int, streams: dict[str, "Transfers"]) -> bool:
+        """Whether a word still waits for other streams."""
+        wanted = self.after.get(index, {})
+        return any(len(streams[name].words) < count for name, count in wanted.items())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +69,8 @@ class Job:
     """The most clocks that the module may work with no transfer. More is a hang, or the end."""
     scramble: bool = True
     """Whether the data changes while it is not valid."""
+    resettable: tuple[str, ...] = ()
+    """The names of the backdoor's registers, if the job ends with a check of their resets."""
     last_clock: int | None = None
 
     @cached_property
@@ -78,6 +101,8 @@ class Record:
     probes: dict[str, Transfers] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
     """Broken rules of the handshake, each with its clock."""
+    full: int = 0
+    """A bit for each of the backdoor's queues, set if it was ever full."""
 
     def has_failed(self, job: Job) -> bool:
         """Whether an output gave a wrong word or an extra one, after which a run stops."""

@@ -15,6 +15,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.environment import limit_hint
 from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
+from cfo_vectors.catalog import case_at, firsts, in_case
 from cfo_vectors.manifest import Manifest
 from cfo_vectors.testbench import testbench
 from cfo_vectors.words import buses, describe, stream_of
@@ -84,7 +85,7 @@ def play(
                     advance(int(progress[1]) - sent)
                     sent = int(progress[1])
                 elif line.startswith("ERROR"):
-                    raise Mismatch(_explained(manifest.design, line))
+                    raise Mismatch(_explained(manifest, line))
                 elif passed := re.fullmatch(r"PASS: .* in (\d+) clocks", line):
                     bench.communicate()  # Let it close its files.
                     return int(passed[1])
@@ -94,9 +95,11 @@ def play(
     raise ToolError(f"the testbench stopped with no verdict: {last}{limit_hint()}")
 
 
-def _explained(design: Design, line: str) -> str:
+def _explained(manifest: Manifest, line: str) -> str:
+    design = manifest.design
     if not (wrong := _WRONG_WORD.search(line)):
         return line.partition(": ")[2]
     number, name, expected, seen = wrong.groups()
     what = describe(buses(design)[name], int(expected, 16), int(seen, 16))
-    return f"{stream_of(design, name).noun} {int(number) - 1} {what}"
+    case = case_at(firsts(manifest.cases, name), int(number) - 1)
+    return f"{stream_of(design, name).noun} {int(number) - 1} {what}{in_case(case)}"

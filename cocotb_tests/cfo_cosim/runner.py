@@ -9,7 +9,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -20,7 +20,7 @@ from cocotb_tools.runner import get_runner
 
 from cfo_cosim.job import JOB_FILE, PROGRESS_FILE, RECORD_FILE, Job, Record, Wires, clock_and_reset
 from cfo_cosim.simulators import compiler_cache, version
-from cfo_cosim.wrapper import LOG_FILE, TOP, Probe, read_log, wrapper_text
+from cfo_cosim.wrapper import LOG_FILE, TOP, Extra, Probe, read_log, wrapper_text
 from cfo_model.spec.environment import check_room, limit_hint
 from cfo_model.spec.errors import ToolError
 from cfo_rtl.cache import cached
@@ -47,6 +47,9 @@ class Target:
     module: str
     ports: dict[str, Port]
     probes: dict[str, Probe]
+    extra: Extra = field(default_factory=Extra)
+    coverage: bool = False
+    """Whether Verilator counts lines and toggles, and leaves its file in the run's folder."""
 
 
 def simulate(
@@ -64,7 +67,7 @@ def simulate(
     build = _build(target, sim, waves=waves_from is not None)
     for name, text in target.sources.items():
         (folder / name).write_bytes(text)
-    job = replace(job, steady=_tied_off(target.ports, job) | job.steady)
+    job = replace(job, steady=_tied_off(target.ports | target.extra.ports, job) | job.steady)
     (folder / JOB_FILE).write_bytes(pickle.dumps(job))
     (folder / RECORD_FILE).unlink(missing_ok=True)
     log = folder / "simulation.log"
@@ -111,9 +114,10 @@ def cause(log: Path) -> str:
 
 
 def _build(target: Target, sim: str, *, waves: bool) -> Path:
-    wrapper = wrapper_text(target.module, target.ports, target.probes.values())
+    wrapper = wrapper_text(target.module, target.ports, target.probes.values(), target.extra)
     sources = {f"{TOP}.v": wrapper.encode()} | target.sources
     arguments = [*_BUILD_ARGS[sim], *["-DWAVES"] * waves]
+    arguments += ["--coverage-line", "--coverage-toggle"] * target.coverage
 
     def build(folder: Path) -> None:
         # Not in the cache itself, whose path may have a space, which make cannot bear.

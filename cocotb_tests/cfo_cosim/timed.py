@@ -70,8 +70,8 @@ def time_core(
 
     with tempfile.TemporaryDirectory() as scratch:
         vectors.write(scratch)
-        options = {"gaps": 0, "stalls": 0, "interval": interval}
-        plain.play(command, *read_manifest(scratch), advance=advance, **options)
+        folder, manifest = read_manifest(scratch)
+        plain.play(command, folder, manifest, advance=advance, gaps=0, stalls=0, interval=interval)
         check_room(log := Path(scratch, _LOG))
         stream, clock = np.loadtxt(log, np.int64, ndmin=2).T
     return CoreRun(vectors, {name: clock[stream == n] for n, name in enumerate(names)}, 0, 0)

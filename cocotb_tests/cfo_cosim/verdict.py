@@ -1,12 +1,13 @@
 """Holding a simulation's record to the model, transaction by transaction."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from cfo_cosim.job import Job, Record, Transfers
 from cfo_model.spec.ports import Bus
+from cfo_vectors.catalog import case_at, in_case
 from cfo_vectors.words import explain, first_difference
 
 UNKNOWN = "unknown "
@@ -21,6 +22,8 @@ class Expected:
     bus: Bus
     words: Sequence[int]
     lanes: int = 1
+    case: Callable[[int], str] = lambda index: ""
+    """For a tap, the name of a word's test case. A stream's are in its `Traffic`."""
 
 
 @dataclass(frozen=True, order=True)
@@ -59,16 +62,18 @@ def judge(
 
 def _broken_rules(job: Job, record: Record, count: int | None) -> Iterator[Difference]:
     for clock, text in record.faults:
-        yield Difference(clock, text)
+        yield Difference(clock, text + _input_case(job, record, clock) * (clock <= record.end))
     for name, seen in record.probes.items():
         if name.startswith(UNKNOWN) and seen.clocks:
             port, clock = name.removeprefix(UNKNOWN), seen.clocks[0]
-            yield Difference(clock, f"port {port} has an X or Z bit {_when(job, record, clock)}")
+            text = f"port {port} has an X or Z bit {_when(job, record, clock)}"
+            yield Difference(clock, text + _input_case(job, record, clock))
     for name, traffic in job.inputs.items():
         taken = len(record.streams[name].words)
-        if taken < len(traffic.words[:count]) and not record.has_failed(job):
+        is_blocked = record.has_failed(job) or traffic.is_held(taken, record.streams)
+        if taken < len(traffic.words[:count]) and not is_blocked:
             hang = f"hang: {name} took {taken} of {len(traffic.words)} words, and then no more"
-            yield Difference(record.end, hang)
+            yield Difference(record.end, hang + in_case(case_at(traffic.cases, taken)))
 
 
 def _differences(
@@ -83,13 +88,23 @@ def _differences(
         if index is None or (index == len(words) and not whole):
             continue
         text = f"{expected.label} {index} {explain(expected.bus, expected.words, words, index)}"
+        traffic = job.outputs.get(name)
+        case = in_case(case_at(traffic.cases, index) if traffic else expected.case(index))
         if index == len(words):
-            yield Difference(record.end, text)
+            yield Difference(record.end, text + case)
         else:
             clock = seen[name].clocks[index // expected.lanes]
-            yield Difference(clock, f"{text} {_when(job, record, clock)}")
+            yield Difference(clock, f"{text} {_when(job, record, clock)}{case}")
 
 
 def _when(job: Job, record: Record, clock: int) -> str:
-    taken = bisect_right(record.streams[next(iter(job.inputs))].clocks, clock)
-    return f"(on clock {clock}, after {taken} inputs)"
+    return f"(on clock {clock}, after {_taken(job, record, clock)} inputs)"
+
+
+def _input_case(job: Job, record: Record, clock: int) -> str:
+    cases = next(iter(job.inputs.values())).cases
+    return in_case(case_at(cases, max(_taken(job, record, clock) - 1, 0)))
+
+
+def _taken(job: Job, record: Record, clock: int) -> int:
+    return bisect_right(record.streams[next(iter(job.inputs))].clocks, clock)

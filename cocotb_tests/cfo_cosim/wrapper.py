@@ -1,7 +1,7 @@
 """The module that the bench drives: the Verilog under test, untouched, and a log of its insides."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from cfo_cosim.job import PERIOD_NS, Record, Transfers, clock_and_reset
@@ -19,19 +19,31 @@ class Probe:
 
     @classmethod
     def of_tap(cls, wire: str, tap: Tap) -> "Probe":
-        # Escaped, since an instance may be called `input` or `final`.
-        name = "".join(["dut.", *(f"\\{instance} ." for instance in tap.instances), wire])
-        return cls(f"{name}_valid !== 1'b0", name)
+        value, valid = (hierarchical([*tap.instances, name]) for name in (wire, f"{wire}_valid"))
+        return cls(f"{valid} !== 1'b0", value)
 
     @classmethod
     def of_unknown(cls, port: str) -> "Probe":
         return cls(f"^{port} === 1'bx")
 
 
-def wrapper_text(module: str, ports: dict[str, Port], probes: Iterable[Probe]) -> str:
+@dataclass(frozen=True)
+class Extra:
+    """More Verilog for the wrapper, and the ports that it adds."""
+
+    text: str = ""
+    ports: dict[str, Port] = field(default_factory=dict)
+
+
+def hierarchical(names: Sequence[str]) -> str:
+    """A signal inside the module under test. Escaped, since an instance may be called `input`."""
+    return "dut" + "".join(f".\\{name} " for name in names)
+
+
+def wrapper_text(module: str, ports: dict[str, Port], probes: Iterable[Probe], extra: Extra) -> str:
     """A module with the same ports round `module`. Only those ports are visible to Python."""
     clock, reset, active = clock_and_reset(ports.__contains__)
-    every = {clock: Port(1, True), reset: Port(1, True)} | ports
+    every = {clock: Port(1, True), reset: Port(1, True)} | ports | extra.ports
     declarations = ",\n".join(
         f"  {'input' if port.is_input else 'output'} wire "
         f"{f'[{port.width - 1}:0] ' if port.width > 1 else ''}{name} /*verilator public_flat_rw*/"
@@ -53,7 +65,7 @@ def wrapper_text(module: str, ports: dict[str, Port], probes: Iterable[Probe]) -
     now = $time / {PERIOD_NS};
 {writes}
   end
-
+{extra.text}
 `ifdef WAVES
   integer waves_from;
   initial if (!$value$plusargs("waves_from=%d", waves_from)) waves_from = 0;

@@ -50,7 +50,7 @@ def read_dump(path: Path, design: Design, options: ReadOptions | None = None) ->
         # A dump is at the design's rate, even if it is named after a recording at another.
         options = replace(options or ReadOptions(), rate=design.signal.sample_rate)
         recording = open_recording(path, design, options)
-        if not design.corrector.enabled:
+        if len(sinks) < 2:
             raise InputError(f"{path} holds samples, and {design.name} gives none")
         chunks = (Stimulus.of(design, each, last=False) for each in recording.chunks())
         words = WordFile(chain.from_iterable(chunk.words(design) for chunk in chunks))

@@ -29,6 +29,15 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Case:
+    """A named test case: its first word in `input` and in `results`, counted from 0."""
+
+    name: str
+    input: int
+    results: int
+
+
+@dataclass(frozen=True)
 class Manifest:
     """`files` go by their names without `.mem`."""
 
@@ -36,6 +45,7 @@ class Manifest:
     source: str
     seed: int | None
     files: Mapping[str, Entry]
+    cases: tuple[Case, ...] = ()
 
     def text(self) -> str:
         formats = {NODES + path: node.format for path, node in self.design.plan.nodes.items()}
@@ -49,7 +59,11 @@ class Manifest:
             layout = {"width": bus.width, "format": str(formats[name]), "fields": fields}
             files[f"{name}.mem"] = asdict(entry) | layout
         head = {"version": VERSION, "tool_version": version("ofdm-cfo")}
-        body = {"source": self.source, "seed": self.seed, "files": files}
+        body: dict[str, object] = {"source": self.source, "seed": self.seed, "files": files}
+        # The plain testbench reads these keys, in this order.
+        body["cases"] = [
+            {"input": c.input, "results": c.results, "case": c.name} for c in self.cases
+        ]
         return json.dumps(head | body | {"design": self.design.to_dict()}, indent=1) + "\n"
 
 
@@ -87,7 +101,11 @@ def read_manifest(folder: str | os.PathLike[str]) -> tuple[Path, Manifest]:
         nodes = {NODES + node for node in design.plan.nodes}
         if odd := (files.keys() - nodes) ^ buses(design).keys():
             raise InputError(f"its list of files does not fit its design, at {min(odd)}.mem")
-        return home, Manifest(design, str(data["source"]), data["seed"], files)
+        cases = tuple(
+            Case(str(entry["case"]), int(entry["input"]), int(entry["results"]))
+            for entry in data.get("cases", ())
+        )
+        return home, Manifest(design, str(data["source"]), data["seed"], files, cases)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except KeyError as error:

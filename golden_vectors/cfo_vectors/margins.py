@@ -18,15 +18,17 @@ _BURSTS, _SAMPLES = 185, (15_000, 60_000)
 """They may be as long as so many bursts, within these bounds."""
 
 
-def margin_cases(maker: Maker) -> list[Stimulus]:
+def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
     """Rounds of every sort of burst, from weak to strong, as far as the clocks and samples go.
 
     The single bursts come first, with no `tlast` between them, so that the core's pointers wrap.
     """
     clocks, samples = _CLOCKS, np.clip(_BURSTS * maker.frame.extent, *_SAMPLES)
+    if not pairs:  # The bench logs every node on every clock.
+        clocks, samples = clocks // 4, samples // 2
     singles: list[Stimulus] = []
     streams: list[Stimulus] = []
-    for group in _groups(maker):
+    for group in _groups(maker, pairs):
         clocks -= len(group) * maker.plan.estimator.schedule.interval
         samples -= sum(map(len, group))
         if min(clocks, samples) < 0:
@@ -35,42 +37,50 @@ def margin_cases(maker: Maker) -> list[Stimulus]:
     return [ended(Stimulus.join(singles)), *streams] if singles else []
 
 
-def _groups(maker: Maker) -> Iterator[list[Stimulus]]:
+def _groups(maker: Maker, pairs: bool) -> Iterator[list[Stimulus]]:
     # The order spreads the levels and angles even where only the first rounds fit.
-    for share in np.array([2, 5, 0, 3, 1, 4]) / (_ROUNDS - 1):
-        yield from ([single] for single in _singles(maker, share))
-        yield from _pairs(maker, share)
+    for number, share in enumerate(np.array([2, 5, 0, 3, 1, 4]) / (_ROUNDS - 1), 1):
+        for name, single in _singles(maker, share):
+            yield [single.named(f"{name}, round {number}")]
+        for name, pair in _pairs(maker, share) if pairs else ():
+            sides = zip(("before", "after"), pair, strict=True)
+            yield [burst.named(f"{name}, {side} the edge, round {number}") for side, burst in sides]
         if maker.plan.detector and not share:
-            yield [ended(maker.burst()[maker.frame.extent // 8 :])]  # It began before the stream.
+            yield [ended(maker.burst()[maker.frame.extent // 8 :]).named("began before the stream")]
 
 
-def _singles(maker: Maker, share: float) -> Iterator[Stimulus]:
+def _singles(maker: Maker, share: float) -> Iterator[tuple[str, Stimulus]]:
     """Bursts that fill the lowest and the highest bits of the sums."""
     rng, lsb = maker.rng, _lsb_level(maker)
     for above in (-11, -2, 7, 16):
-        yield maker.burst(data=False, level=lsb + above + 8 * share, snr_db=rng.uniform(0.5, 3.5))
+        weak = maker.burst(data=False, level=lsb + above + 8 * share, snr_db=rng.uniform(0.5, 3.5))
+        yield f"noisy, {above + 8 * share:+.0f} dB from an LSB", weak
 
     cfo = (round(6 * share) / 4 - 0.5) * min(maker.range, 2)  # On an axis or between two.
-    yield maker.burst(data=False, level=(1 - share) * (lsb + 6) + share * 20, snr_db=40, cfo=cfo)
+    level = (1 - share) * (lsb + 6) + share * 20
+    yield "angle on an axis", maker.burst(data=False, level=level, snr_db=40, cfo=cfo)
 
     channel, level = str(rng.choice(["va", "yusu10"])), (1 - share) * (lsb + 10)
-    yield maker.burst(data=False, level=level, snr_db=rng.uniform(2, 20), channel=channel)
+    faded = maker.burst(data=False, level=level, snr_db=rng.uniform(2, 20), channel=channel)
+    yield "long multipath", faded
 
     clean, values = _clean(maker, snr_db=60, cfo=0.0 if share < 0.5 else "uniform")
     limited = np.sign(values.real) + 1j * np.sign(values.imag)  # The most energy for its peak.
-    yield maker.piece(limited * rng.choice([0.7, 0.999]) / rng.choice([1, 1, 8]), clean.start)
+    limited = limited * rng.choice([0.7, 0.999]) / rng.choice([1, 1, 8])
+    yield "hard-limited", maker.piece(limited, clean.start)
 
     gains, level = 10 ** rng.uniform(-1, 0.3, rng.integers(2, 6)), rng.uniform(lsb + 25, -8)
     offset = 10 ** (level / 20) * complex(*rng.normal(size=2))
-    yield maker.burst(gains, offset * rng.integers(2), data=False, level=level, snr_db=30)
+    stepped = maker.burst(gains, offset * rng.integers(2), data=False, level=level, snr_db=30)
+    yield "gain steps", stepped
 
     for step in (0, 1):  # Over the rounds, about one in each octave.
         level = np.interp(2 * (_ROUNDS - 1) * share + step, [0, 2 * _ROUNDS - 1], [lsb + 6, -18])
         clean, values = _clean(maker, level, snr_db=30)
-        yield maker.piece(_spiked(maker, values), clean.start)
+        yield f"spikes at {level:.0f} dBFS", maker.piece(_spiked(maker, values), clean.start)
 
 
-def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
+def _pairs(maker: Maker, share: float) -> Iterator[tuple[str, list[Stimulus]]]:
     """Each way to disturb a burst, taken to the edge at which the answer changes."""
     design, rng, lsb = maker.design, maker.rng, _lsb_level(maker)
     level = float(np.interp(share, [0, 0.6, 0.8, 1], [lsb + 19, -16, -4, 4]))  # Two rounds clip.
@@ -112,16 +122,19 @@ def _pairs(maker: Maker, share: float) -> Iterator[list[Stimulus]]:
         noise = white_noise(rng, len(clean), level - 6)
         return edge(design, clean, lambda t: values + t * noise, in_quality)
 
-    yield with_echo(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
-    yield noisy(0, 1)
-    yield fading()
-    yield noisy(0.8, 1, 24) if maker.plan.estimator.tests else drifting(rng.uniform(0.3, 0.6))
-    yield noisy(0.5, 1)
-    yield noisy(0, 0.5)
-    yield jammed() if maker.plan.min_quality else drifting(0)
-    yield rated(spiked=False)
-    yield with_echo(int(rng.integers(1, 6)), 0)
-    yield rated(spiked=True)
+    yield "a copy at another offset", with_echo(0, rng.choice([-3, -2, -1, 1, 2, 3]) / 16)
+    yield "noise", noisy(0, 1)
+    yield "fading", fading()
+    if maker.plan.estimator.tests:
+        yield "noise on the end", noisy(0.8, 1, 24)
+    else:
+        yield "late drift", drifting(rng.uniform(0.3, 0.6))
+    yield "noise on the second half", noisy(0.5, 1)
+    yield "noise on the first half", noisy(0, 0.5)
+    yield ("periodic noise", jammed()) if maker.plan.min_quality else ("drift", drifting(0))
+    yield "quality step", rated(spiked=False)
+    yield "echo", with_echo(int(rng.integers(1, 6)), 0)
+    yield "quality step with spikes", rated(spiked=True)
 
 
 def _clean(maker: Maker, level: float = -15, **link: Any) -> tuple[Stimulus, Complexes]:

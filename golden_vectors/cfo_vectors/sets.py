@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,8 @@ from cfo_model.iq import IQ, Ints
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
 from cfo_model.trace import Trace
-from cfo_vectors.chains import cases_of
-from cfo_vectors.manifest import NAME, NODES, Entry, Manifest, bus_of, read_manifest
+from cfo_vectors.catalog import Catalog, case_at, firsts, in_case
+from cfo_vectors.manifest import NAME, NODES, Case, Entry, Manifest, bus_of, read_manifest
 from cfo_vectors.stimulus import Stimulus, samples_of
 from cfo_vectors.words import buses, explain, first_difference, node_words, stream_of, unpack
 
@@ -34,11 +34,14 @@ class VectorSet:
     seed: int | None = None
     edited: tuple[str, ...] = ()
     """The files that were read and are not what their manifest says."""
+    cases: tuple[Case, ...] = ()
+    """The named test cases. A recording has none."""
 
     @property
     def stimulus(self) -> Stimulus:
         """What `input` holds."""
-        return Stimulus.of_words(self.design, self.words["input"])
+        stimulus = Stimulus.of_words(self.design, self.words["input"])
+        return replace(stimulus, cases=tuple(firsts(self.cases, "input")))
 
     def column(self, name: str, field: str) -> Ints:
         """One field of each word of a file, such as `column("results", "start")`."""
@@ -68,14 +71,15 @@ class VectorSet:
             words = now.get(name, [])
             if (index := first_difference(words, stored)) is not None:
                 what = explain(bus_of(self.design, name), words, stored, index)
-                return f"{name}.mem word {index} {what}"
+                case = "" if name.startswith(NODES) else case_at(firsts(self.cases, name), index)
+                return f"{name}.mem word {index} {what}{in_case(case)}"
         return None
 
     def files(self) -> dict[str, str]:
         """The text of each file by its name, the manifest's too."""
         texts = {name: _text(self.design, name, words) for name, words in self.words.items()}
         entries = {name: Entry(len(self.words[name]), _sha(text)) for name, text in texts.items()}
-        manifest = Manifest(self.design, self.source, self.seed, entries)
+        manifest = Manifest(self.design, self.source, self.seed, entries, self.cases)
         return {f"{name}.mem": text for name, text in texts.items()} | {NAME: manifest.text()}
 
     def write(self, folder: str | os.PathLike[str]) -> None:
@@ -92,27 +96,28 @@ def make_vectors(
     if not len(stimulus) or not stimulus.last[-1]:
         raise InputError("a stimulus must have samples, and end with tlast")
     trace = trace or Trace(record=nodes)
-    words = cases_of(design).predictor(design, trace).push(stimulus)
+    catalog = Catalog(design, trace)
+    words = catalog.push(stimulus)
     for path, node in design.plan.nodes.items():
         if nodes and node.role != "rom":
             words[NODES + path] = node_words(node, trace.values(node))
-    return VectorSet(design, words, stimulus.source, stimulus.seed)
+    return VectorSet(design, words, stimulus.source, stimulus.seed, cases=catalog.cases)
 
 
 def stream_vectors(design: Design, chunks: Iterable[Stimulus], folder: Path) -> Manifest:
     """Write the set of a stimulus of any length, with one chunk in memory at a time."""
     folder.mkdir(parents=True, exist_ok=True)
-    predictor, names = cases_of(design).predictor(design, None), list(buses(design))
+    catalog, names = Catalog(design), list(buses(design))
     counts, digests = dict.fromkeys(names, 0), {name: hashlib.sha256() for name in names}
     with ExitStack() as stack:
         files = {name: stack.enter_context((folder / f"{name}.mem").open("wb")) for name in names}
         for chunk in chunks:
-            for name, words in predictor.push(chunk).items():
+            for name, words in catalog.push(chunk).items():
                 files[name].write(text := _text(design, name, words).encode())
                 digests[name].update(text)
                 counts[name] += len(words)
     entries = {name: Entry(counts[name], digests[name].hexdigest()) for name in names}
-    manifest = Manifest(design, chunk.source, chunk.seed, entries)
+    manifest = Manifest(design, chunk.source, chunk.seed, entries, catalog.cases)
     (folder / NAME).write_bytes(manifest.text().encode())
     return manifest
 
@@ -134,7 +139,7 @@ def read_vectors(folder: str | os.PathLike[str], *, strict: bool = True) -> Vect
             if strict:
                 raise InputError(f"{path} was changed after it was written: its hash differs")
             edited.append(f"{name}.mem")
-    return VectorSet(design, words, manifest.source, manifest.seed, tuple(edited))
+    return VectorSet(design, words, manifest.source, manifest.seed, tuple(edited), manifest.cases)
 
 
 def read_words(path: Path, width: int) -> Iterator[int]:

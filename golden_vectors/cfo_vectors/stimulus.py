@@ -1,8 +1,9 @@
 """What enters a core, and the words that the model answers it with."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from cfo_model.recordings import Recording
 from cfo_model.recordings.framing import check_framing
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import Bus, Field
+from cfo_model.stages.corrector import Controls
 from cfo_model.trace import Trace
 from cfo_vectors.words import buses, pack, unpack
 
@@ -36,6 +38,8 @@ class Stimulus:
     seed: int | None = None
     step: Any = 0
     """The raw phase step that goes with each sample into an `nco` block."""
+    cases: tuple[tuple[int, str], ...] = ()
+    """The first sample and the name of each test case. A case lasts until the next."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "step", np.broadcast_to(self.step, len(self)).astype(np.int64))
@@ -88,13 +92,27 @@ class Stimulus:
     def join(cls, parts: Sequence["Stimulus"]) -> "Stimulus":
         """One after the other."""
         bits: Any = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _BITS}
-        return replace(parts[0], samples=IQ.concatenate([part.samples for part in parts]), **bits)
+        offsets = accumulate(map(len, parts), initial=0)
+        cases = tuple(
+            (offset + first, name)
+            for offset, part in zip(offsets, parts, strict=False)
+            for first, name in part.cases
+        )
+        samples = IQ.concatenate([part.samples for part in parts])
+        return replace(parts[0], samples=samples, cases=cases, **bits)
+
+    def named(self, name: str) -> "Stimulus":
+        """As one test case."""
+        return replace(self, cases=((0, name),))
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def __getitem__(self, span: slice) -> "Stimulus":
-        return replace(self, **{name: getattr(self, name)[span] for name in ("samples", *_BITS)})
+        begin, end, _ = span.indices(len(self))
+        cases = {max(first - begin, 0): name for first, name in self.cases if first < end}
+        columns = {name: getattr(self, name)[span] for name in ("samples", *_BITS)}
+        return replace(self, cases=tuple(cases.items()), **columns)
 
     @property
     def sidebands(self) -> dict[str, np.ndarray]:
@@ -112,9 +130,13 @@ class Stimulus:
 class Predictor:
     """The model behind the core's ports: a stimulus in, in chunks of any size; words out."""
 
-    def __init__(self, design: Design, trace: Trace | None = None) -> None:
+    def __init__(
+        self, design: Design, trace: Trace | None = None, controls: Controls = Controls()
+    ) -> None:
         self._design, self._buses = design, buses(design)
-        self._core = Core(design, trace=trace)
+        self._core = Core(design, trace=trace, controls=controls)
+        self.rejections: Counter[str | None] = Counter()
+        """How many candidates were rejected, by reason."""
         self._user: np.ndarray = np.zeros(0, np.int64)
 
     def push(self, stimulus: Stimulus) -> dict[str, list[int]]:
@@ -127,6 +149,7 @@ class Predictor:
             output = self._core.push(part.samples, part.start, part.hold)
             if part.last[-1]:
                 output = Output.join([output, self._core.finish()])
+            self.rejections.update(each.reason for each in output.rejected)
             words["results"] += self._results(output)
             if "corrected" in words:
                 words["corrected"] += self._corrected(output, bool(part.last[-1]))

@@ -8,6 +8,7 @@ from cfo_model.signals import tone
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.edges import edge, in_decision, in_quality
 from cfo_vectors.maker import Maker
+from cfo_vectors.margins import margin_cases
 
 
 @pytest.mark.parametrize(
@@ -34,8 +35,7 @@ def test_one_lsb_changes_the_answer(name, distance, field):
 
 @pytest.mark.parametrize(("name", "most"), [("wifi", 60_000), ("moose", 23_680), ("nr-pss", 3000)])
 def test_the_margins_keep_to_their_budget(name, most):
-    design = load_design(name)
-    assert most / 2 < len(hard_cases(design)) - len(hard_cases(design, margins=False)) <= most
+    assert most / 2 < sum(map(len, margin_cases(Maker(load_design(name), 0)))) <= most
 
 
 @pytest.mark.parametrize("name", ["wifi", "moose", "caf", "fbe"])

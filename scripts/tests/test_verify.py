@@ -60,7 +60,8 @@ def own_module(body):
 
 @pytest.mark.slow
 def test_several_seeds_pass_and_are_reported(verify):
-    status, text = verify("my design.toml", "--seed=1,2", "--json", "--junit=j.xml", "--out=kept")
+    words = "--seed=1,2", "--level=quick", "--jobs=2", "--json", "--junit=j.xml", "--out=kept"
+    status, text = verify("my design.toml", *words)
     report, suite = json.loads(text), ElementTree.parse("j.xml").find("testsuite")
     assert (status, report["passed"], suite.get("tests"), suite.get("failures")) == (
         0,
@@ -69,6 +70,7 @@ def test_several_seeds_pass_and_are_reported(verify):
         "0",
     )
     assert all(run["results"] > 10 and run["nodes"] > 5 for run in report["runs"])
+    assert suite.find("testcase").get("name") == "hard cases, quick level, seed 1, icarus"
     kept = [read_vectors(folder) for folder in sorted(Path("kept").glob("*-schmidl-cox"))]
     assert [each.seed for each in kept] == [1, 2] and "nodes/cfo_word" in kept[0].words
 
@@ -173,6 +175,8 @@ def test_with_no_verilog_simulator_amaranth_stands_in_and_says_so(verify, monkey
         (["moose", "gone.ci16"], "gone.ci16"),
         (["moose", "--top", "mine"], "--rtl"),
         (["wifi", "--vectors", "."], "no vector set"),
+        (["--vectors", "set", "--level", "signoff"], "no other stimulus"),
+        (["moose", "--coverage", "--sim", "icarus"], "needs Verilator"),
         (["--vectors", "set", "--samples", "9"], "one stimulus"),
         (["--vectors", "set", "--set", "sample_width=8"], "other ports"),
         (["--vectors", "set", "--rtl", "bad.v"], "name the core with --top"),

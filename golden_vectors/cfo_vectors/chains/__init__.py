@@ -30,6 +30,14 @@ class Cases:
     reset_point: Callable[[Design, np.random.Generator, dict[str, list[int]]], int]
     """From a set's words, a count of input words after which a reset finds the core at work."""
     predictor: Callable[[Design, Trace | None], Predicts] = Predictor
+    locate: Callable[[Design, int, int], int] = lambda design, word, taken: taken - 1
+    """The sample of its stream that a result is about, from its word and the samples so far."""
+    node_cases: Callable[[Design, int], list[Stimulus]] = lambda design, seed: []
+    """Takes the seed. The streams that `verify` adds to the hard cases, if it sees the nodes."""
+    rejections: Callable[[Design], tuple[str, ...]] = lambda design: ()
+    """Each reason for which the core can reject a candidate."""
+    index_step: Callable[[Design], int] | None = None
+    """If the RTL has a register `sample_index`: adding a multiple of this moves only `start`."""
 
 
 def cases_of(design: Design) -> Cases:

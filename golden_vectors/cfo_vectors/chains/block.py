@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfo_model.chains.block import Block, Columns, join
+from cfo_model.chains.block import Block, Columns
 from cfo_model.iq import IQ
 from cfo_model.spec.chains.block import BlockPlan
 from cfo_model.spec.design import Design
@@ -46,7 +46,9 @@ def columns_of(design: Design, stimulus: Stimulus) -> Columns:
 def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     plan = BlockPlan.of(design).datapath
     cases = KIND_CASES[design.kind](Maker(plan, seed), plan)
-    return _stimulus(design, join([case for _, case in cases]), "hard cases", seed)
+    return Stimulus.join(
+        [_stimulus(design, case, "hard cases", seed).named(name) for name, case in cases]
+    )
 
 
 def traffic(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:

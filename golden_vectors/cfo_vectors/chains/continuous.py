@@ -39,11 +39,13 @@ class _Script:
         user = user_bits(self.rng, len(values), self.design.hardware.user_width)
         return Stimulus.of(self.design, samples, last=False, user=user)
 
-    def play(self, values: Complexes, until: Callable[[int, int], bool] | None = None) -> int:
+    def play(
+        self, name: str, values: Complexes, until: Callable[[int, int], bool] | None = None
+    ) -> int:
         """Add samples until the counts of results since any loss, and of losses, are enough."""
         step, results, losses = self.plan.period // 4 + 1, 0, 0
         for first in range(0, len(values), step):
-            self.pieces.append(self.piece(values[first : first + step]))
+            self.pieces.append(self.piece(values[first : first + step]).named(name))
             output = self._core.push(self.pieces[-1].samples)
             losses += len(output.losses)
             results = 0 if output.losses else results + len(output.bursts)
@@ -69,23 +71,28 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
         return losses > 0 and results >= 3
 
     weak = script.signal(cfo=edge, duplex=modes[0], level=-36, drift=drift, clock_ppm=min(ppm, 99))
-    played = script.play(weak + 0.03 - 0.02j, lambda results, _: results >= 4)
+    played = script.play(
+        "weak, on DC, at the top of the range", weak + 0.03 - 0.02j, lambda results, _: results >= 4
+    )
     if is_brief:
-        script.play(weak[played + period // 3 :], relocked)
+        script.play("samples dropped", weak[played + period // 3 :], relocked)
     clipped = script.signal(cfo=-edge, duplex=modes[-1], level=-2, clock_ppm=-min(ppm, 99))
-    script.play(clipped, relocked)
+    script.play("clipped, at the bottom of the range", clipped, relocked)
     if is_brief:
-        script.play(np.zeros((_MOST_PERIODS * period, 1), complex), lambda _, losses: losses > 0)
+        script.play(
+            "silence", np.zeros((_MOST_PERIODS * period, 1), complex), lambda _, losses: losses > 0
+        )
         noisy = script.signal(snr_db=6, channel="ra6", cfo=0.5 * min(edge, 1))
-        script.play(noisy, lambda results, _: results >= 6)
+        script.play("6 dB SNR in multipath", noisy, lambda results, _: results >= 6)
     script.end()
 
-    script.play(np.full((1, 1), 0.5j))
+    script.play("a stream of one sample", np.full((1, 1), 0.5j))
     script.end()
     length = min(period, BRIEF_PERIOD * script.plan.factor)
-    script.play(np.where(np.arange(length)[:, None] // (length // 3) % 2, 1 - 1j, -1 + 1j))
-    script.play(tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
-    script.play(white_noise(rng, length, 0))
+    square = np.where(np.arange(length)[:, None] // (length // 3) % 2, 1 - 1j, -1 + 1j)
+    script.play("a full-scale square wave", square)
+    script.play("a tone", tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
+    script.play("full-scale noise", white_noise(rng, length, 0))
     script.end()
     return replace(Stimulus.join(script.pieces), source="hard cases", seed=seed)
 

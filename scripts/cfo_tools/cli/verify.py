@@ -1,13 +1,14 @@
-"""Simulate the generated Verilog, and hold every bit of it to the model.
+"""Simulate the generated Verilog, and compare every bit of it with the model.
 
-With no recording, the stimulus is a set of hard cases made for the design. The input has gaps,
-the outputs stall, and there is a reset in mid-burst. A mismatch names the first wrong word and
-the earliest wrong node, and leaves a waveform.
+With no recording, the stimulus is a set of hard cases made for the design, followed by tests
+of the resets, the sample counter and any registers. The input has gaps, and the outputs stall.
+A mismatch names the first wrong word, the earliest wrong node and the case, and leaves a waveform.
 
 examples:
   ofdm-cfo verify wifi
   ofdm-cfo verify wifi capture.ci16 --sim verilator
-  ofdm-cfo verify moose yu-su-a mine.toml --seed 1:5 --junit results.xml
+  ofdm-cfo verify moose yu-su-a mine.toml --seed 1:5 --jobs 4 --junit results.xml
+  ofdm-cfo verify wifi --level signoff
   ofdm-cfo verify --vectors wifi_core/vectors
   ofdm-cfo verify wifi --rtl edited.v --top cfo_wifi
   ofdm-cfo verify wifi --samples 1e7
@@ -32,14 +33,10 @@ from cfo_model.spec.errors import InputError
 from cfo_tools import files
 from cfo_tools.cli import options, values
 from cfo_tools.reports.junit import Case, junit_xml
+from cfo_tools.reports.verdicts import NOT_SIMULATED, case_of
 
 if TYPE_CHECKING:
     from cfo_tools.verification import Verdict
-
-_NOT_SIMULATED = (
-    "The Verilog was NOT simulated: this was Amaranth's own simulator. "
-    "Install Icarus Verilog or Verilator to check the Verilog."
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +45,7 @@ class _Subject:
 
     design: Design
     words: list[str]
+    path: Path | None
     recording: Recording | None
     vectors: Path | None
     notes: list[str]
@@ -72,6 +70,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="extend",
         help="of the stimulus, gaps and stalls; a run for each, as in 1,7 or 1:10 (default: 0)",
     )
+    add(
+        "--level",
+        choices=("quick", "standard", "signoff"),
+        help="how long the built-in tests are (default: standard)",
+    )
+    add("--coverage", action="store_true", help="measure line and toggle coverage, on Verilator")
+    add("--waves", action="store_true", help="write a waveform of 20,000 clocks, even for a pass")
+    add("--waves-from", metavar="CLOCK", type=values.whole, help="the same, from this clock on")
+    add("--jobs", metavar="J", type=values.whole, default=1, help="runs at a time; 0: one a core")
     add("--samples", metavar="N", type=values.count, help="send this much random traffic instead")
     add("--vectors", metavar="DIR", type=Path, nargs="+", help="replay stored vector sets")
     add("--rtl", metavar="FILE", type=Path, nargs="+", default=[], help="test this Verilog instead")
@@ -84,56 +91,93 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    inputs = [*args.names, *args.rtl, *options.inputs_of(args)]
+    cases: list[Case] = []
+
+    def write_junit(*more: Case) -> None:
+        if args.junit:
+            text = junit_xml("ofdm-cfo verify", [*cases, *more])
+            files.write_text(args.junit, text, force=args.force, inputs=inputs)
+
+    def unfinished(why: str) -> Case:
+        return Case("ofdm-cfo verify", "every run finishes", 0.0, [why], is_error=True)
+
+    # A CI server must never find the report of an earlier run, even if this one is killed.
+    write_junit(unfinished("the command was stopped"))
+    reports = []
+    try:
+        for subject, verdict in _verdicts(args, inputs):
+            command = _command(args, subject, verdict)
+            reports.append(asdict(verdict) | {"passed": verdict.passed, "command": command})
+            cases.append(case_of(verdict, command, holes=args.coverage or args.level == "signoff"))
+            if not args.json:
+                print(cases[-1].output, flush=True)
+    except Exception as error:
+        write_junit(unfinished(str(error) or type(error).__name__))
+        raise
+    write_junit()
+    failed = sum(bool(case.failure) for case in cases)
+    if args.json:
+        options.print_json({"passed": not failed, "runs": reports})
+        options.print_notes({NOT_SIMULATED for each in reports if each["bench"] == "amaranth"})
+    elif len(cases) > 1:
+        print(f"{len(cases) - failed} of {len(cases)} runs passed")
+    return int(bool(failed))
+
+
+def _verdicts(args: Namespace, inputs: list[Any]) -> Iterator[tuple[_Subject, "Verdict"]]:
+    """Each run's, in order."""
+    from cfo_tools.studies.workers import Workers
+
     runs = list(product(_subjects(args), args.seed or [0]))
     if min(args.seed or [0]) < 0:
         raise InputError("a seed cannot be negative")
-    from cfo_tools.verification import verify
-
-    inputs = [*args.names, *args.rtl, *options.inputs_of(args)]
-    if args.junit:
-        files.check_file(args.junit, force=args.force, inputs=inputs)
-    reports, cases = [], []
+    jobs = args.jobs if len(runs) > 1 else 1
     with ExitStack() as stack:
         if staging := args.out:
             staging = stack.enter_context(
                 files.new_folder(args.out, force=args.force, inputs=inputs)
             )
+        tasks = []
         for number, (subject, seed) in enumerate(runs, 1):
             place = re.sub(r"[^\w-]", "_", f"{number}-{subject.design.name}") * (len(runs) > 1)
-            verdict = verify(
-                subject.design,
-                subject.recording,
-                vectors=subject.vectors,
-                samples=args.samples,
-                sim=args.sim,
-                seed=seed,
-                rtl=args.rtl,
-                top=args.top,
-                out=staging and staging / place,
-                show_progress=True,
-            )
+            sent = subject if jobs == 1 else replace(subject, recording=None)
+            tasks.append((args, sent, seed, staging and staging / place, jobs == 1))
+        done = stack.enter_context(Workers(jobs)).map(_verify, tasks)
+        for (subject, _), (verdict, notes) in zip(runs, done, strict=True):
             if staging and verdict.waveform:
-                verdict = replace(
-                    verdict, waveform=args.out / verdict.waveform.relative_to(staging)
-                )
-            options.print_notes(subject.notes)
-            options.print_notes(subject.recording.notes if subject.recording else [])
+                kept = args.out / verdict.waveform.relative_to(staging)
+                verdict = replace(verdict, waveform=kept)
+            options.print_notes([*subject.notes, *notes])
             options.print_notes(map(WarningNote, verdict.functional.warnings))
-            command = _command(args, subject, verdict)
-            reports.append(asdict(verdict) | {"passed": verdict.passed, "command": command})
-            cases.append(_case(verdict, command))
-            if not args.json:
-                print(cases[-1].output, flush=True)
-    failed = sum(bool(case.failure) for case in cases)
-    if args.junit:
-        text = junit_xml("ofdm-cfo verify", cases)
-        files.write_text(args.junit, text, force=args.force, inputs=inputs)
-    if args.json:
-        options.print_json({"passed": not failed, "runs": reports})
-        options.print_notes({_NOT_SIMULATED for each in reports if each["bench"] == "amaranth"})
-    elif len(cases) > 1:
-        print(f"{len(cases) - failed} of {len(cases)} runs passed")
-    return int(bool(failed))
+            yield subject, verdict
+
+
+def _verify(
+    task: tuple[Namespace, _Subject, int, Path | None, bool],
+) -> tuple["Verdict", list[str]]:
+    """One run, and the notes on its recording, which a worker opens for itself."""
+    from cfo_tools.verification import verify
+
+    args, subject, seed, out, show_progress = task
+    if (recording := subject.recording) is None:
+        recording = options.recording_of(args, subject.design, subject.path)
+    verdict = verify(
+        subject.design,
+        recording,
+        vectors=subject.vectors,
+        samples=args.samples,
+        sim=args.sim,
+        seed=seed,
+        rtl=args.rtl,
+        top=args.top,
+        out=out,
+        level=args.level,
+        coverage=args.coverage,
+        waves=0 if args.waves and args.waves_from is None else args.waves_from,
+        show_progress=show_progress,
+    )
+    return verdict, [] if recording is None else list(recording.notes)
 
 
 def _subjects(args: Namespace) -> Iterator[_Subject]:
@@ -160,7 +204,7 @@ def _subjects(args: Namespace) -> Iterator[_Subject]:
         if not args.rtl:
             design = options.finding_bursts(Namespace(**vars(args), recording=path), design, notes)
         words = [str(word) for word in (name, path, folder and "--vectors", folder) if word]
-        yield _Subject(design, words, options.recording_of(args, design, path), folder, notes)
+        yield _Subject(design, words, path, options.recording_of(args, design, path), folder, notes)
 
 
 def _is_design(name: str) -> bool:
@@ -168,34 +212,18 @@ def _is_design(name: str) -> bool:
     return name in presets() or path.suffix.lower() == ".toml" or not (path.suffix or path.exists())
 
 
-def _case(verdict: "Verdict", command: str) -> Case:
-    name = f"{verdict.stimulus}, seed {verdict.seed}, {verdict.simulator}"
-    lines = [f"{'PASS' if verdict.passed else 'FAIL'}  {verdict.design}: {name}"]
-    failure = []
-    if verdict.passed:
-        inside = f" and {verdict.values:,} values of {verdict.nodes} nodes" * bool(verdict.nodes)
-        results = f"{verdict.results:,} result{'s' * (verdict.results != 1)}"
-        lines += [
-            f"{verdict.samples:,} samples, {results}{inside} equal the model's",
-            f"{verdict.clocks:,} clocks in {verdict.seconds:.1f} s",
-        ]
-    else:
-        failure = [
-            *verdict.differences,
-            *[f"waveform: {verdict.waveform}"] * bool(verdict.waveform),
-        ]
-        failure.append(f"repeat with: {command}")
-    check = verdict.functional
-    lines.append(f"functional check {check.summary if check.passed else 'FAILED; see the warning'}")
-    lines += [*failure, *[_NOT_SIMULATED] * (verdict.bench == "amaranth")]
-    return Case(verdict.design, name, verdict.seconds, failure, "\n      ".join(lines))
-
-
 def _command(args: Namespace, subject: _Subject, verdict: "Verdict") -> str:
     """The command line that repeats one run."""
     words = ["ofdm-cfo", "verify", *subject.words, f"--sim={verdict.simulator.split()[0]}"]
     words += [f"--seed={verdict.seed}", *(f"--set={setting}" for setting in args.set)]
-    for name in ("training", "samples", "top", "framed", *(f.name for f in fields(ReadOptions))):
+    for name in (
+        "training",
+        "level",
+        "samples",
+        "top",
+        "framed",
+        *(f.name for f in fields(ReadOptions)),
+    ):
         value = getattr(args, name, None)
         option = "--start" if name == "starts" else f"--{name.replace('_', '-')}"
         if isinstance(value, list | tuple):

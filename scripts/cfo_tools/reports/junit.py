@@ -10,13 +10,14 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 @dataclass(frozen=True)
 class Case:
-    """One test. It failed if `failure` has lines."""
+    """One test. It failed if `failure` has lines; with `is_error`, because it could not run."""
 
     group: str
     name: str
     seconds: float
     failure: Sequence[str] = ()
     output: str = ""
+    is_error: bool = False
 
 
 def junit_xml(suite: str, cases: Sequence[Case]) -> str:
@@ -24,8 +25,8 @@ def junit_xml(suite: str, cases: Sequence[Case]) -> str:
     totals = {
         "name": suite,
         "tests": str(len(cases)),
-        "failures": str(sum(bool(case.failure) for case in cases)),
-        "errors": "0",
+        "failures": str(sum(bool(case.failure) and not case.is_error for case in cases)),
+        "errors": str(sum(case.is_error for case in cases)),
         "time": f"{sum(case.seconds for case in cases):.3f}",
     }
     root = ElementTree.Element("testsuites", totals)
@@ -34,7 +35,8 @@ def junit_xml(suite: str, cases: Sequence[Case]) -> str:
         facts = {"classname": case.group, "name": case.name, "time": f"{case.seconds:.3f}"}
         element = ElementTree.SubElement(parent, "testcase", facts)
         if case.failure:
-            failure = ElementTree.SubElement(element, "failure", message=case.failure[0])
+            tag = "error" if case.is_error else "failure"
+            failure = ElementTree.SubElement(element, tag, message=case.failure[0])
             failure.text = "\n".join(case.failure)
         ElementTree.SubElement(element, "system-out").text = case.output
     ElementTree.indent(root)
