@@ -74,7 +74,7 @@ def _cordic(make: Maker, plan: cordic.Plan) -> Cases:
     powers = [sign << bit for bit in range(make.format.width) for sign in (1, -1)]
     yield "each normalising shift", make.case(np.outer(powers, [1, 1j, 1 + 1j, 1 - 1j]))
     yield "near half a turn", make.case(make.low + 1j * np.arange(-8, 9))
-    yield "full-scale noise", make.case(make.uniform(600))
+    yield "full-scale noise", make.case(make.uniform(4000))
     yield "noise at every level", make.case(make.levels(400, 1))
 
 
@@ -91,7 +91,7 @@ def _nco(make: Maker, plan: nco.Plan) -> Cases:
     yield "table address ties", make.case(make.uniform(len(around)), step=around, start=first)
     yield "saturation", make.case(np.repeat(make.corners, 8), step=step.min // 4, start=0)
     yield "restarts", make.case(make.levels(100, 1))
-    yield "a new step on every sample", make.case(make.uniform(300), start=0)
+    yield "a new step on every sample", make.case(make.uniform(3000), start=0)
 
 
 def _correlator(make: Maker, plan: correlator.Plan) -> Cases:
