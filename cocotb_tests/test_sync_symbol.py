@@ -59,13 +59,12 @@ def test_lanes_keep_up_at_the_design_rate_with_prefixes_and_any_fft_size():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("cell", [None, 362])
-def test_lte_cells_that_contest_a_lock(cell):
+def test_lte_with_a_fade_and_two_cells_that_contest_the_lock(cell):
     keys = {"period": 1600, "search": 2, "hypotheses": 20, "alternatives": 3, "delay": 900}
-    design = design_of(128, 9, 300, symbol="lte", checks=1, patience=1, **keys)
+    design = design_of(128, 9, 300, symbol="lte", checks=1, patience=1, retry=32, **keys)
     assert design.plan.timing.synchronizer.code_lanes > 1
     link = {"snr_db": 20, "cfo": -1.3, "first": 0, "duplex": "TDD"}
-    a, b = (received(design, cell_id, 8, cell_id=cell_id, **link) for cell_id in (362, 57))
-    fades = np.arange(len(a)) > 2 * 1600 + 500
-    samples = a * np.where(fades, 0.6 if cell else 0.1, 1) + b * np.where(fades, 1, 0.2)
-    updates, _ = check(design, samples / 2, cell, sim="verilator")
+    a, b = (received(design, cell_id, 7, cell_id=cell_id, **link) for cell_id in (362, 57))
+    gains = np.repeat([[1, 0], [0, 0], [1, 0.2], *[[0.6 if cell else 0.1, 1]] * 4], 1600, axis=0)
+    updates, _ = check(design, (a * gains[:, 0] + b * gains[:, 1]) / 2, cell, sim="verilator")
     assert updates[0].cell_id == (cell or 57)

@@ -60,9 +60,14 @@ class Selector(ABC):
 
     def __init__(self, plan: SymbolMatchPlan) -> None:
         self._plan = plan
+        self.faded = True
+        """Whether every sync symbol tested so far scored below `plan.faded`."""
 
-    def identify(self, peak: Hypothesis, cell: int | None) -> Hypothesis | None:
-        """The best-scoring of a peak's alternatives, layouts and codes, if any can be tested."""
+    def identify(self, peak: Hypothesis, cell: int | None, strong: bool) -> Hypothesis | None:
+        """The best-scoring of a peak's alternatives, layouts and codes, if any can be tested.
+
+        The code of a `strong` peak must be clearly there.
+        """
         plan, groups = self._plan, self._groups(cell)
         guesses = [
             Hypothesis(sequence=other.sequence, cfo_word=word, delay=other.delay)
@@ -71,7 +76,8 @@ class Selector(ABC):
             and groups[other.sequence].any()
         ]
         found = [each for guess in guesses[: plan.tests] for each in self._scores(guess, groups)]
-        return max(found, key=itemgetter(0), default=(0, None))[1]
+        score, best = max(found, key=itemgetter(0), default=(0, None))
+        return best if score > plan.clear or not strong else None
 
     def rival(self, guess: Hypothesis) -> tuple[int, Hypothesis | None]:
         """The score of the best other cell at this time and offset, and that cell, if any."""
@@ -95,6 +101,7 @@ class Selector(ABC):
         """The best code for each layout."""
         codes, allowed = self._plan.codes, np.flatnonzero(groups[guess.sequence])
         first, paths, score = self._sync_symbol(guess)
+        self.faded &= bool(score < self._plan.faded)
         if not codes:
             return [(score, guess)]
         if score < self._plan.present:

@@ -51,12 +51,8 @@ def search_blocks(
     powers, places = _strongest(spectrum, replicas, plan, trace)
     hypothesis = powers.argmax(axis=1)
     power, place = (each[np.arange(len(each)), hypothesis] for each in (powers, places))
-    shift = plan.energy_shift
-    return (
-        share(power << max(-shift, 0), energy << max(shift, 0), SCORE),
-        hypothesis,
-        plan.fft.order[2 * place],
-    )
+    part, whole = power << max(-plan.energy_shift, 0), energy << max(plan.energy_shift, 0)
+    return share(part, whole, SCORE), hypothesis, plan.fft.order[2 * place]
 
 
 def _strongest(

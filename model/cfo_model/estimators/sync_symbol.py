@@ -1,5 +1,6 @@
 """`sync-symbol`: the order in which search, matcher and tracker see a stream."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +42,7 @@ class Synchronizer:
         self._taken: tuple[Any, Any] | None = None
         """That snapshot, once it is full, and the prefix sum at that time."""
         self._guess = Hypothesis(sequence=0, cfo_word=0)
+        self._strong = self._may_retry = False
 
     def push(self, samples: Any) -> list[Update]:
         """The updates whose `index` these samples reach."""
@@ -92,6 +94,7 @@ class Synchronizer:
             if end - span >= self._free_from:
                 word = (peak.offset << plan.cfo_word.fraction) // plan.search.size
                 self._end, self._guess = end, Hypothesis(sequence=peak.sequence, cfo_word=word)
+                self._strong = self._may_retry = peak.score >= (plan.strong or math.inf)
         if self._end is not None and self._count >= self._end and not self._taken:
             snapshot = self._last(span + self._count - self._end)[:span]
             self._taken = snapshot, self._prefix_sum and self._prefix_sum.value
@@ -102,9 +105,11 @@ class Synchronizer:
         plan, tracker, lock = self.plan, self._tracker, self._tracker.lock
         matcher, guess = self._matcher(self._taken[0]), self._guess
         was_locked, against, rival, score = lock.state == Lock.LOCKED, 0, None, 0
+        retries = False
         if lock.state == Lock.SEARCHING:
             self._contests = CONTESTS if plan.cells and self._cell is None else 0
-            guess = matcher.identify(guess, self._cell)
+            guess = matcher.identify(guess, self._cell, self._strong)
+            retries = self._may_retry and matcher.faded and not guess
         elif lock.state == Lock.TENTATIVE and self._contests:
             self._contests -= 1
             against, rival = matcher.rival(guess)
@@ -119,6 +124,8 @@ class Synchronizer:
 
         expected = self._end - plan.after
         self._end, self._taken, self._free_from = None, None, self._count
+        if retries:
+            self._end, self._may_retry = expected + plan.period + plan.after, False
         if lock.state != Lock.SEARCHING:
             self._end = expected + plan.period + tracker.advance + plan.after
             position = (guess.position + 1) % plan.frame_periods

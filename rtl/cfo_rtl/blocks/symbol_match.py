@@ -43,8 +43,8 @@ class Matcher(wiring.Component):
     """Does a job of the model's `Matcher` on the snapshot that begins at `base` of its ring.
 
     The request on `i`, and the restriction to a cell, must stay until `o` is valid. The result
-    then stays until the next request. `found` and `best` answer a search among hypotheses, and
-    the other fields a measurement; `score` answers both.
+    then stays until the next request. `found`, `best` and `faded` answer a search among
+    hypotheses, and the other fields a measurement; `score` answers both.
     """
 
     def __init__(self, plan: SymbolMatchPlan, *, ring: int, code_lanes: int) -> None:
@@ -68,9 +68,10 @@ class Matcher(wiring.Component):
         self._path = Signal(range(plan.delays), name="path", reset_less=True)
 
         guess, reach = hypothesis_layout(plan), plan.window + PATHS
-        request = {"job": Job, "guess": guess, "base": range(ring)}
+        request = {"job": Job, "guess": guess, "strong": 1, "base": range(ring)}
         result = {
             "found": 1,
+            "faded": 1,
             "best": guess,
             "score": SCORE.width,
             "timing": range(-reach, reach + 1),
@@ -101,6 +102,7 @@ class Matcher(wiring.Component):
         ]
         m.d.comb += [self.o.payload.found.eq(choices.found), self.o.payload.best.eq(choices.best)]
         m.d.comb += self.o.payload.score.eq(choices.best_score)
+        m.d.comb += choices.strong.eq(request.strong)
         self._connect(m)
 
         trial, at, first, measures = (
@@ -114,6 +116,7 @@ class Matcher(wiring.Component):
         symbol = lookup(m, trial.sequence, range(0, len(plan.replicas.re), plan.size))
         with m.FSM(name="step"):
             with m.State("IDLE"), m.If(self.i.valid):
+                m.d.sync += self.o.payload.faded.eq(1)
                 m.next = "LEVEL"
             with self._step(m, "LEVEL", plan.span, origin=request.base, levels=1):
                 m.next = "CHOOSE"
@@ -139,6 +142,8 @@ class Matcher(wiring.Component):
                 m.next = "SCORE"
             with m.State("SCORE"), m.If(self._scorer.score.valid):
                 m.d.comb += choices.offer.eq(not plan.codes)
+                with m.If(self._scorer.score.payload >= plan.faded):
+                    m.d.sync += self.o.payload.faded.eq(0)
                 with m.If(measures):
                     m.next = "FIRST_HALF"
                 with m.Else():

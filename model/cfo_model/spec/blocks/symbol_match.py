@@ -66,8 +66,10 @@ class SymbolMatchPlan:
     """One whose offset is larger is skipped, and does not count."""
     present: int
     """Codes are not sought where the sync symbol has a lower score."""
+    faded: int
+    """A sync symbol with a lower score has faded since the search saw it."""
     clear: int
-    """Another cell counts as a rival if it scores more than this."""
+    """A code with a higher score is clearly there."""
     codes: Codes | None
     results: dict[str, Result]
     score: Node
@@ -124,9 +126,10 @@ def plan_symbol_match(
     window: int,
     max_cfo: float,
     present: float,
+    faded: float,
     width: int = 16,
 ) -> SymbolMatchPlan:
-    """Plan words of `width` bits. `max_cfo` is in cycles per sample, and `present` is a share."""
+    """Plan words of `width` bits. `max_cfo` is in cycles per sample, and the levels are shares."""
     size, codes, word = signal.symbols.shape[1], signal.codes, Format(width, width - 1)
     one, bits = word.fraction, log2_ceil(size)
     # With this energy, a correlation's power is at most the mean power of the samples.
@@ -166,6 +169,7 @@ def plan_symbol_match(
         max_word=min(round(max_cfo * 2**cfo_word.fraction), cfo_word.max),
         present=round(present / SCORE.lsb) if codes else 0,
         clear=noise_score(1e-3 / codes.chips[..., 0].size / len(distances), codes) if codes else 0,
+        faded=round(faded / SCORE.lsb),
         codes=codes,
         results={
             name: Result(planner.exact(name, word, complex=True, doc=doc), shift)

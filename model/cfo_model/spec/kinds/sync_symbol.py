@@ -37,7 +37,6 @@ CFO_WORD = Format.angle(24)
 CONTESTS = 4
 """In this many periods after a peak, a stronger cell may replace a tentative one."""
 
-_LONGEST_PIECE = 256
 _PRESENT = 4.0
 """A code is sought only where the sync symbol is this many times the noise."""
 
@@ -58,7 +57,7 @@ class Keys(ContinuousKeys):
     cell: int | None = key(None, "Lock only to this cell ID.", low=0)
     piece: int | None = key(
         None,
-        "Samples of the symbol that are searched for; by default all, up to 256.",
+        "Samples of the symbol that are searched for; by default up to 256, or an eighth.",
         low=16,
         high=4096,
         power_of_two=True,
@@ -75,6 +74,12 @@ class Keys(ContinuousKeys):
     )
     detect: float = key(
         8.0, "The search's threshold, as a multiple of the noise.", low=0, high=1000
+    )
+    retry: float | None = key(
+        None,
+        "A peak of so many times the noise is tested twice, if it has faded below that meanwhile.",
+        low=1,
+        high=1000,
     )
     lock: float | None = key(
         None,
@@ -107,6 +112,8 @@ class SyncSymbolPlan(SynchronizerPlan):
     piece_start: int
     detect: int
     """A peak with a lower score is ignored."""
+    strong: int | None
+    """One with this score or more is worth a second test."""
     match: SymbolMatchPlan
     prefix_sum: PrefixSumPlan | None
     tracker: TrackerPlan
@@ -155,9 +162,10 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         CFO_WORD,
         alternatives=find_alternatives(signal, piece, keys.search, 2 * keys.alternatives, CFO_WORD),
         tests=keys.alternatives,
-        window=math.ceil(max_drift) + 2,
+        window=max(math.ceil(max_drift) + 2, math.ceil(2 * max_drift) + 1 if keys.retry else 0),
         max_cfo=max((keys.search + 0.5) / size, (search.max_offset + 0.5) / search.size),
         present=_PRESENT / size,
+        faded=min((keys.retry or 0) / size, 1),
         width=keys.word_width,
     )
     prefix_sum, fine_lags = (
@@ -201,6 +209,7 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         search=search,
         piece_start=piece.start,
         detect=min(round(keys.detect * search.noise_score / SCORE.lsb), SCORE.max),
+        strong=round(keys.retry * search.noise_score / SCORE.lsb) if keys.retry else None,
         match=match,
         prefix_sum=prefix_sum,
         tracker=tracker,
@@ -244,15 +253,26 @@ def _repeated(starts: tuple[int, ...], period: int, last: int) -> tuple[int, ...
     return tuple(start for start in repeats if start <= last)
 
 
+def default_piece(size: int) -> int:
+    """The whole symbol up to 256 samples, and at least an eighth of it."""
+    whole = 1 << log2_ceil(size)
+    return max(min(whole, 256), whole // 8, 16)
+
+
 def _piece(keys: Keys, signal: SyncSignal) -> slice:
     """A piece may end beyond the symbol, and is then padded with zeros."""
     size = signal.symbols.shape[1]
-    length = keys.piece or min(max(1 << log2_ceil(size), 16), _LONGEST_PIECE)
+    length = keys.piece or default_piece(size)
     start = signal.piece_start if keys.piece_start is None else keys.piece_start
     if start + length // 2 > size:
         raise InputError(
             f"a piece of {length} samples from sample {start} lies mostly outside the symbol of "
             f"{size}; lower estimator.piece or estimator.piece_start"
+        )
+    if keys.alternatives < (least := size // length | 1):
+        raise InputError(
+            f"a piece of {length} samples leaves {least} offsets open; raise "
+            "estimator.alternatives to that, or take a longer estimator.piece"
         )
     return slice(start, start + length)
 
@@ -268,6 +288,8 @@ def _check(keys: Keys, signal: SyncSignal, cells: int) -> None:
         raise InputError(
             f"the sync symbol spans {high - low + 1} subcarriers, and needs 16 or more"
         )
+    if keys.retry and not cells:
+        raise InputError("estimator.retry needs a signal with cell IDs")
     if keys.prefixes and not signal.prefix:
         raise InputError("estimator.prefixes needs a cyclic prefix, and signal.prefix is 0")
     if (keys.backoff or 0) > signal.prefix:

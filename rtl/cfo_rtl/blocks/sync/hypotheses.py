@@ -57,7 +57,7 @@ class Hypotheses(wiring.Component):
         code = guess["position"].width + guess["group"].width
         distances = plan.codes.distances if plan.codes else (0,)
         super().__init__(
-            {name: In(1) for name in ("start", "next", "offer")}
+            {name: In(1) for name in ("start", "next", "offer", "strong")}
             | {name: Out(1) for name in ("ready", "exhausted", "last_layout", "allowed", "found")}
             | {
                 "job": In(Job),
@@ -114,9 +114,10 @@ class Hypotheses(wiring.Component):
         distances = plan.codes.distances if plan.codes else (0,)
         m.d.comb += self.distance.eq(lookup(m, trial.layout, distances))
         m.d.comb += self.last_layout.eq(trial.layout == len(distances) - 1)
+        takes_any = identifies & ~self.strong | measures
         with m.If(self.offer):
             m.d.sync += trial.layout.eq(trial.layout + ~measures)
-            with m.If((self.score > self.best_score) | ~self.found & (identifies | measures)):
+            with m.If((self.score > self.best_score) | ~self.found & takes_any):
                 m.d.sync += [self.best.eq(trial), self.best_score.eq(self.score), self.found.eq(1)]
                 m.d.sync += Cat(self.best.position, self.best.group).eq(self.code)
         with m.If(self.start):
