@@ -43,7 +43,7 @@ def plan(design, planner):
         frame_periods=2,
         cfo_word=Format.angle(24),
         max_drift=5 << 12,
-        max_age=130 if design.estimator.search > 4 else 30,
+        max_age=170 if design.estimator.search > 4 else 30,
     )
 
 
@@ -51,7 +51,7 @@ def script(plan):
     rng, rows = np.random.default_rng(1), []
     for _ in range(UPDATES):
         row = {name: int(rng.integers(f.min, f.max + 1)) for name, f in plan.fields.items()}
-        row["age"] = (plan.max_age << 12) - int(rng.integers(20 << 12))
+        row["age"] = (plan.max_age << 12) - int(rng.integers(12 << 12))
         row["drift"] = int(rng.choice([-1, -0.3, 0.1, 1]) * plan.max_drift)
         rows.append(row | {"locked": int(rng.random() < 0.85)})
     return rows

@@ -1,5 +1,6 @@
 """The continuous chain's model: the down-converter, the corrector, and the whole path."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -140,3 +141,15 @@ def test_an_fft_at_the_marks_recovers_qpsk_without_error(name, settings, seconds
 def test_an_impossible_design_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         load_design("lte", settings)
+
+
+def test_every_period_is_marked_wherever_in_it_the_update_comes():
+    base = load_design("sync-symbol")
+    samples, seen = make_signal(base, 1, cfo=0.3, clock_ppm=100).samples, set()
+    for delay in range(base.plan.synchronizer.period // 2, base.plan.synchronizer.period, 4):
+        with suppress(InputError):
+            design = base.replace({"delay": delay})
+            starts = np.flatnonzero(run(design, samples).start_marks)
+            assert len(starts) > 8 and np.abs(np.diff(starts) - design.plan.period).max() <= 2
+            seen.add(design.plan.scheduler.periods)
+    assert seen == {1, 2}

@@ -92,11 +92,11 @@ class Scheduler(wiring.Component):
             m.d.sync += [self.locked.eq(update.locked), setting.locked.eq(update.locked)]
         Taps(m).tap(plan.cfo_word, values.value["cfo_word"], accepted)
 
-        # The credit is the number of blocks before that in which the next update could take effect.
-        credit, due = (
-            Signal(range(plan.delay + 1), init=plan.delay, name=n) for n in ("credit", "due")
-        )
-        m.d.sync += [credit.eq(credit + taken - self.begun), due.eq(credit - self.begun)]
+        # `due` counts the blocks before that of the pending setting, or of one accepted now.
+        credit = Signal(range(plan.credit + 1), init=plan.credit)
+        due = Signal(range(plan.delay + 1))
+        m.d.sync += credit.eq(credit + taken - self.begun)
+        m.d.sync += due.eq(credit + (plan.delay - plan.credit) - self.begun)
         with m.If(pending):
             m.d.sync += due.eq(due - self.begun)
         m.d.comb += self.behind.eq(~credit[LEAST_CREDIT.bit_length() - 1 :].any())

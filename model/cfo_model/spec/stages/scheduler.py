@@ -26,9 +26,14 @@ MAX_WORD_WIDTH = 32
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SchedulerPlan:
-    """Each locked update schedules the marks of one period: that which begins `periods` later."""
+    """Each locked update schedules the marks of one period: that which begins `periods` later.
+
+    An update's age must be within a fifth of a period of the synchroniser's `max_age`.
+    """
 
     factor: int
+    credit: int
+    """How many blocks can enter before the synchroniser takes a sample."""
     delay: int
     periods: int
     lead: int
@@ -50,12 +55,14 @@ def plan_scheduler(
 ) -> SchedulerPlan:
     """`cfo_word` is in cycles per input sample."""
     factor, period = down_converter.factor, baseband.period
-    delay = down_converter.look_ahead - 1 + SLACK
-    if period <= delay:
-        raise InputError(f"a period must have more than {delay} samples, not {period}")
-    drift = baseband.max_drift
-    late = baseband.max_age + delay + baseband.backoff + 2
+    credit, drift = down_converter.look_ahead - 1 + SLACK, baseband.max_drift
+    late = baseband.max_age + credit + baseband.backoff + 2
     periods = -(-(late << TIME_FRACTION) // ((period << TIME_FRACTION) - drift))
+    # A first mark must come before the next setting, also for an update that is younger than the
+    # bound. So a setting that would wait for most of a period takes effect later.
+    delay = credit + max(periods * period - late - 3 * period // 4, 0)
+    if period <= delay:
+        raise InputError(f"a period must have more than {2 * credit} samples, not {period}")
     lead = (periods * period - baseband.backoff - delay << TIME_FRACTION) + (1 << TIME_FRACTION - 1)
 
     reciprocal, word = Gain.near(1 / factor, 20), baseband.cfo_word
@@ -74,6 +81,7 @@ def plan_scheduler(
     most = to_stretch.of(drift) + 1
     return SchedulerPlan(
         factor=factor,
+        credit=credit,
         delay=delay,
         periods=periods,
         lead=lead,
