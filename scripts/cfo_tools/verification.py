@@ -86,7 +86,9 @@ def verify(
     timing, unchecked = design.plan.timing, []
     clocks = source.length * max(timing.input_interval + 2, timing.safe_interval)
     sim = simulators.choose("verilator" if coverage else sim, clocks)
-    if not (given or level):
+    if not (given or level or design.plan.is_brief):  # The directed tests need a second build.
+        unchecked.append("the directed tests were left out for their time; add --level standard")
+    elif not (given or level):
         level = "standard"
         if sim == "amaranth" or (sim == "icarus" and clocks > _MOST_ON_ICARUS):
             level, source = "quick", _hard_cases(design, seed, "quick")

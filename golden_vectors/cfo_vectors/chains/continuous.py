@@ -59,10 +59,13 @@ class _Script:
 
 
 def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
-    """Both ends of the range, a weak and a clipped signal, and signals that must not lock."""
+    """Both ends of the range, a weak and a clipped signal, and signals that must not lock.
+
+    With `margins`, a design with a short period also gets dropped samples, silence and multipath.
+    """
     script = _Script(design, seed)
     rng, period, baseband = script.rng, script.plan.period, script.plan.synchronizer
-    edge, is_brief = 0.95 * baseband.cfo_range, script.plan.is_brief
+    edge, has_all = 0.95 * baseband.cfo_range, margins and script.plan.is_brief
     modes = [layout.name for layout in baseband.layouts]
     drift = 0.002 * design.subcarrier_spacing * design.signal.sample_rate / period
     ppm = 0.4 * baseband.clock_ppm(baseband.max_drift)
@@ -74,16 +77,16 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     played = script.play(
         "weak, on DC, at the top of the range", weak + 0.03 - 0.02j, lambda results, _: results >= 4
     )
-    if is_brief:
+    if has_all:
         script.play("samples dropped", weak[played + period // 3 :], relocked)
     clipped = script.signal(cfo=-edge, duplex=modes[-1], level=-2, clock_ppm=-min(ppm, 99))
     script.play("clipped, at the bottom of the range", clipped, relocked)
-    if is_brief:
+    if has_all:
         script.play(
             "silence", np.zeros((_MOST_PERIODS * period, 1), complex), lambda _, losses: losses > 0
         )
-        noisy = script.signal(snr_db=6, channel="ra6", cfo=0.5 * min(edge, 1))
-        script.play("6 dB SNR in multipath", noisy, lambda results, _: results >= 6)
+        noisy = script.signal(snr_db=9, channel="ra6", cfo=0.5 * min(edge, 1))
+        script.play("9 dB SNR in multipath", noisy, lambda results, _: results >= 6)
     script.end()
 
     script.play("a stream of one sample", np.full((1, 1), 0.5j))

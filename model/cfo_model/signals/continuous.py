@@ -148,9 +148,9 @@ def receive(
     channel: str | Channel = "awgn",
     doppler: float = 0.0,
     level: float = -15.0,
-    first: int | None = None,
+    first: float | None = None,
 ) -> Reception:
-    """`seconds` of the waveform, from sample `first` of a frame, or from a random one.
+    """`seconds` of the waveform, from the time `first` in a frame, or from a random sample.
 
     `snr_db` is per subcarrier. The offset starts at `cfo` subcarriers and moves by `drift` hertz
     per second. `clock_ppm` is positive when a frame holds more samples than nominal. A static
@@ -167,6 +167,7 @@ def receive(
     channel = load_channel(channel, rate, doppler)
     count, stretch = round(seconds * rate), 1 + clock_ppm * 1e-6
     first = int(rng.integers(waveform.length)) if first is None else first
+    first, late = math.floor(first), first % 1
     margin, center = 32, waveform.center / rate
 
     end = first + math.ceil(count / stretch) + margin
@@ -174,10 +175,10 @@ def receive(
     samples = _fade(rng, sent, channel, waveform)
     if center:
         samples *= phasors(np.array(center), len(samples))
-    if clock_ppm:
+    if clock_ppm or late:
         from cfo_model.signals.clock_kernel import interpolate
 
-        samples = interpolate(samples, margin, 1 / stretch, count)
+        samples = interpolate(samples, margin + late, 1 / stretch, count)
     else:
         samples = samples[margin : margin + count]
     # The offset is the one that the receiver sees, so undo the clock's effect on `center`.
@@ -192,12 +193,12 @@ def receive(
 
     frames = np.arange(first // waveform.length, end // waveform.length + 1) * waveform.length
     sync = np.zeros(len(frames) * len(waveform.sync), SYNC)
-    sync["start"] = ((frames[:, None] + waveform.sync).ravel() - first) * stretch
+    sync["start"] = ((frames[:, None] + waveform.sync).ravel() - first - late) * stretch
     sync["cfo"] = cfo + drift * sync["start"] * size / rate**2
     sync["index"] = np.tile(np.arange(len(waveform.sync)), len(frames))
     sync["cell_id"], sync["duplex"] = waveform.cell_id, waveform.duplex
     truth = np.zeros(len(symbols.starts), SYMBOL)
-    truth["start"] = (symbols.starts - first) * stretch
+    truth["start"] = (symbols.starts - first - late) * stretch
     truth["prefix"], truth["index"] = waveform.prefixes[symbols.index], symbols.index
     whole = Reception(samples=samples[:, None], sync=sync, symbols=truth, carriers=symbols.carriers)
     return whole[:]

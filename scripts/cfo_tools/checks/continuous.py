@@ -42,8 +42,11 @@ def check(design: Design) -> Findings:
 
 
 def _fault(design: Design, duplex: str, cfo: float) -> str | None:
-    period, rate = ContinuousPlan.of(design).period, design.signal.sample_rate
+    """At a negative offset, the symbols begin halfway between two baseband samples."""
+    plan = ContinuousPlan.of(design)
+    period, rate = plan.period, design.signal.sample_rate
     link: dict[str, Any] = {"cfo": cfo, "duplex": duplex, "snr_db": SNR_DB, "channel": "awgn"}
+    link["first"] = (period // plan.factor // 3 + 0.5 * (cfo < 0)) * plan.factor
     for periods in _PERIODS:
         periods = min(periods, max(_MOST_SAMPLES // period, _PERIODS[0]))
         truth = make_signal(design, 0, periods * period / rate, **link)
