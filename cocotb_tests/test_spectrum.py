@@ -17,7 +17,7 @@ def hard_frames(design):
     return IQ.quantize([*sent, *steady], design.sample)
 
 
-def random_design(seed):
+def random_design(seed, sizes=(8, 16, 32)):
     """Any kind and size, with some nodes narrower or wider and some too small to fit."""
     rng = np.random.default_rng(seed)
 
@@ -25,7 +25,7 @@ def random_design(seed):
         return choices[rng.integers(len(choices))]
 
     preset = ("caf-full-range", "ren", "caf", "half-bin")[seed % 4]
-    size = any_of(8, 16, 32)
+    size = any_of(*sizes)
     settings = {
         "fft_size": size,
         "sample_width": int(rng.integers(4, 21)),
@@ -83,6 +83,12 @@ def test_a_preset(name):
 )
 def test_a_random_design(seed):
     design = random_design(seed)
+    check_estimator(design, hard_frames(design))
+
+
+@pytest.mark.parametrize("seed", [2, *later(0, 4, 6, 8, 10, mark=pytest.mark.slow)])
+def test_a_size_that_is_no_power_of_two(seed):
+    design = random_design(seed, sizes=(9, 12, 20, 23, 31))
     check_estimator(design, hard_frames(design))
 
 

@@ -12,6 +12,8 @@ from cfo_model.designs import load_design, presets
 from cfo_vectors import hard_cases, make_vectors
 
 FROZEN = Path(__file__).parents[1] / "golden_vectors" / "frozen"
+SMALL = "gnuradio", "wifi-40", "wifi-p"
+"""These leave out the near-threshold cases, which `wifi` has for their kind."""
 
 
 def main() -> None:
@@ -23,7 +25,7 @@ def main() -> None:
     for name in names or presets():
         design = load_design(name)
         if not design.float_only:
-            vectors = make_vectors(design, hard_cases(design))
+            vectors = make_vectors(design, hard_cases(design, margins=name not in SMALL))
             shutil.rmtree(FROZEN / name, ignore_errors=True)
             vectors.write(FROZEN / name)
             for file in () if design.plan.is_brief else (FROZEN / name).glob("*.mem"):

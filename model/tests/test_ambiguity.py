@@ -71,7 +71,7 @@ def test_the_surface_is_within_its_bound_of_the_formula(size, step, pad, widths)
     plan = plan_surface(Planner(), SAMPLE, symbol(rng, size), 5, widths, step=step, pad=pad)
     samples, rom = noise(rng, SAMPLE, 6, size), plan.despread.replica
     stored = IQ(rom.re, rom.im).to_complex(rom.node.format)
-    exact, offsets = reference.surface(samples.to_complex(SAMPLE), stored, 5, step=step, pad=pad)
+    exact, offsets = reference.surface(samples.to_complex(SAMPLE), stored, 5, grid=plan.grid)
     power = surface(samples, plan, Trace(record=True))[0] * plan.power.format.lsb
     assert list(offsets[plan.bins]) == list(plan.bins * step / pad)
     assert np.abs(np.sqrt(power) - np.sqrt(exact[..., plan.bins])).max() <= plan.error_bound

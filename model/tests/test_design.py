@@ -93,7 +93,7 @@ def test_a_training_file_is_found_beside_the_design_and_becomes_part_of_it(tmp_p
         ("clocks_per_sample=4", "cannot keep up"),
         ("back_off=400", "at most 336"),
         ("fine_at=100", "do not repeat"),
-        ("period=24", "power of two"),
+        ("period=24", "do not repeat every 24"),
         ("version=2", "upgrade ofdm-cfo"),
     ],
 )

@@ -74,7 +74,7 @@ def test_each_bit_of_a_stage_is_worth_six_decibels():
     assert noise_db(9) - noise_db(11) == pytest.approx(12.04, abs=0.2)
 
 
-@pytest.mark.parametrize("size", [2, 48, 16384])
+@pytest.mark.parametrize("size", [2, 48, 32768])
 def test_other_sizes_are_refused(size):
-    with pytest.raises(InputError, match=f"power of two from 4 to 8192, not {size}"):
+    with pytest.raises(InputError, match=f"power of two from 4 to 16384, not {size}"):
         plan_fft(Planner(), Format(16, 15), size)

@@ -117,8 +117,8 @@ def test_a_training_with_a_zero_sample_has_a_bounded_envelope():
 @pytest.mark.parametrize(
     ("name", "settings", "message"),
     [
-        ("caf", {"fft_size": 96}, "power of two"),
-        ("caf-full-range", {"fft_size": 8192}, "up to 4096"),
+        ("ren", {"fft_size": 96}, "power of two"),
+        ("caf-full-range", {"fft_size": 8200}, "up to 8192"),
         ("caf", {"prefix": 0}, "6 taps do not fit in 0 delays"),
         ("caf", {"delays": 200}, "1 to 128, not 200"),
         ("lte-pss", {"advance": 9}, "below the 9 delays"),
@@ -189,3 +189,26 @@ def test_quality_tells_the_right_sequence_from_the_others(name, most):
         qualities.append(fixed)
     assert np.max(qualities[:2]) < most
     assert 0.75 < qualities[2].min() <= qualities[2].max() < 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        *(("caf", size) for size in (48, 63, 288, 1280)),
+        *(("caf-full-range", size) for size in (48, 80, 91, 255, 1536, 8192)),
+        ("lte-pss", 80),
+        ("lte-pss", 192),
+        ("nr-pss", 1536),
+    ],
+)
+def test_any_fft_size(name, size):
+    design = load_design(name, {"fft_size": size, "corrector.enabled": False})
+    plan = design.estimator_plan
+    cfo = np.array([-0.49, -0.2, 0, 0.31, 0.48]) * size
+    cfo = np.round(cfo) if plan.resolution else cfo
+    frames = make_frames(design, 1, 5, 60, cfo, "awgn", start=design.estimator.advance).samples
+    fixed = estimate_frames(design, IQ.quantize(frames, design.sample), Trace())
+    exact = estimate_floats(design, frames)
+    assert fixed.cfo_word * plan.cfo_word.format.lsb * size == pytest.approx(cfo, abs=0.015)
+    assert exact.cfo == pytest.approx(cfo, abs=0.01)
+    assert fixed.quality / 256 == pytest.approx(exact.quality, abs=0.22)  # Between bins: 0.9 dB.

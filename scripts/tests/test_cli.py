@@ -67,6 +67,10 @@ def test_tables_align_numbers_and_keep_formulas_out_of_spreadsheets():
 def test_init_lists_every_preset_and_prints_one_that_loads(capsys, tmp_path):
     assert main(["init", "--json"]) == 0
     assert [row["name"] for row in json.loads(capsys.readouterr().out)["presets"]] == presets()
+    assert main(["init"]) == 0
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines() if line]
+    order = "standards", "lte", "wifi-p", "blocks", "fft", "papers'", "moose", "lne"
+    assert sorted(order, key=names.index) == list(order)
     assert main(["init", "wifi"]) == 0
     (path := tmp_path / "wifi.toml").write_text(capsys.readouterr().out)
     assert load_design(path) == load_design("wifi")

@@ -260,8 +260,7 @@ def test_no_note_comes_before_an_error(tmp_path, capsys):
 
 
 def test_init_says_when_it_narrows_the_search(tmp_path, capsys):
-    half = np.fft.ifft(1j ** np.random.default_rng(1).integers(0, 4, 128), norm="ortho")
-    chirp = np.exp(25j * np.pi * np.arange(-16, 256) ** 2 / 256)
-    np.save(path := tmp_path / "preamble.npy", np.r_[half[-16:], half, half, chirp])
+    np.save(path := tmp_path / "preamble.npy", np.exp(1j * np.pi * np.arange(256) ** 2 / 64))
     assert main(["init", "--preamble", str(path)]) == 0
-    assert "the search is narrowed" in capsys.readouterr().err
+    message = capsys.readouterr().err.splitlines()[-1]
+    assert message.startswith("warning:") and "subcarriers are safe" in message

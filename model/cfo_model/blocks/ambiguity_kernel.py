@@ -73,7 +73,7 @@ def _constants(plan: AmbiguityPlan) -> tuple[Words, Words, Ints, Ints, tuple[int
     rules = np.array([cast_rule(node) for node in _nodes(plan.surface)])
     sizes = despread.row, despread.delays, plan.sums.window, plan.surface.energy_rows
     kept = despread.delays if plan.first else plan.sums.window
-    return replica, twiddles, rules, plan.places, (*sizes, plan.slack, kept)
+    return replica, twiddles, rules, plan.places, (*sizes, plan.slack, kept, despread.folded)
 
 
 def _nodes(plan: SurfacePlan) -> list[Node]:
@@ -94,7 +94,7 @@ def _search(
     overflows: Ints,
 ) -> None:
     count, length, antennas = re.shape
-    size, delays, window, energy_rows, slack, kept = sizes
+    size, delays, window, energy_rows, slack, kept, folded = sizes
     samples = aligned(antennas * length * WORD, np.int32).reshape(antennas, -1)
     further = aligned(size * LANES, np.int64)
     words, spare = aligned(size * WORD, np.int32), aligned(size * WORD, np.int32)
@@ -116,7 +116,7 @@ def _search(
             for antenna in range(antennas):
                 counts = overflows[group, antenna * len(rules) : (antenna + 1) * len(rules)]
                 row = further if antenna else total
-                _despread(samples[antenna], replica, delay, words, rules[0])
+                _despread(samples[antenna], replica, delay, folded, words, rules[0])
                 limit(words, rules[0], counts[0])
                 words, spare = transform(words, spare, twiddles, rules, counts)
                 _square(words, row, rules[-1], energy, int(delay < energy_rows and not antenna))
@@ -131,13 +131,16 @@ def _search(
 
 
 @_kernel
-def _despread(samples: Words, replica: Words, delay: int, words: Words, rule: Ints) -> None:
+def _despread(
+    samples: Words, replica: Words, delay: int, size: int, words: Words, rule: Ints
+) -> None:
     """A folded word gathers its products exactly, and is rounded with the last of them."""
-    length, size = len(replica), len(words) // WORD
-    words[length * WORD :] = 0
+    length, place = len(samples) // WORD, 0
+    words[size * WORD :] = 0
     for n in range(length):
         c, d = replica[n - delay, 0], replica[n - delay, 1]
-        at, keep, last = (n & size - 1) * WORD, -int(n >= size), int(n >= length - size)
+        at, keep, last = place * WORD, -int(n >= size), int(n >= length - size)
+        place = place + 1 if place + 1 < size else 0
         right, bias, even = rule[0] * last, rule[1] * last, rule[2] * last
         for lane in range(LANES):
             (a, b), (re, im) = get_word(samples, n * WORD + lane), get_word(words, at + lane)

@@ -11,7 +11,7 @@ def center(windows: Words, plan: CenterPlan, trace: Trace) -> Words:
 
     def centered(values: Ints) -> Ints:
         total = values.sum(axis=1, keepdims=True)
-        return values - drop_bits(total, plan.length.bit_length() - 1, "half-up")
+        return values - drop_bits(total * plan.factor, plan.shift, "half-up")
 
     return trace.cast(
         plan.centered, windows.map(centered) if isinstance(windows, IQ) else centered(windows)

@@ -14,9 +14,9 @@ def despread(samples: IQ, plan: DespreadPlan, trace: Trace) -> IQ:
     products = samples[..., None, :] * _replicas(plan)
     rows = products.shape[:-1]
     if plan.step > 1:
-        products = products.reshape(*rows, plan.step, plan.row).sum(axis=-2)
-    if plan.pad > 1:
-        products = IQ.concatenate([products, IQ.zeros(*rows, plan.row - plan.length)], axis=-1)
+        products = products.reshape(*rows, plan.step, plan.folded).sum(axis=-2)
+    if plan.row > plan.folded:
+        products = IQ.concatenate([products, IQ.zeros(*rows, plan.row - plan.folded)], axis=-1)
     return trace.cast(plan.product, products)
 
 
@@ -26,7 +26,7 @@ def weighted_sums(samples: IQ, weights: Ints, plan: DespreadPlan, trace: Trace) 
     Where `product` loses nothing and is not traced, that is one matrix product, exact in float.
     """
     node, greatest = plan.product, plan.product.peak * int(abs(weights).sum(axis=0).max())
-    lossless = not (node.shift or node.can_overflow) and plan.row == plan.length
+    lossless = not (node.shift or node.can_overflow) and plan.row == plan.folded == plan.length
     if trace.recording or not lossless or greatest >= _EXACT_IN_FLOAT:
         return despread(samples, plan, trace).map(lambda part: part @ weights)
     replicas = _replicas(plan)
@@ -36,5 +36,5 @@ def weighted_sums(samples: IQ, weights: Ints, plan: DespreadPlan, trace: Trace) 
 
 
 def _replicas(plan: DespreadPlan) -> IQ:
-    delayed = (np.arange(plan.length) - np.arange(plan.delays)[:, None]) % plan.length
+    delayed = (np.arange(plan.length) - np.arange(plan.delays)[:, None]) % len(plan.replica.re)
     return IQ(plan.replica.re, plan.replica.im)[delayed].conj()

@@ -8,4 +8,5 @@ from cfo_model.trace import Trace
 
 def divide(angles: Ints, plan: DividePlan, trace: Trace) -> Ints:
     """Count each angle from the plan's origin, within half a turn either way, and divide it."""
-    return trace.cast(plan.quotient, wrap(angles - plan.origin, plan.source) * plan.factor)
+    exact = wrap(angles - plan.origin, plan.source) * plan.factor
+    return trace.cast(plan.quotient, wrap(exact, plan.quotient.source))

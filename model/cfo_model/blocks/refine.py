@@ -28,7 +28,7 @@ def refine(frames: IQ, rough: Ints, plan: RefinePlan, trace: Trace) -> tuple[Int
 def _step(frames: IQ, word: Ints, plan: RefinePlan, trace: Trace) -> tuple[Ints, Ints]:
     size = plan.despread.length
     derotated = mix(frames[..., None], ramp(word, size, plan.nco, trace), plan.mixer, trace)
-    weights = np.stack([np.ones(size, np.int64), np.arange(size) - size // 2], axis=-1)
+    weights = np.stack([np.ones(size, np.int64), np.arange(size) - plan.pivot], axis=-1)
     sums = weighted_sums(derotated[..., 0], weights, plan.despread, trace)
     mean = trace.cast(plan.mean, sums[..., 0])
     moment = trace.cast(plan.moment, sums[..., 1])
@@ -40,6 +40,7 @@ def _step(frames: IQ, word: Ints, plan: RefinePlan, trace: Trace) -> tuple[Ints,
     window = argmax(powers, plan.argmax, trace)
 
     steepness = np.take_along_axis(slopes, window.index[..., None], axis=-1)[..., 0]
-    step = drop_bits(ratio(abs(steepness), window.best, plan.step, trace), plan.step_shift, "floor")
+    step = ratio(abs(steepness) * plan.gain, window.best, plan.step, trace)
+    step = drop_bits(step, plan.step_shift, "floor")
     moved = wrap(np.where(steepness < 0, word - step, word + step), plan.word.format)
     return trace.cast(plan.word, moved), window.index

@@ -9,15 +9,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfo_model.estimate import wrapped
 from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Flags
 from cfo_model.output import LOW_QUALITY, PAST_THE_END, Burst, Output
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan
 from cfo_model.stages.candidates import Candidate, Finder, Markers, Scan
 from cfo_model.stages.corrector import Controls, Corrected, Corrector
 from cfo_model.stages.detector import Detector
 from cfo_model.stages.framer import Framer
+from cfo_model.stages.piece_detector import PieceDetector
 from cfo_model.stages.release import ReleasePointer
 from cfo_model.trace import Trace
 
@@ -31,9 +34,11 @@ class Chain:
     def __init__(self, design: Design, trace: Trace, controls: Controls, *, correct: bool) -> None:
         self._plan = plan = BurstPlan.of(design)
         self._trace, self._controls, self._seen = trace, controls, 0
-        self._finder: Finder = (
-            Detector(plan.detector, trace) if plan.detector else Markers(plan.framing)
-        )
+        self._finder: Finder = Markers(plan.framing)
+        if isinstance(plan.detector, PieceDetectorPlan):
+            self._finder = PieceDetector(plan.detector, trace)
+        elif plan.detector:
+            self._finder = Detector(plan.detector, trace)
         self._release = ReleasePointer(plan.framing.look_back)
         self._framer = Framer(plan.framing, plan.source.antennas)
         self._corrector = None
@@ -73,10 +78,13 @@ class Chain:
 
     def _outcomes(self, candidates: list[Candidate], frames: IQ) -> Iterator[Burst]:
         plan, design, estimator = self._plan, self._plan.design, self._plan.estimator
-        coarse, coarse_lsb = None, estimator.coarse.lsb if estimator.coarse else 0.0
+        coarse = subcarriers = None
         if plan.detector and plan.detector.coarse and estimator.coarse:
             widening = estimator.coarse.width - plan.detector.coarse.angle.format.width
             coarse = np.array([each.coarse for each in candidates], np.int64) << widening
+            repeats = plan.detector.repeats
+            cycles = wrapped(coarse / 2**estimator.coarse.width - repeats.rotation, 0.5)
+            subcarriers = cycles * estimator.fft_size / repeats.lag
         with self._trace.watch(len(candidates)) as overflows:
             estimate = estimate_frames(design, frames, self._trace, coarse)
 
@@ -102,7 +110,7 @@ class Chain:
                 cfo_hz=cfo * design.subcarrier_spacing,
                 reason=reason,
                 first=first,
-                coarse=None if coarse is None else int(coarse[n]) * coarse_lsb * size,
+                coarse=None if subcarriers is None else float(subcarriers[n]),
                 frame=frames[n],
             )
 

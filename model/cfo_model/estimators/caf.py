@@ -1,6 +1,7 @@
 """`caf`, bit for bit."""
 
 from cfo_model.blocks.ambiguity import ambiguity
+from cfo_model.blocks.bin_offset import bin_offset
 from cfo_model.blocks.frame_scale import frame_scale
 from cfo_model.estimate import Estimate
 from cfo_model.estimators.spectrum import conclude
@@ -14,4 +15,5 @@ def estimate(frames: IQ, plan: CafPlan, trace: Trace, coarse: Ints | None = None
     scaled = frame_scale(frames[..., 0], plan.scale, trace)
     peak = ambiguity(scaled, plan.search, trace)
     start = peak.window if peak.first is None else peak.first
-    return conclude(peak.bin, start, peak.metric, peak.energy, plan, trace)
+    word = bin_offset(peak.bin, plan.offset, trace) if plan.offset else peak.bin
+    return conclude(word, start, peak.metric, peak.energy, plan, trace)

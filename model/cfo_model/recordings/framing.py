@@ -23,7 +23,7 @@ def check_framing(recording: Recording, design: Design) -> None:
     if mode != "marker":
         return
     if not len(recording.starts):
-        can_detect = plan.repeats and not design.float_only
+        can_detect = plan.is_detectable and not design.float_only
         raise InputError(
             f"{design.name} must be told where the bursts are: give --start N,N or --framed"
             + (", or let it find them with --set framing.mode=detector" if can_detect else "")

@@ -34,21 +34,26 @@ def share(part: Reals, whole: Reals) -> Reals:
     return np.divide(part, np.maximum(part, whole), out=np.zeros(part.shape), where=part > 0)
 
 
-def delayed(replica: Complexes, delays: int) -> Complexes:
-    """x[(n - τ) mod N], a row for each τ."""
-    return replica[(np.arange(len(replica)) - np.arange(delays)[:, None]) % len(replica)]
+def delayed(replica: Complexes, delays: int, length: int | None = None) -> Complexes:
+    """x[n - τ] for n below `length`, a row for each τ. Negative indices count from the end."""
+    return replica[(np.arange(length or len(replica)) - np.arange(delays)[:, None]) % len(replica)]
 
 
 def surface(
-    samples: Complexes, replica: Complexes, delays: int, *, step: int = 1, pad: int = 1
+    samples: Complexes, replica: Complexes, delays: int, *, grid: int | None = None
 ) -> tuple[Reals, Reals]:
-    """|A(τ, k)|² of shape (..., delays, bins), and each bin's offset, in the FFT's usual order."""
-    size = len(replica) * pad
-    products = samples[..., None, :] * delayed(replica, delays).conj()
-    if step > 1:  # Every step-th bin is the short transform of the parts' sum.
-        products = products.reshape(*products.shape[:-1], step, len(replica) // step).sum(axis=-2)
-    spectra = np.fft.fft(products, size // step)
-    offsets = ((np.arange(0, size, step) + size // 2) % size - size // 2) / pad
+    """|A(τ, k)|² of shape (..., delays, bins), and each bin's offset, in the FFT's usual order.
+
+    Bin k is at k / `grid` cycles per sample. Offsets are in cycles per window.
+    """
+    length = samples.shape[-1]
+    grid = grid or length
+    products = samples[..., None, :] * delayed(replica, delays, length).conj()
+    if grid < length:  # The bins are the short transform of the parts' sum.
+        products = np.pad(products, [(0, 0)] * (products.ndim - 1) + [(0, -length % grid)])
+        products = products.reshape(*products.shape[:-1], -(-length // grid), grid).sum(axis=-2)
+    spectra = np.fft.fft(products, grid)
+    offsets = ((np.arange(grid) + grid // 2) % grid - grid // 2) * length / grid
     return spectra.real**2 + spectra.imag**2, offsets
 
 
@@ -68,6 +73,7 @@ def search(
     window: int,
     step: int = 1,
     pad: int = 1,
+    grid: int | None = None,
     within: float | None = None,
     slack: int = 1,
 ) -> FloatPeak:
@@ -75,13 +81,14 @@ def search(
 
     With the shape (count, antennas, N), the antennas' powers are added.
     """
-    power, offsets = surface(samples, replica, delays, step=step, pad=pad)
+    grid = grid or samples.shape[-1] * pad // step
+    power, offsets = surface(samples, replica, delays, grid=grid)
     if samples.ndim == 3:
         power = power.sum(axis=1)
     metrics, each = window_sums(power, window), np.arange(len(samples))
     by_bin = metrics.max(axis=1)
     if within is not None:
-        by_bin[:, np.abs(offsets) > max(within, step / pad)] = -1.0
+        by_bin[:, np.abs(offsets) > max(within, offsets[1] * (within > 0)) + 1e-9] = -1.0
     bins = by_bin.argmax(axis=-1)
     windows = metrics[each, :, bins].argmax(axis=-1)
     by_bin[each, bins] = 0.0

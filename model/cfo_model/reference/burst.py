@@ -32,7 +32,7 @@ def run(design: Design, samples: ArrayLike, markers: ArrayLike | None = None) ->
         core = BurstPlan.of(design)
         assert core.detector
         peaks, cycles = detect(stream, design)
-        firsts = peaks - core.detector.repeats.peak + frame.offset
+        firsts = peaks - core.detector.peak + frame.offset
         coarse = cycles * plan.fft_size if core.estimator.coarse else None
     elif mode == "marker":
         firsts = np.flatnonzero([] if markers is None else markers) + frame.offset

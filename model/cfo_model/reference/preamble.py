@@ -7,7 +7,8 @@ from cfo_model.iq import Complexes, Flags, Ints, Reals
 from cfo_model.reference import Reference
 from cfo_model.reference.ambiguity import search
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan
-from cfo_model.spec.kinds.preamble import PreamblePlan, crowding
+from cfo_model.spec.kinds.preamble import PreamblePlan
+from cfo_model.spec.kinds.preamble_keys import steady_repeats
 
 
 def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None) -> FloatEstimate:
@@ -15,24 +16,25 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
     keys, size = plan.keys, plan.fft_size
     if plan.own_coarse:
         opens = np.full(len(frames), plan.coarse_at)
-        coarse = _turns(frames, opens, plan.own_coarse)[0] * plan.step
+        turns = _turns(frames, opens, plan.own_coarse)[0] - steady_repeats(keys)[2]
+        coarse = wrapped(turns, 0.5) * plan.step
     assert coarse is not None
 
     window = _search_window(frames, plan, coarse)
     peak = search(
         window,
-        plan.symbol,
+        plan.replica,
         delays=keys.delays,
         window=keys.taps,
-        step=plan.step,
-        within=keys.search,
+        grid=keys.period,
+        within=keys.search and keys.search * plan.length / size,
     )
     turns, repeats = _turns(frames, plan.fine_at + peak.first, plan.fine)
-    guess, period = coarse + peak.offset, size / keys.fine_lag
-    gain = np.vdot(plan.symbol, plan.symbol).real * crowding(plan.symbol)
-    ceiling = gain * (np.abs(window) ** 2).sum(axis=(1, 2))
+    guess, period = coarse + peak.offset * size / plan.length, size / keys.fine_lag
+    fine = (turns - keys.fine_rotation) * period
+    ceiling = plan.clean_metric * (np.abs(window) ** 2).sum(axis=(1, 2))
     return FloatEstimate(
-        cfo=wrapped(guess + wrapped(turns * period - guess, period / 2), size / 2),
+        cfo=wrapped(guess + wrapped(fine - guess, period / 2), size / 2),
         start=plan.frame.starts[0] + peak.first,
         quality=peak.metric / np.maximum(ceiling, np.finfo(float).tiny),
         valid=repeats & (peak.metric >= keys.margin * peak.second_peak),
@@ -41,9 +43,9 @@ def estimate(frames: Complexes, plan: PreamblePlan, coarse: Reals | None = None)
 
 def _search_window(samples: Complexes, plan: PreamblePlan, coarse: Reals) -> Complexes:
     """The known symbol's window at each antenna, less its mean and the coarse offset."""
-    size = plan.fft_size
-    window = _centered(samples[:, plan.window_at :][:, :size]).swapaxes(1, 2)
-    return window * np.exp(-2j * np.pi * coarse[:, None, None] * np.arange(size) / size)
+    cycles = coarse[:, None, None] * np.arange(plan.length) / plan.fft_size
+    window = _centered(samples[:, plan.window_at :][:, : plan.length]).swapaxes(1, 2)
+    return window * np.exp(-2j * np.pi * cycles)
 
 
 def bound(plan: PreamblePlan, snr: float, received: Complexes | None = None) -> float:

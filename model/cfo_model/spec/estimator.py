@@ -64,7 +64,8 @@ class Repeats:
     """What a detector can find in the training: `window` products of samples `lag` apart.
 
     The products of `symbols` symbols, `stride` apart, are added. The sum peaks on the sample
-    `peak` after the burst's start.
+    `peak` after the burst's start. If there are `signs`, each symbol's products have one. With
+    no offset, the sum's angle is `rotation` cycles.
     """
 
     lag: int
@@ -72,8 +73,20 @@ class Repeats:
     peak: int
     symbols: int = 1
     stride: int = 0
+    signs: tuple[int, ...] = ()
+    rotation: float = 0.0
     combine: bool = False
     """The default of `detector.combine`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Piece:
+    """What a detector can find where nothing repeats: `samples`, `at` after the burst's start."""
+
+    samples: NDArray[np.complex128]
+    at: int
+    max_cfo: float
+    """In cycles per sample."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,6 +131,7 @@ class EstimatorPlan:
     floors: bool = False
     """Whether its integer stage finds the offset rounded down, and not to nearest."""
     repeats: Repeats | None = None
+    piece: Piece | None = None
     tests: tuple[str, ...] = ()
     """Why an estimate may be rejected. A verdict of 0 accepts, and n names `tests[n - 1]`."""
     users: int = 1
@@ -128,6 +142,10 @@ class EstimatorPlan:
     """Whether it reads data symbols, and so has no training."""
     derived_keys: Mapping[str, int] = field(default_factory=dict)
     """The values that the plan chose for keys of `[estimator]` that a study may vary."""
+
+    @property
+    def is_detectable(self) -> bool:
+        return bool(self.repeats or self.piece)
 
     @classmethod
     def of(cls, design: "Design") -> Self:

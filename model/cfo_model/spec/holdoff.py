@@ -62,7 +62,7 @@ def preamble(plan: "PreamblePlan") -> int:
     window = 6 + plan.scale.shift.format.width + _mixer(plan.rotator)
     search = _despread(surface.despread) + _fft(surface.fft) + surface.despread.points
     peak = (keys.taps + 8 if keys.taps > 1 else 1) + len(signed_digits(plan.margin)) + 7
-    searched = 3 * plan.fft_size + 4 + max(window + search + peak, fine.span)
+    searched = 3 * plan.length + 4 + max(window + search + peak, fine.span)
     angle = _normalize(fine.normalize, 1 << 16)[1] + max(2 * fine.cordic.steps + 2, 6)
     finishing = max(8 * keys.fine_window + 18 + angle, _ratio(plan.quality)) + 8
     return max(searched, finishing) + 10

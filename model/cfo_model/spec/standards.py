@@ -18,6 +18,22 @@ def wifi_long() -> NDArray[np.complex128]:
     return _signs("++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++")
 
 
+def wifi_40(tones: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """A legacy field in a 40 MHz channel: once in each half, and turned by 90° in the upper."""
+    return np.concatenate([tones, np.zeros(64 - len(tones)), 1j * tones])
+
+
+def gnuradio_sync_words() -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """The default sync words of GNU Radio's `ofdm_tx`, for 64 subcarriers.
+
+    Its generator draws the signs from numpy's `RandomState(42)`, in the order of the FFT's bins.
+    """
+    return (
+        _signs("0+0-0+0-0-0-0+0-0+0-0-0-0-0+0-0+0+0+0-0+0+0+0-0+0+0+0"),
+        _signs("----++---+-+++++-----+--+-0+-+++-+++-++++-+---+-+----"),
+    )
+
+
 def lte_pss(n_id2: int) -> NDArray[np.complex128]:
     """LTE's primary synchronisation signal: a Zadoff-Chu sequence of 63 that leaves DC empty."""
     n, root = np.arange(63), (25, 29, 34)[n_id2]

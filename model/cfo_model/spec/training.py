@@ -17,8 +17,20 @@ if TYPE_CHECKING:
     from cfo_model.spec.design import Design
 
 Symbol = NDArray[np.complex128]
-Source = Literal["qpsk", "phase", "zadoff-chu", "two-comb", "wifi", "lte-pss", "nr-pss", "samples"]
+Source = Literal[
+    "qpsk",
+    "phase",
+    "zadoff-chu",
+    "two-comb",
+    "wifi",
+    "wifi-40",
+    "gnuradio",
+    "lte-pss",
+    "nr-pss",
+    "samples",
+]
 
+STANDARD_SOURCES = "wifi", "wifi-40", "gnuradio", "lte-pss", "nr-pss"
 MAX_SAMPLES = 1 << 17
 JIANG_PILOTS = (104, 200, 280, 456, 568, 696, 760, 904)
 """The strong pilots that Jiang, Gao and You give for 1024 subcarriers."""
@@ -78,7 +90,7 @@ class TrainingKeys:
 
 
 def training_symbol(design: "Design", size: int | None = None, *, draw: int = 0) -> Symbol:
-    """One symbol in time, at unit power and with no prefix. For `wifi` it is the long symbol.
+    """One symbol in time, at unit power and with no prefix. Of a preamble it is the last symbol.
 
     It has `size` samples, by default the design's FFT size. Each `draw` of a random source is
     another symbol. A seed gives the same symbol with every version of numpy.
@@ -90,15 +102,22 @@ def training_symbol(design: "Design", size: int | None = None, *, draw: int = 0)
 def training_samples(design: "Design") -> Symbol:
     """All that the source gives, at unit power.
 
-    That is the whole preamble for `wifi`, time samples at the length that they have, and
-    otherwise the one symbol.
+    That is a standard's whole preamble, time samples at the length that they have, and otherwise
+    the one symbol.
     """
     keys, size = design.training, design.signal.fft_size
     if keys.source == "samples" and keys.domain == "time":
         return _unit_power(_given(keys))
-    if keys.source != "wifi":
+    if keys.source == "gnuradio":
+        n = np.arange(-design.signal.prefix, size) % size
+        words = standards.gnuradio_sync_words()
+        return np.concatenate([_unit_power(_centred(word, size))[n] for word in words])
+    if keys.source not in ("wifi", "wifi-40"):
         return training_symbol(design)
-    short = _unit_power(_centred(standards.wifi_short(), size))
+    tones = standards.wifi_short()
+    short = _unit_power(
+        _centred(tones if keys.source == "wifi" else standards.wifi_40(tones), size)
+    )
     n = np.arange(5 * size // 2)
     return np.concatenate([short[n % size], training_symbol(design)[(n - size // 2) % size]])
 
@@ -223,6 +242,8 @@ _SOURCES: dict[Source, Callable[[TrainingKeys, int, int], Symbol]] = {
     "zadoff-chu": lambda keys, size, draw: _chu(size, keys.root or 1),
     "two-comb": _two_comb,
     "wifi": lambda keys, size, draw: _centred(standards.wifi_long(), size),
+    "wifi-40": lambda keys, size, draw: _centred(standards.wifi_40(standards.wifi_long()), size),
+    "gnuradio": lambda keys, size, draw: _centred(standards.gnuradio_sync_words()[1], size),
     "lte-pss": lambda keys, size, draw: _centred(standards.lte_pss(keys.n_id2), size),
     "nr-pss": lambda keys, size, draw: _centred(standards.nr_pss(keys.n_id2), size),
     "samples": _own,

@@ -7,6 +7,7 @@ from cfo_model.blocks.dc_block import DcBlock
 from cfo_model.blocks.delay import DelayLine
 from cfo_model.blocks.magnitude import magnitude
 from cfo_model.blocks.moving_sum import MovingSum
+from cfo_model.blocks.signed_sum import SignedSum
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_model.stages.candidates import Candidate, Scan
@@ -29,7 +30,8 @@ class Detector:
         self._search = PeakSearch(plan, trace).push
 
     def push(self, samples: IQ, markers: Flags | None, hold: Flags | None) -> Scan:
-        if not self._seen and len(samples) >= COMPILED_FROM and not self._trace.recording:
+        may_compile = not (self._seen or self._trace.recording or self._plan.repeats.signs)
+        if may_compile and len(samples) >= COMPILED_FROM:
             from cfo_model.stages.detector_kernel import CompiledPeakSearch
 
             self._search = CompiledPeakSearch(self._plan, self._trace).push
@@ -51,8 +53,11 @@ class Metric:
     def __init__(self, plan: DetectorPlan, trace: Trace) -> None:
         self._plan, self._trace, repeats = plan, trace, plan.repeats
         self._antennas = [(DcBlock(each, trace), DelayLine(repeats.lag)) for each in plan.dc_blocks]
-        self._sums = [MovingSum(repeats.window)]
-        if repeats.symbols > 1:
+        self._sums: list[MovingSum | SignedSum] = [MovingSum(repeats.window)]
+        if repeats.signs:
+            signs = np.array([(sign, sign, 1) for sign in repeats.signs])
+            self._sums.append(SignedSum(signs, repeats.stride))
+        elif repeats.symbols > 1:
             self._sums.append(MovingSum(repeats.symbols, repeats.stride))
 
     def push(self, samples: IQ) -> tuple[IQ, Ints, Ints]:

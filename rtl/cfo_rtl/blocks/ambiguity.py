@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
+from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan
@@ -67,9 +69,11 @@ class Ambiguity(wiring.Component):
         if others:
             taps.tap(plan.power, power)
 
-        place, _ = counter(m, plan.surface.fft.size, surface.o.valid, name="place")
+        place, row_ends = counter(m, plan.surface.fft.size, surface.o.valid, name="place")
         bin = place[::-1].as_signed()
         searched = (plan.limits[0] <= bin) & (bin <= plan.limits[1])
+        if plan.surface.grid < plan.surface.fft.size:
+            searched = self._on_grid(m, place, surface.o.valid)
         limited = plan.sums.columns < plan.surface.fft.size
         m.d.comb += [
             sums.i.p.eq(power.at(plan.combining, name="power").value),
@@ -83,6 +87,10 @@ class Ambiguity(wiring.Component):
         ]
 
         found, done = argmax.o.p, argmax.o.valid
+        if plan.places[-1] < plan.surface.fft.size - 1:  # Wait for the bins that are not searched.
+            _, last = counter(m, plan.sums.rows, surface.o.valid & row_ends, name="row")
+            clocks = plan.combining + plan.sums.latency + plan.argmax.latency
+            done = strobe(m, surface.o.valid & row_ends & last, clocks)
         taps.tap(plan.bin, found.side.bin, done)
         if plan.first:
             first, done = self._first(m, sums, found, done) if plan.scan else (found.row, done)
@@ -98,6 +106,18 @@ class Ambiguity(wiring.Component):
             self.overflow.eq(Cat(each.overflow for each in surfaces).any()),
         ]
         return m
+
+    def _on_grid(self, m: Module, place: Value, step: Value) -> Value:
+        """Whether the bin at `place` is searched, from a ROM that is read one place ahead."""
+        flags = np.isin(np.arange(self.plan.surface.fft.size), self.plan.places)
+        ahead = np.roll(flags, -1).astype(int).tolist()
+        m.submodules.grid = rom = Memory(shape=1, depth=len(flags), init=ahead)
+        read = rom.read_port()
+        m.d.comb += [read.addr.eq(place), read.en.eq(step)]
+        opening = Signal(init=1)  # Bin 0, which is always searched, comes first.
+        with m.If(step):
+            m.d.sync += opening.eq(0)
+        return read.data | opening
 
     def _first(self, m: Module, sums: WindowSum, found: Any, start: Value) -> tuple[Value, Value]:
         """Read the best window backwards. The last power near the greatest so far is the one."""

@@ -7,9 +7,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.center import CenterPlan
+from cfo_rtl.blocks.constant import times
 from cfo_rtl.counter import ticker
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -31,8 +32,11 @@ class Center(wiring.Component):
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, plan, valid = Module(), self._plan, self.i.valid
-        taps, shift = Taps(m), plan.length.bit_length() - 1
+        m, plan, word = Module(), self._plan, self.i.payload
+        taps, shift, source = Taps(m), plan.shift, Pipe(m, None, self.i.valid)
+        parts = [word.re, word.im] if plan.centered.complex else [word]
+        terms = [times(source.then(part), plan.factor) for part in parts]
+        parts, valid = source.then(parts).at(terms[0].latency).value, terms[0].valid
         ends = ticker(m, plan.length * plan.lanes, valid, name="place")
         final = ticker(m, 1 + plan.copies, valid & ends, name="copy")
         giving, spent = Signal(), strobe(m, valid & ends & final, name="spent")
@@ -40,11 +44,11 @@ class Center(wiring.Component):
             m.d.sync += giving.eq(~final)
         adding, clearing = strobe(m, valid), strobe(m, spent, name="clearing")
 
-        def centered(value: Value) -> Value:
+        def centered(value: Value, term: Pipe) -> Value:
             # The sums begin at a half, which rounds the mean, and go round with the lanes.
-            width, half = len(value) + shift, plan.length // 2
+            width, half = len(value) + shift, 1 << shift >> 1
             sums = [Signal(signed(width), init=half, name="sum") for _ in range(plan.lanes)]
-            newest = sums[0] + register(m, Mux(giving, 0, value), name="addend")
+            newest = sums[0] + register(m, Mux(giving, 0, term.value), name="addend")
             with m.If(clearing):
                 m.d.sync += [total.eq(half) for total in sums]
             with m.Elif(adding):
@@ -52,12 +56,11 @@ class Center(wiring.Component):
             return register(m, register(m, value) - sums[0][shift:].as_signed(), name="difference")
 
         given, shown = strobe(m, valid & giving, 2), strobe(m, valid & final, 2)
+        parts = list(map(centered, parts, terms))
         if plan.centered.complex:
-            result = taps.cast(plan.centered, IQ.of(self.i.payload).map(centered), shown)[
-                0
-            ].packed()
+            result = taps.cast(plan.centered, IQ(*parts), shown)[0].packed()
         else:
-            result, _ = taps.cast(plan.centered, centered(self.i.payload), shown)
+            result, _ = taps.cast(plan.centered, parts[0], shown)
         m.d.comb += [self.o.payload.eq(result), self.o.valid.eq(strobe(m, given))]
         m.d.comb += self.overflow.eq(taps.overflow())
         return m

@@ -43,7 +43,7 @@ class Despread(wiring.Component):
         m, plan = Module(), self.plan
         taps, busy = Taps(m), Signal()
         taken = self.i.valid & ~busy
-        address, full = counter(m, plan.length, taken, name="address")
+        address, full = self._address(m, taken)
         reading = every(m, plan.word_interval // plan.slots, busy)
         slot, last_slot = counter(m, plan.slots, reading, name="slot")
         moving = reading & last_slot if plan.slots > 1 else reading
@@ -52,10 +52,10 @@ class Despread(wiring.Component):
         m.d.sync += busy.eq(Mux(busy, ~(moving & row_ends & last_row), taken & full))
         m.d.comb += self.i.ready.eq(~busy)
 
-        place = Cat(place, slot) if plan.slots > 1 else place
+        slot = slot if plan.slots > 1 else Cat()
         lanes = zip(
-            self._window(m, address, taken, place, busy),
-            self._replica(m, place - delay),
+            self._window(m, address, taken, place, slot, busy),
+            self._replica(m, place, slot, delay),
             strict=True,
         )
         valid = strobe(m, reading, READ_CLOCKS)
@@ -73,6 +73,15 @@ class Despread(wiring.Component):
         m.d.comb += self.overflow.eq(taps.overflow())
         return m
 
+    def _address(self, m: Module, taken: Value) -> tuple[Value, Value]:
+        """Where a sample is stored, and whether it is the last. Each fold takes a power of two."""
+        plan = self.plan
+        if plan.step == 1 or plan.folded.bit_count() == 1:
+            return counter(m, plan.length, taken, name="address")
+        place, ends = counter(m, plan.folded, taken, name="address")
+        fold, last = counter(m, plan.step, taken & ends, name="fold")
+        return Cat(place, fold), ends & last
+
     def _gather(self, m: Module, term: IQ, carry: Value, valid: Value) -> tuple[IQ, Value]:
         """The sum of a word's slots, and its strobe."""
         _, last = counter(m, self.plan.slots, valid, name="gathered")
@@ -84,14 +93,16 @@ class Despread(wiring.Component):
         return total, strobe(m, valid & last)
 
     def _window(
-        self, m: Module, address: Value, taken: Value, place: Value, busy: Value
+        self, m: Module, address: Value, taken: Value, place: Value, slot: Value, busy: Value
     ) -> list[IQ]:
         """The window's memories, one a lane. Returns what they hold at `place`, or the padding."""
         plan, sample, format = self.plan, IQ.of(self.i.p), self.plan.source
         if isinstance(plan.multiply, Packing):
             sample, format = IQ(sample.re, sample.im - sample.re[-1]), plan.multiply.sample
-        bits, words = (plan.length // plan.lanes).bit_length() - 1, []
-        padding = register(m, place[bits:].any(), name="padding") if plan.pad > 1 else 0
+        within = (plan.folded - 1).bit_length()
+        beyond = place[within:].any() if plan.folded == 1 << within else place >= plan.folded
+        padding = register(m, beyond, name="padding") if plan.row > plan.folded else 0
+        place, bits, words = Cat(place[:within], slot), within + len(slot), []
         for lane in range(plan.lanes):
             memory = Memory(shape=iq_layout(format), depth=1 << bits, init=[])
             m.submodules[f"window{lane}"] = memory
@@ -101,21 +112,25 @@ class Despread(wiring.Component):
             words.append(register(m, IQ.of(read.data).map(lambda part: Mux(padding, 0, part))))
         return words
 
-    def _replica(self, m: Module, address: Value) -> list[IQ]:
-        """The ROM. One word has the replica at `address` for each lane."""
+    def _replica(self, m: Module, place: Value, slot: Value, delay: Value) -> list[IQ]:
+        """The ROM. One word has the delayed replica for each lane."""
         plan, re, im = self.plan, self.plan.replica.re, self.plan.replica.im
         if isinstance(plan.multiply, Packing):
             im = -im - (re < 0)
         format = Format.holding(min(re.min(), im.min(), -1), max(re.max(), im.max()))
         layout = data.ArrayLayout(iq_layout(format), plan.lanes)
-        places = np.add.outer(range(plan.length), range(0, plan.length, plan.length // plan.lanes))
-        words = [
-            [{"re": int(re[n]), "im": int(im[n])} for n in row] for row in places % plan.length
-        ]
-        style = {"ram_style": "block"} if layout.size * plan.length >= _BLOCK_ROM_BITS else {}
-        m.submodules.replica = rom = Memory(
-            shape=layout, depth=plan.length, init=words, attrs=style
-        )
+        if len(re) == plan.length and plan.length.bit_count() == 1:
+            address = Cat(place[: plan.folded.bit_length() - 1], slot) - delay
+            places = np.arange(plan.length)
+        else:  # Each slot has a part of its own, with the negative indices at its end.
+            bits = (plan.folded + plan.delays - 2).bit_length()
+            address = Cat((place - delay + Const(0, bits))[:bits], slot)
+            part = np.r_[: plan.folded, plan.folded - (1 << bits) : 0]
+            places = np.add.outer(plan.folded * np.arange(plan.slots), part).ravel()
+        places = np.add.outer(places, range(0, plan.length, plan.length // plan.lanes)) % len(re)
+        words = [[{"re": int(re[n]), "im": int(im[n])} for n in row] for row in places.tolist()]
+        style = {"ram_style": "block"} if layout.size * len(words) >= _BLOCK_ROM_BITS else {}
+        m.submodules.replica = rom = Memory(shape=layout, depth=len(words), init=words, attrs=style)
         read = rom.read_port()
         m.d.comb += read.addr.eq(address)
         return [register(m, IQ.of(entry), name="replica") for entry in read.data]

@@ -13,4 +13,6 @@ def divide(m: Module, plan: DividePlan, angle: Value, valid: Value) -> tuple[Val
     if plan.latency > 1:
         angle = register(m, (angle - plan.origin)[: plan.source.width].as_signed(), name="angle")
         angle, valid = wide_product(m, angle, Const(plan.factor)), strobe(m, valid, 3)
+    if plan.source.width > plan.source.fraction:
+        angle = angle[: plan.quotient.source.width].as_signed()
     return Taps(m).cast(plan.quotient, angle, valid)

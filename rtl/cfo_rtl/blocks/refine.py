@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.blocks.refine import RefinePlan
 from cfo_model.spec.memories import READ_CLOCKS
 from cfo_rtl.blocks.argmax import Argmax
+from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.despread import Despread
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.multiply import Multiply, Power
@@ -54,11 +55,9 @@ class Refine(wiring.Component):
         window = self._best_window(m, taps, mean, moment)
 
         falling = window.p.side < 0
-        m.d.comb += [
-            step.i.p.numerator.eq(register(m, abs(window.p.side), name="steepness")),
-            step.i.p.denominator.eq(window.p.best),
-            step.i.valid.eq(strobe(m, window.valid)),
-        ]
+        steepness = Pipe(m, abs(window.p.side), window.valid).register(name="steepness")
+        scaled = times(steepness, plan.gain)
+        scaled.then({"numerator": scaled.value, "denominator": window.p.best}).drive(step.i)
         distance = step.o.p.shift_right(plan.step_shift)
         with m.If(self.rough.valid):
             m.d.sync += word.eq(self.rough.p.shift_left(len(word) - plan.rough.width))
@@ -97,7 +96,7 @@ class Refine(wiring.Component):
         ]
 
     def _moments(self, m: Module, taps: Taps, z: IQ, valid: Value) -> tuple[Pipe, Pipe]:
-        """Σz and Σ(n - N/2)·z of each row. The sum of the running sums is Σ(N - n)·z."""
+        """Σz and Σ(n - pivot)·z of each row. The sum of the running sums is Σ(N - n)·z."""
         plan, size = self.plan, self.plan.despread.length
         _, last = counter(m, size, valid, name="term")
         with m.If(valid):
@@ -108,7 +107,8 @@ class Refine(wiring.Component):
             with m.If(adding):
                 m.d.sync += total.eq(IQ(Mux(keep, total.re, 0), Mux(keep, total.im, 0)) + term)
         once = register(m, once, name="once")
-        moment = register(m, once.map(lambda part: part.shift_left(size.bit_length() - 2)) - twice)
+        shift = (size - plan.pivot).bit_length() - 1
+        moment = register(m, once.map(lambda part: part.shift_left(shift)) - twice)
         row = Pipe(m, moment, strobe(m, valid & last, 3))
         mean = row.then(register(m, once, name="once"))
         return taps.cast(plan.mean, mean), taps.cast(plan.moment, row)

@@ -15,6 +15,7 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.registers import IDENTITY
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan
 from cfo_rtl.chains import ChainPorts
 from cfo_rtl.estimators import make_estimator
 from cfo_rtl.iq import IQ
@@ -25,6 +26,7 @@ from cfo_rtl.stages.corrector import Corrector, controls_layout
 from cfo_rtl.stages.detector import Detector
 from cfo_rtl.stages.framer import Framer
 from cfo_rtl.stages.intake import Intake, sample_layout
+from cfo_rtl.stages.piece_detector import PieceDetector
 from cfo_rtl.stages.release import ReleasePointer
 from cfo_rtl.stages.resolver import Resolver, result_layout
 from cfo_rtl.taps import Taps
@@ -84,7 +86,9 @@ class Chain(ChainPorts):
             return component
 
         intake = stage("intake", Intake(plan))
-        if plan.detector:
+        if isinstance(plan.detector, PieceDetectorPlan):
+            finder = stage("detector", PieceDetector(plan.detector))
+        elif plan.detector:
             finder = stage("detector", Detector(plan.detector))
         else:
             finder = stage("markers", Markers(framing, plan.input.format))

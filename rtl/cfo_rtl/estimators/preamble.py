@@ -6,14 +6,17 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 
 from cfo_model.spec.kinds.preamble import MARGIN_BITS, PreamblePlan
 from cfo_rtl.blocks.ambiguity import Ambiguity
+from cfo_rtl.blocks.bin_offset import bin_offset
 from cfo_rtl.blocks.center import Center
 from cfo_rtl.blocks.constant import times
+from cfo_rtl.blocks.divide import divide
 from cfo_rtl.blocks.frame_scale import FrameScale
 from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.blocks.multiply import Power
 from cfo_rtl.blocks.nco import Nco
 from cfo_rtl.blocks.ratio import Ratio
 from cfo_rtl.blocks.repeat_angle import RepeatAngle
+from cfo_rtl.blocks.unwrap import guess_of, unwrap
 from cfo_rtl.estimator import EstimatorPorts
 from cfo_rtl.iq import IQ, shape
 from cfo_rtl.pipeline import Pipe, adder_tree, combine, join, register, strobe
@@ -48,22 +51,29 @@ class Estimator(EstimatorPorts):
             begins = parts["WINDOW"].valid & ~strobe(m, parts["WINDOW"].valid)
             coarse, overflows = Pipe(m, register(m, self.i.payload.coarse), begins), []
         coarse = front.cast(plan.coarse_word, coarse)
+        if plan.coarse_offset:
+            coarse = Pipe(m, *divide(m, plan.coarse_offset, coarse.value, coarse.valid))
         with m.If(coarse.valid):
             offset = register(m, coarse.value, name="coarse")
         energy, more = self._prepare(m, parts["WINDOW"], offset, search, handover)
 
         # The peak and the energy hold until the handover, so they need no delay to be aligned.
         peak, out, overflowed = search.o.payload, self.o.payload, Signal()
-        bound = times(Pipe(m, peak.second_peak, search.o.valid), plan.margin)
+        result = Pipe(m, peak.bin, search.o.valid)
+        bound = times(result.then(peak.second_peak), plan.margin)
         ambiguous = bound.then(peak.metric < bound.value[MARGIN_BITS:]).register(name="ambiguous")
-        m.d.sync += searched.eq(ambiguous.valid | searched & ~handover)
-        ambiguous.then(searched, 1).check(plan.settle, name="the second peak's test")
+        if plan.unwrap:
+            guess = guess_of(offset, bin_offset(result, plan.unwrap.bin).value, plan.unwrap)
+        else:
+            guess = offset + peak.bin.shift_left(len(offset))
+        settled = ambiguous.then(None, plan.settle - 1 - ambiguous.latency)
+        m.d.sync += searched.eq(settled.valid | searched & ~handover)
         if plan.may_overflow:
             overflow = front.overflow(search.overflow, *overflows, *more)
             m.d.sync += overflowed.eq(overflow | overflowed & ~handover)
             m.d.sync += out.overflow.eq(Mux(handover, overflowed, out.overflow | fine.overflow))
         with m.If(handover):
-            guess = register(m, offset + peak.bin.shift_left(len(offset)), name="guess")
+            guess = register(m, guess, name="guess")
             m.d.sync += out.start.eq(plan.frame.starts[0] + peak.first)
             m.d.sync += out.verdict.eq(ambiguous.value)
         with m.If(fine.o.valid):
@@ -74,7 +84,9 @@ class Estimator(EstimatorPorts):
         ceiling = times(taken, plan.gain).value
         taken.then({"numerator": peak.metric, "denominator": ceiling}).drive(quality.i)
         taken.then(peak.first).drive(fine.delay)
-        word = self._unwrap(Pipe(m, fine.o.payload.angle, fine.o.valid), guess)
+        angle = Pipe(m, fine.o.payload.angle, fine.o.valid)
+        word = unwrap(angle, guess, plan.unwrap) if plan.unwrap else self._join(angle, guess)
+        word = Taps(m).cast(plan.cfo_word, word)
         m.d.comb += idle.eq(self._offer(m, handover, cfo_word=word, quality=Pipe.of(m, quality.o)))
         return m
 
@@ -84,7 +96,7 @@ class Estimator(EstimatorPorts):
         """The samples of each part of the frame, and whether the input word is its part's last."""
         plan, taken = self._plan, self.i.valid & self.i.ready
         lengths = {"REPEATS": plan.own_coarse.span} if plan.own_coarse else {}
-        lengths |= {"WINDOW": 3 * plan.fft_size, "SPAN": plan.fine.span}
+        lengths |= {"WINDOW": 3 * plan.length, "SPAN": plan.fine.span}
         first = next(iter(lengths))
         left = Signal(range(-1, max(lengths.values())), init=lengths[first] - 2)
         with m.If(taken):
@@ -144,13 +156,13 @@ class Estimator(EstimatorPorts):
         Taps(m).tap(plan.energy, energy, done)
         return energy, [*(center.overflow for center in centers), scale.overflow, rotator.overflow]
 
-    def _unwrap(self, angle: Pipe, guess: Value) -> Pipe:
+    def _join(self, angle: Pipe, guess: Value) -> Pipe:
         """The word's low bits are the fine angle. The rest bring it nearest to the guess."""
         plan, low = self._plan, angle.value
         guess = guess.shift_left(plan.cfo_word.source.fraction - plan.coarse_word.format.fraction)
         rest = angle.then((guess + Cat(~low[:-1], low[-1]).as_signed()).shift_right(len(low)))
         whole = combine(Cat, angle, rest.register(name="rest"))
-        return Taps(angle.m).cast(plan.cfo_word, whole.then(whole.value.as_signed()))
+        return whole.then(whole.value.as_signed())
 
     def _offer(self, m: Module, begin: Value, **fields: Pipe) -> Value:
         """Offer the estimate once `fields` have come, in any order. Returns whether it is idle."""

@@ -15,6 +15,7 @@ from cfo_rtl.blocks.delay import delay_line
 from cfo_rtl.blocks.magnitude import magnitude, serial_magnitude
 from cfo_rtl.blocks.moving_sum import MovingSum
 from cfo_rtl.blocks.multiply import Multiply, Power
+from cfo_rtl.blocks.signed_sum import SignedSum
 from cfo_rtl.iq import IQ, flow, shape
 from cfo_rtl.pipeline import Pipe, adder_tree, align, combine, join, register, strobe
 from cfo_rtl.stages.candidates import probe_layout, scan_layout
@@ -125,7 +126,10 @@ class Detector(wiring.Component):
         wide = Shape(format.width + dropped, format.signed)
         window = MovingSum(term.value.shape(), wide, repeats.window, lanes, shallow=shallow)
         total = term.through(window, name=name)
-        if repeats.symbols > 1:
+        if repeats.signs and format.signed:
+            signed = SignedSum(wide, repeats.signs, repeats.stride, lanes)
+            total = total.through(signed, name=f"{name}_signs")
+        elif repeats.symbols > 1:
             symbols = MovingSum(wide, wide, repeats.symbols, repeats.stride * lanes)
             total = total.through(symbols, name=f"{name}_symbols")
         return total.then(total.value.shift_right(dropped))

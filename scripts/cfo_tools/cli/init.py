@@ -12,12 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from cfo_model.designs import load_design, preset_text, presets
-from cfo_model.recordings import ReadOptions, read_complex
+from cfo_model.recordings import ReadOptions, WarningNote, read_complex
+from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.kinds import find_kind
+from cfo_model.spec.training import STANDARD_SOURCES
 from cfo_tools import files
 from cfo_tools.cli import options
 from cfo_tools.reports.table import text_table
+
+_TITLES = {
+    ("standards", True): "standards",
+    ("blocks", True): "blocks",
+    ("papers", True): "papers' estimators",
+    ("papers", False): "papers, float only",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--preamble",
         metavar="FILE",
         type=Path,
-        help="the samples that your transmitter sends: repeats, then a known symbol",
+        help="the preamble that your transmitter sends, in time and with its prefixes",
     )
     add("--out", metavar="FILE", type=Path, help="write the design here, and do not print it")
     options.add_settings(parser)
@@ -43,15 +52,7 @@ def run(args: Namespace) -> int:
     if not args.preamble and reading != ReadOptions():
         raise InputError("the options for reading a file need --preamble")
     if args.preamble:
-        from cfo_model.derive import design_from_preamble
-
-        if reading.resample:
-            raise InputError("a preamble is not resampled: give it at the rate of the core")
-        rate = {"sample_rate": reading.rate} if reading.rate else {}
-        text = design_from_preamble(read_complex(args.preamble, reading), rate | settings)
-        if "search" in (keys := tomllib.loads(text)["estimator"]) and not _limits_search(settings):
-            limit = f"so the search is narrowed to ±{keys['search']:g} subcarriers"
-            options.print_notes([f"the known symbol looks like itself at other offsets, {limit}"])
+        text = _derive(args.preamble, reading, settings)
     elif args.preset:
         text = preset_text(args.preset)
         text = load_design(args.preset, settings).to_toml() if settings else text
@@ -69,8 +70,28 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _limits_search(settings: dict[str, Any]) -> bool:
-    return bool({"search", "estimator.search"} & settings.keys())
+def _derive(path: Path, reading: ReadOptions, settings: dict[str, Any]) -> str:
+    from cfo_model.derive import derive_design
+    from cfo_tools.checks import functional_check
+
+    if reading.resample:
+        raise InputError("a preamble is not resampled: give it at the rate of the core")
+    rate = {"sample_rate": reading.rate} if reading.rate else {}
+    derived = derive_design(read_complex(path, reading), rate | settings)
+    check = functional_check(Design.from_dict(tomllib.loads(derived.text)))
+    warnings = derived.warnings + check.warnings[: not check.passed]
+    options.print_notes([*derived.notes, *map(WarningNote, warnings)])
+    return derived.text
+
+
+def _group(head: dict[str, Any]) -> str:
+    kind = find_kind(head["kind"])
+    if kind.chain == "block":
+        return "blocks"
+    is_standard = (
+        kind.chain != "burst" or head.get("training", {}).get("source") in STANDARD_SOURCES
+    )
+    return "standards" if is_standard and not kind.float_only else "papers"
 
 
 def _list_presets(as_json: bool) -> int:
@@ -79,6 +100,7 @@ def _list_presets(as_json: bool) -> int:
         {
             "name": name,
             "kind": head["kind"],
+            "group": _group(head),
             "hardware": not find_kind(head["kind"]).float_only,
             "description": head["description"],
         }
@@ -87,8 +109,9 @@ def _list_presets(as_json: bool) -> int:
     if as_json:
         options.print_json({"presets": rows})
         return 0
-    for title, hardware in (("with a core", True), ("float only", False)):
-        chosen = ([row["name"], row["description"]] for row in rows if row["hardware"] == hardware)
+    for group, title in _TITLES.items():
+        members = (row for row in rows if (row["group"], row["hardware"]) == group)
+        chosen = ([row["name"], row["description"]] for row in members)
         print(text_table([title, "what it is"], chosen), end="\n\n")
     print("`ofdm-cfo init PRESET --out FILE` gives you one to edit.")
     return 0

@@ -140,7 +140,7 @@ def finding_bursts(args: Namespace, design: Design, notes: list[str]) -> Design:
     if design.chain != "burst":
         return design
     is_told = args.starts or any(name.endswith("mode") for name in settings_of(args))
-    can_detect = design.estimator_plan.repeats and not design.float_only
+    can_detect = design.estimator_plan.is_detectable and not design.float_only
     if args.recording and design.framing.mode == "marker" and can_detect and not is_told:
         with suppress(InputError):  # One that cannot have a detector is asked for its markers.
             design = design.replace({"framing.mode": "detector"})

@@ -7,7 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cfo_model.iq import Reals
 from cfo_model.spec.chains.burst import BurstPlan
+from cfo_model.spec.stages.detector import DetectorPlan
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan, full_score
 from cfo_model.stages.detector import Metric
+from cfo_model.stages.piece_detector import PieceScores
 from cfo_model.trace import Trace
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.figures import COLORS, new_figure, plain
@@ -54,7 +57,9 @@ def estimate_figure(estimates: Estimates, *, show_progress: bool = False) -> "Fi
     if metric is not None:
         panels[1].plot(places, metric, linewidth=0.8, label="detector's metric")
         panels[1].axhline(design.detector.threshold, color=COLORS[1], ls="--", label="threshold")
-        panels[1].set(ylabel="|P| / Φ", ylim=(0, 1.08))
+        panels[1].set(
+            ylabel="|P| / Φ" if design.estimator_plan.repeats else "score", ylim=(0, 1.08)
+        )
 
     shown, kilohertz = _thinned(bursts), design.subcarrier_spacing / 1e3
     style = {"linestyle": "", "clip_on": False, "in_layout": False}
@@ -83,7 +88,8 @@ def _thinned(rows: Rows) -> Rows:
 def _envelopes(estimates: Estimates, show_progress: bool) -> tuple[Reals, Reals, Reals | None]:
     design, recording = estimates.design, estimates.recording
     plan = None if design.float_only else BurstPlan.of(design).detector
-    detector = plan and Metric(plan, Trace())
+    detector = Metric(plan, Trace()) if isinstance(plan, DetectorPlan) else None
+    search = PieceScores(plan, Trace()) if isinstance(plan, PieceDetectorPlan) else None
     stride = -(-recording.length // _COLUMNS)
     powers, metrics, sizes = np.zeros((3, -(-recording.length // stride)))
     with progress("drawing", recording.length, unit="samples", show=show_progress) as advance:
@@ -96,10 +102,13 @@ def _envelopes(estimates: Estimates, show_progress: bool) -> tuple[Reals, Reals,
                 correlation, energy, _ = detector.push(samples)
                 share = 2 * np.hypot(correlation.re, correlation.im) / np.maximum(energy, 1)
                 np.maximum.at(metrics, columns, share)
+            elif search:
+                places, scores = search.push(samples)
+                np.maximum.at(metrics, places // stride, scores / full_score(search.plan.search))
             first += len(samples)
             advance(len(samples))
     level = 10 * np.log10(np.maximum(powers / sizes, 0.25) * design.sample.lsb**2)
-    return np.arange(len(sizes), dtype=np.float64) * stride, level, metrics if detector else None
+    return np.arange(len(sizes), dtype=np.float64) * stride, level, metrics if plan else None
 
 
 def _ambiguity(estimates: Estimates) -> tuple[Reals, int, float] | None:

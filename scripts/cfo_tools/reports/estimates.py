@@ -11,6 +11,7 @@ import numpy as np
 from cfo_model.estimate import wrapped
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.errors import counted
+from cfo_model.spec.stages.detector import DetectorPlan
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
 
@@ -143,8 +144,10 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
         hint = "." if explain else "; --explain says why."
         yield f"{counted(rejections.total(), 'candidate')} rejected{hint}"
     elif not len(bursts) and (detector := BurstPlan.of(design).detector):
+        sought = "fit the preamble"
+        if isinstance(detector, DetectorPlan):
+            sought = f"repeat after {detector.repeats.lag} samples"
         yield (
-            f"No candidate either: nowhere does {design.detector.threshold:g} of the energy repeat "
-            f"after {detector.repeats.lag} samples. --plot shows how near it came; "
-            "check --format and --rate."
+            f"No candidate either: nowhere does {design.detector.threshold:g} of the energy "
+            f"{sought}. --plot shows how near it came; check --format and --rate."
         )

@@ -247,6 +247,6 @@ def _stream(
     design: Design, count: int, snr_db: float, level: float, conditions: Conditions, batch: int
 ) -> Stream:
     arguments, repeats = conditions.arguments(design, batch), design.estimator_plan.repeats
-    if repeats and repeats.stride:  # It reads prefixes, so any data nearby would be a burst too.
+    if repeats and repeats.stride and design.estimator_plan.reads_data:  # Any data is a burst too.
         arguments |= {"symbols": 0, "gap": BurstPlan.of(design).spacing}
     return make_recording(design, count=count, snr_db=snr_db, level=level, **arguments)

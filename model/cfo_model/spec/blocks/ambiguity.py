@@ -18,8 +18,8 @@ from cfo_model.spec.nodes import Node, Planner
 class AmbiguityPlan:
     """Maximises M(k, v) = Σ |A(τ, k)|² over τ = v..v+L-1, for bins k within `limits`.
 
-    A bin is `step / pad` subcarriers. Of equal windows the earliest wins, and then the bin that
-    leaves the FFT first, so a window of zeros gives window 0 and the first of `places`.
+    Only the bins of the surface's grid count. Of equal windows the earliest wins, and then the bin
+    that leaves the FFT first, so a window of zeros gives window 0 and the first of `places`.
     Each antenna has a surface of its own, and their powers are added.
     """
 
@@ -43,8 +43,7 @@ class AmbiguityPlan:
     @property
     def places(self) -> NDArray[np.int64]:
         """Where the searched bins are in a row of the surface."""
-        bins = self.surface.bins
-        return np.flatnonzero((self.limits[0] <= bins) & (bins <= self.limits[1]))
+        return self.surface.places(self.limits)
 
     @property
     def metric(self) -> Format:
@@ -91,8 +90,10 @@ def plan_ambiguity(
     delays: int,
     window: int,
     widths: Widths | None = None,
+    length: int | None = None,
     step: int = 1,
     pad: int = 1,
+    grid: int | None = None,
     word_interval: int = 1,
     search: float | None = None,
     second_peak: bool = False,
@@ -102,9 +103,9 @@ def plan_ambiguity(
     may_bank: bool = False,
     antennas: int = 1,
 ) -> AmbiguityPlan:
-    """Plan the search of windows as long as `replica`, within ±`search` subcarriers if given.
+    """Plan the search of `plan_surface`'s surface, within ±`search` cycles per window if given.
 
-    Bins -1 to 1 are always searched. `second_peak` adds the best M at any other bin. `first`
+    `second_peak` adds the best M at any other bin. `first`
     adds the earliest delay of the best window that is within `slack` times 3 dB of its strongest.
     `energy` adds the first surface's. `may_bank` is the window sum's.
     """
@@ -116,8 +117,10 @@ def plan_ambiguity(
         replica=replica,
         delays=delays,
         widths=widths or Widths(),
+        length=length,
         step=step,
         pad=pad,
+        grid=grid,
         word_interval=word_interval,
         energy=energy,
     )
@@ -133,7 +136,7 @@ def plan_ambiguity(
         "metric",
         power,
         rows=delays,
-        columns=high - low + 1,
+        columns=len(surface.places((low, high))),
         window=window,
         keep=first and window > 1,
         may_bank=may_bank,

@@ -30,18 +30,21 @@ class Packing:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DespreadPlan:
-    """z[τ, n] = y[n]·conj(x[(n - τ) mod N]), a row for each τ from 0 to `delays - 1`.
+    """z[τ, n] = y[n]·conj(x[n - τ]) for n below N, a row for each τ from 0 to `delays - 1`.
 
-    With a `step`, the products that lie N/step apart are added; with a `pad`, zeros stretch each
-    row to that many times N. All is exact up to `product`, which errs by less than one LSB.
+    Negative indices count from the replica's end, so a replica of N samples is cyclic. With a
+    `step`, the products that lie N/step apart are added. Zeros fill each row up to `row` words.
+    All is exact up to `product`, which errs by less than one LSB.
     """
 
     source: Format
     level: int
     """The greatest raw magnitude of a sample's part."""
     delays: int
+    length: int
+    """N, the samples in a window."""
     step: int
-    pad: int
+    row: int
     word_interval: int
     """Clocks from one word to the next."""
     replica: Rom
@@ -51,14 +54,9 @@ class DespreadPlan:
     product: Node
 
     @property
-    def length(self) -> int:
-        """N, the samples in a window."""
-        return len(self.replica.re)
-
-    @property
-    def row(self) -> int:
-        """The words in a row."""
-        return self.length * self.pad // self.step
+    def folded(self) -> int:
+        """The words in a row before its zeros."""
+        return self.length // self.step
 
     @property
     def points(self) -> int:
@@ -77,9 +75,9 @@ class DespreadPlan:
 
     @property
     def energy(self) -> float:
-        """Σ|x|² of the replica as it is stored, in the values of the ROM's format."""
+        """Σ|x|² over N samples of the replica as it is stored, in the ROM's values."""
         squares = self.replica.re.astype(float) ** 2 + self.replica.im.astype(float) ** 2
-        return float(squares.sum()) * self.replica.node.format.lsb**2
+        return float(squares.mean()) * self.length * self.replica.node.format.lsb**2
 
     @property
     def latency(self) -> int:
@@ -104,17 +102,19 @@ def plan_despread(
     replica: NDArray[np.complex128],
     delays: int,
     *,
+    length: int | None = None,
     step: int = 1,
-    pad: int = 1,
+    row: int | None = None,
     word_interval: int = 1,
     replica_width: int,
     width: int,
 ) -> DespreadPlan:
-    """Products of at most `width` bits. N, `step`, `pad` and `word_interval` are powers of two.
+    """Products of at most `width` bits. `step` and `word_interval` are powers of two.
 
+    By default a window is as long as the replica, and a row has no zeros.
     A node as the `source` narrows all that follows to what it can reach.
     """
-    assert step == 1 or pad == 1, "folding and padding undo each other"
+    length = length or len(replica)
     sample, level = (
         (source.format, source.peak) if isinstance(source, Node) else (source, -source.min)
     )
@@ -126,7 +126,8 @@ def plan_despread(
         Format(replica_width, replica_width - 1),
         doc="The known symbol, in time.",
     )
-    weights = (np.abs(rom.re) + np.abs(rom.im)).reshape(step, -1).sum(axis=0)
+    places = np.add.outer(range(0, length, length // step), range(1 - delays, length // step))
+    weights = (np.abs(rom.re) + np.abs(rom.im)).take(places, mode="wrap").sum(axis=0)
     peak = max(level * int(weights.max()), 1)
     exact = Format.holding(-peak, peak, sample.fraction + rom.node.format.fraction)
     multiply = _packing(level, rom) or plan_multiply(
@@ -136,8 +137,9 @@ def plan_despread(
         source=sample,
         level=level,
         delays=delays,
+        length=length,
         step=step,
-        pad=pad,
+        row=row or length // step,
         word_interval=word_interval,
         replica=rom,
         gain=gain,

@@ -13,6 +13,9 @@ from cfo_model.spec.nodes import Node, Planner, Rom
 
 SIZES = tuple(1 << bits for bits in range(2, 14))
 
+MAX_SIZE = 2 * SIZES[-1]
+"""A search pads the longest symbols to this size."""
+
 BUTTERFLY_CLOCKS = 2
 """A butterfly's registers, beside its delay line."""
 
@@ -102,9 +105,9 @@ def plan_fft(
     bits before the point, so that ±1 and ±j are exact. At 2 or 4 clocks per word, each
     rotation shares its multipliers.
     """
-    if size not in SIZES:
+    if size not in (*SIZES, MAX_SIZE):
         raise InputError(
-            f"an FFT's size must be a power of two from {SIZES[0]} to {SIZES[-1]}, not {size}"
+            f"an FFT's size must be a power of two from {SIZES[0]} to {MAX_SIZE}, not {size}"
         )
     format = first = source.format if isinstance(source, Node) else source
     low, high = source.span if isinstance(source, Node) else (source.min, source.max)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.spec.blocks.argmax import ArgmaxPlan, plan_argmax
+from cfo_model.spec.blocks.constant import constant_latency
 from cfo_model.spec.blocks.despread import DespreadPlan, plan_despread
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
 from cfo_model.spec.blocks.multiply import (
@@ -27,6 +28,8 @@ STEP_WIDTH = 14
 
 POWER_WIDTH = 28
 
+_GAIN_BITS = 7
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RefinePlan:
@@ -36,6 +39,9 @@ class RefinePlan:
     a = Σz, and its `moment` is b = Σ(2n/N - 1)·z. The sums in the step run over the window with
     the greatest Σ|a|². The exact gain would be 3/π, not 1; that changes how fast the steps
     converge, and not where to. A step is less than one subcarrier, and is rounded towards zero.
+
+    Where N is no power of two, the one below it takes its place in these scales, and `gain` makes
+    up for that. The moment is then taken about `pivot`, which does not change Im conj(a)·b.
     """
 
     passes: int
@@ -52,6 +58,10 @@ class RefinePlan:
     powers: WindowSumPlan
     slopes: WindowSumPlan
     argmax: ArgmaxPlan
+    pivot: int
+    """A power of two before the frame's end, and near its middle."""
+    gain: int
+    """The factor of a step's numerator."""
     step: RatioPlan
     word: Node
 
@@ -72,6 +82,7 @@ class RefinePlan:
         )
         rows = self.despread.latency + self.despread.duration + 4 + self.cross.latency + 1
         step = self.powers.latency + self.argmax.latency + 1 + self.step.latency + 1
+        step += constant_latency(self.gain)
         return self.passes * (1 + derotation + rows + step)
 
 
@@ -113,7 +124,9 @@ def plan_refine(
 
     peak, fraction = max(despread.product.peak, 1), despread.product.format.fraction
     mean = cut("mean", size * peak, fraction, "a: each delay's sum.")
-    moment = cut("moment", size * size // 4 * peak, fraction + bits - 1, "b: its first moment.")
+    pivot = size - (1 << round(np.log2(size / 2)))
+    leverage = int(np.abs(np.arange(size) - pivot).sum())
+    moment = cut("moment", leverage * peak, fraction + bits - 1, "b: its first moment.")
     square, cross = (
         plan_power(mean, clocks=4),
         plan_multiply(moment, mean, conjugate=True, clocks=4),
@@ -132,7 +145,9 @@ def plan_refine(
     power, slope = narrow("power", square, "|a|²."), narrow("slope", cross, "Im conj(a)·b.")
     powers, slopes = sums(power, "powers"), sums(slope, "slopes")
     argmax = plan_argmax(planner, powers.sum.format, powers.windows, bounds=powers.sum.span)
-    steepest = Format.holding(0, slopes.sum.peak, slopes.sum.format.fraction)
+    gain_bits = _GAIN_BITS * (size != 1 << bits)
+    gain = round(3 / np.pi * 4**bits / size**2 * 2**gain_bits)
+    steepest = Format.holding(0, gain * slopes.sum.peak, slopes.sum.format.fraction + gain_bits)
     step = plan_ratio(planner, steepest, powers.sum.format, STEP_WIDTH)
     return RefinePlan(
         passes=passes,
@@ -149,6 +164,8 @@ def plan_refine(
         powers=powers,
         slopes=slopes,
         argmax=argmax,
+        pivot=pivot,
+        gain=gain,
         step=step,
         word=planner.exact("word", word, doc="The offset after each step, in cycles per sample."),
     )

@@ -62,7 +62,7 @@ def plan_repeat_angle(
     width: int,
     antennas: int = 1,
 ) -> RepeatAnglePlan:
-    """An angle of `width` bits from sums cut to `input_width`. `window` is a power of two."""
+    """An angle of `width` bits from sums cut to `input_width`."""
     centers = planner.per_antenna(
         antennas, lambda each: plan_center(each, source, window, lanes=PARTS, complex=False)
     )

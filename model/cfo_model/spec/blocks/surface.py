@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cfo_model.spec.blocks.despread import DespreadPlan, plan_despread
-from cfo_model.spec.blocks.fft import SIZES, FftPlan, plan_fft
+from cfo_model.spec.blocks.fft import MAX_SIZE, FftPlan, plan_fft
 from cfo_model.spec.blocks.multiply import MULTIPLIER_WIDTH, ProductPlan, plan_power
 from cfo_model.spec.blocks.window_sum import MIN_PERIOD
 from cfo_model.spec.errors import InputError
@@ -33,8 +33,8 @@ class SurfacePlan:
     """|A(τ, k)|², where A(τ, ·) is the FFT of row τ of `despread`.
 
     Nothing is scaled: `power` stands for that value, with y and x the values of their formats.
-    `energy`, if asked for, is the sum of a row's unrounded powers over `pad`, averaged over
-    `energy_rows`.
+    `energy`, if asked for, is the sum of a row's unrounded powers, averaged over `energy_rows`,
+    and scaled so that `energy_gain` times it is what an FFT with no zeros would give.
     """
 
     despread: DespreadPlan
@@ -42,6 +42,8 @@ class SurfacePlan:
     square: ProductPlan
     power: Node
     energy: Node | None
+    grid: int
+    """The frequencies are k / grid cycles per sample. Each is read at the nearest bin."""
 
     @cached_property
     def bins(self) -> NDArray[np.int64]:
@@ -50,10 +52,33 @@ class SurfacePlan:
         return (self.fft.order + half) % self.fft.size - half
 
     def limits(self, search: float | None) -> tuple[int, int]:
-        """The least and greatest bin within ±`search` subcarriers; -1 to 1 at the least."""
-        half, bins = self.fft.size // 2, self.despread.pad / self.despread.step
-        most = half if search is None else min(max(int(search * bins), 1), half)
-        return -most, min(most, half - 1)
+        """The least and greatest bin within ±`search` cycles per window.
+
+        Unless `search` is 0, they include one step of the grid either way.
+        """
+        half, steps = self.fft.size // 2, self.grid
+        if search is not None:
+            steps = max(int(search * self.grid / self.despread.length + 1e-9), search > 0)
+        low, high = (int(self._nearest_bin(step)) for step in (-steps, steps))
+        return max(low, -half), min(high, half - 1)
+
+    def places(self, limits: tuple[int, int]) -> NDArray[np.int64]:
+        """Where in a row the bins of the grid are, within `limits`."""
+        on_grid = self._nearest_bin(np.arange(-(self.grid // 2), (self.grid + 1) // 2))
+        return np.flatnonzero(
+            np.isin(self.bins, on_grid) & (limits[0] <= self.bins) & (self.bins <= limits[1])
+        )
+
+    def _nearest_bin(self, steps: ArrayLike) -> NDArray[np.int64]:
+        return (2 * np.asarray(steps) * self.fft.size + self.grid) // (2 * self.grid)
+
+    @property
+    def energy_gain(self) -> float:
+        """From 1/2 to 1; it is 1 where the window's length is a power of two."""
+        despread = self.despread
+        return (
+            _power_of_two_within(despread.row // despread.folded) * despread.folded / despread.row
+        )
 
     @property
     def energy_rows(self) -> int:
@@ -79,23 +104,30 @@ def plan_surface(
     delays: int,
     widths: Widths,
     *,
+    length: int | None = None,
     step: int = 1,
     pad: int = 1,
+    grid: int | None = None,
     word_interval: int = 1,
     energy: bool = False,
 ) -> SurfacePlan:
-    """Plan the surface of windows as long as `replica`, a point every `word_interval` clocks.
+    """Plan the surface of windows of `length` samples, a point every `word_interval` clocks.
 
-    No node can overflow.
+    By default a window is as long as `replica`, and the grid has every `step`-th subcarrier, or
+    `pad` or more bins per subcarrier. No node can overflow.
     """
-    _check_sizes(len(replica), delays, step, pad)
+    length = length or len(replica)
+    grid = grid or (length // step if pad == 1 else _power_of_two_from(length * pad))
+    row = fft_points(length // step, grid)
+    _check_sizes(length, len(replica), delays, step, row)
     despread = plan_despread(
         planner,
         source,
         replica,
         delays,
+        length=length,
         step=step,
-        pad=pad,
+        row=row,
         word_interval=word_interval,
         replica_width=widths.replica,
         width=widths.fft - 2,
@@ -123,14 +155,25 @@ def plan_surface(
     total = None
     if energy:
         rows = _power_of_two_within(delays)
-        fraction = exact.fraction + (rows * pad).bit_length() - 1
+        fraction = exact.fraction + (rows * (row // despread.folded)).bit_length() - 1
         mean = Format(exact.sum(rows * fft.size).width, fraction, signed=False)
         total = planner.exact("energy", mean, doc="The mean of a row's total power.")
-    return SurfacePlan(despread=despread, fft=fft, square=square, power=power, energy=total)
+    return SurfacePlan(
+        despread=despread, fft=fft, square=square, power=power, energy=total, grid=grid
+    )
+
+
+def fft_points(words: int, grid: int) -> int:
+    """The size of the zero-padded FFT that gives the spectrum of `words` words on a grid.
+
+    A grid that is no power of two falls between the bins. With two bins or more per 1 / `words`,
+    the nearest one loses at most 0.9 dB.
+    """
+    return _power_of_two_from(max(words, grid) * (1 if grid.bit_count() == 1 else 2))
 
 
 def _bin_error(despread: DespreadPlan, fft: FftPlan) -> float:
-    rounded = min(fft.size, despread.length) * (despread.product.shift > 0)
+    rounded = despread.folded * (despread.product.shift > 0)
     return rounded * 2**0.5 * despread.product.format.lsb + fft.error_bound
 
 
@@ -146,19 +189,25 @@ def _greatest_power(despread: DespreadPlan, fft: FftPlan) -> int:
     return (int(greatest / fft.output.format.lsb) + 1) ** 2
 
 
-def _check_sizes(length: int, delays: int, step: int, pad: int) -> None:
-    longest = SIZES[-1] * step // pad
-    if length & (length - 1) or length > longest:
+def _check_sizes(length: int, replica: int, delays: int, step: int, row: int) -> None:
+    if row > MAX_SIZE:
         raise InputError(
-            f"this estimator needs an fft_size that is a power of two up to {longest}, not {length}"
+            f"the search of {length} samples needs an FFT of {row} points, and the limit is "
+            f"{MAX_SIZE}; any size up to {MAX_SIZE // 2} fits"
         )
-    if step & (step - 1) or length * pad // step < MIN_PERIOD:
+    if step & (step - 1) or length % step or row < MIN_PERIOD:
         raise InputError(
             f"the search step must be a power of two up to {length // MIN_PERIOD}, not {step}"
         )
-    most = min(length, MAX_POINTS * step // (length * pad))
+    most = min(replica, MAX_POINTS // row)
     if not 1 <= delays <= most:
-        raise InputError(f"with an fft_size of {length}, delays must be 1 to {most}, not {delays}")
+        raise InputError(
+            f"for a search of {length} samples, delays must be 1 to {most}, not {delays}"
+        )
+
+
+def _power_of_two_from(count: int) -> int:
+    return 1 << (count - 1).bit_length()
 
 
 def _power_of_two_within(count: int) -> int:

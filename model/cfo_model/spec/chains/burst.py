@@ -18,6 +18,7 @@ from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
 from cfo_model.spec.stages.framing import FramingPlan, plan_framing
 from cfo_model.spec.stages.marks import plan_marks
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan, plan_piece_detector
 from cfo_model.spec.timing.burst import BurstTiming, check_throughput, frame_clocks, plan_timing
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class BurstPlan(Plan):
 
     source: Samples
     input: Node
-    detector: DetectorPlan | None
+    detector: DetectorPlan | PieceDetectorPlan | None
     framing: FramingPlan
     estimator: HardwarePlan
     corrector: CorrectorPlan | None
@@ -149,10 +150,14 @@ class BurstKind(FloatKind):
         estimator = self._plan_estimator(design, planner)
         if estimator.cfo_word.format.width > (most := RESULT["cfo_word"].width):
             raise InputError(f"node cfo_word can have at most {most} bits, as its field has")
-        detector = corrector = None
+        detector: DetectorPlan | PieceDetectorPlan | None = None
+        corrector = None
         if design.framing.mode == "detector":
             scope, spacing = planner.scope("detector"), self._spacing(design, estimator)
-            detector = plan_detector(design, scope, estimator, spacing)
+            if estimator.piece:
+                detector = plan_piece_detector(design, scope, estimator.piece, spacing)
+            else:
+                detector = plan_detector(design, scope, estimator, spacing)
         if design.corrector.enabled:
             scope, word = planner.scope("corrector"), estimator.cfo_word.format
             marks = plan_marks(design, estimator.burst)

@@ -9,6 +9,7 @@ from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.neighbours import NeighboursPlan, plan_neighbours
 from cfo_model.spec.blocks.surface import Widths, plan_surface
 from cfo_model.spec.chains.burst import BurstKind
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.keys import key
 from cfo_model.spec.kinds.spectrum import (
     SpectrumKeys,
@@ -57,6 +58,10 @@ class PeriodogramPlan(SpectrumPlan):
 def plan(design: "Design", planner: Planner, word_interval: int = 1) -> PeriodogramPlan:
     """Plan the search. The half bin's turn goes into the replica."""
     keys, symbol = design.estimator, training_symbol(design)
+    if len(symbol).bit_count() > 1:
+        raise InputError(
+            f"this estimator needs an fft_size that is a power of two, not {len(symbol)}"
+        )
     weights = symbol.conj() if keys.weighting == "conjugate" else _envelope(symbol, keys.clip)
     turns = np.arange(len(symbol)) / len(symbol) / 2 if keys.rule == "half-bin" else 0.0
     replica = weights.conj() * np.exp(2j * np.pi * turns)

@@ -13,27 +13,36 @@ from numpy.typing import NDArray
 
 from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
+from cfo_model.spec.blocks.bin_offset import plan_bin_offset
 from cfo_model.spec.blocks.center import CenterPlan, plan_center
 from cfo_model.spec.blocks.constant import constant_latency
+from cfo_model.spec.blocks.divide import DividePlan, plan_divide
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
 from cfo_model.spec.blocks.multiply import ProductPlan, plan_power
 from cfo_model.spec.blocks.nco import NcoPlan, plan_nco
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.repeat_angle import RepeatAnglePlan, plan_repeat_angle
+from cfo_model.spec.blocks.unwrap import WORD, UnwrapPlan, guess_width, plan_unwrap
 from cfo_model.spec.chains.burst import BurstKind
-from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import (
     QUALITY,
     Burst,
     Frame,
     HardwarePlan,
     KnownSymbol,
-    Repeats,
     Schedule,
 )
 from cfo_model.spec.formats import Format
-from cfo_model.spec.keys import key
+from cfo_model.spec.kinds.preamble_keys import (
+    Keys,
+    check_keys,
+    repeats_of,
+    replica_of,
+    search_span,
+    steady_repeats,
+)
+from cfo_model.spec.kinds.spectrum import lobe_width, window_gain
 from cfo_model.spec.nodes import Node, Planner
 from cfo_model.spec.training import training_samples
 
@@ -45,26 +54,6 @@ MARGIN_BITS = 3
 
 _GAIN_BITS = 5
 _COARSE_WIDTH = 24
-_LEAST_LIKENESS = 0.8
-
-
-@dataclass(frozen=True)
-class Keys:
-    """Positions count samples from the preamble's first. The defaults are those of 802.11."""
-
-    period: int = key(16, "The period of the opening repeats.", low=2, high=8192, power_of_two=True)
-    repeats_length: int = key(160, "The samples that they fill.", low=4, high=32768)
-    symbol_at: int = key(192, "Where the known symbol begins, after its prefix.", low=0, high=65536)
-    delays: int = key(32, "Timings of the known symbol that are tried.", low=2, high=4096)
-    early: int = key(24, "The search opens this many samples before the symbol.", low=0, high=4095)
-    taps: int = key(6, "L: the delays whose power is added.", low=1, high=4096)
-    search: float | None = key(None, "Search only ± this many subcarriers.", low=1, high=16384)
-    margin: float = key(
-        1.75, "The best offset must beat any other by this factor, in eighths.", low=1, high=8
-    )
-    fine_at: int = key(184, "Where the fine estimate's first window opens.", low=0, high=65536)
-    fine_lag: int = key(64, "Its second opens so much later.", low=2, high=32768, power_of_two=True)
-    fine_window: int = key(64, "The length of each.", low=4, high=32768, power_of_two=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,12 +61,16 @@ class PreamblePlan(HardwarePlan):
     """Places ending in `_at` count from the frame's first sample."""
 
     keys: Keys
-    symbol: NDArray[np.complex128]
-    """The known symbol."""
+    replica: NDArray[np.complex128]
+    """What the search looks for, as `Despread` takes it."""
+    clean_metric: float
+    """The most that a window of unit energy can give the search."""
     own_coarse: RepeatAnglePlan | None
     """Makes the coarse estimate where there is no detector."""
     coarse_at: int
     coarse_word: Node
+    coarse_offset: DividePlan | None
+    """Turns that angle per period into cycles per sample, where a shift cannot."""
     window_at: int
     centers: tuple[CenterPlan, ...]
     """One for each antenna."""
@@ -93,42 +86,57 @@ class PreamblePlan(HardwarePlan):
     margin: int
     fine_at: int
     fine: RepeatAnglePlan
+    unwrap: UnwrapPlan | None
+    """Joins the three estimates, where shifts cannot."""
     may_overflow: bool
 
     @property
-    def step(self) -> int:
+    def length(self) -> int:
+        """The samples in the search's window."""
+        return self.search.surface.despread.length
+
+    @property
+    def step(self) -> float:
         """The coarse estimate is ambiguous by this many subcarriers, so only those are searched."""
-        return self.fft_size // self.keys.period
+        return self.fft_size / self.keys.period
 
     @property
     def settle(self) -> int:
         """Clocks from the search's result until its tests can be read."""
-        return _settle(self.margin)
+        return _settle(self.margin, self.unwrap)
 
 
 def plan(design: "Design", planner: Planner, word_interval: int = 1) -> PreamblePlan:
     """Plan the three stages, in the order that the samples take."""
     keys, size = design.estimator, design.signal.fft_size
     preamble = training_samples(design)
-    _check(design, preamble)
-    symbol, margin = preamble[keys.symbol_at :][:size], round(keys.margin * 2**MARGIN_BITS)
+    check_keys(design, preamble)
+    at, length = search_span(preamble, keys, size)
+    margin = round(keys.margin * 2**MARGIN_BITS)
     coarse, own_coarse, coarse_word = _plan_coarse(design, planner)
-    searching, search_clocks = _plan_search(
-        design, planner, symbol, coarse_word.format, word_interval
-    )
+    coarse_offset = _plan_coarse_offset(design, planner, coarse_word, length)
+    offset_format = (coarse_offset.quotient if coarse_offset else coarse_word).format
+    searching, search_clocks = _plan_search(design, planner, preamble, offset_format, word_interval)
     planner.require(searching["search"].metric.width + margin.bit_length(), "search.metric")
-    fine, cfo_word = _plan_fine(design, planner)
+    fine, unwrap, cfo_word = _plan_fine(design, planner, searching["search"], bool(coarse_offset))
+    # In a narrow band a path is wide, and the search finds its leading edge.
+    early = keys.early - (lobe_width(preamble[at:][:length]) if keys.search_window else 0)
 
     # The spans that are read, as (first, count) from the nominal start.
-    spans = [(keys.repeats_length - own_coarse.span, own_coarse.span)] if own_coarse else []
-    spans += [(keys.symbol_at - keys.early, size)] * 3 + [(keys.fine_at - keys.early, fine.span)]
+    spans = [(steady_repeats(keys)[0] - own_coarse.span, own_coarse.span)] if own_coarse else []
+    spans += [(at - keys.early, length)] * 3 + [(keys.fine_at - early, fine.span)]
     offset, end = min(first for first, _ in spans), max(sum(span) for span in spans)
     reads = tuple((first - offset, count) for first, count in spans)
-    opening = 3 * size + 4 + (own_coarse.span + own_coarse.latency + 6 if own_coarse else 0)
-    searched = opening + max(search_clocks + _settle(margin), fine.span)
-    finishing = max(fine.latency, searching["quality"].latency) + 8
-    used = max(keys.symbol_at + size - keys.early, keys.fine_at + keys.fine_lag + keys.fine_window)
-    earliest = -offset - keys.early
+    opening = 3 * length + 4 + (own_coarse.span + own_coarse.latency + 6 if own_coarse else 0)
+    searched = opening + max(search_clocks + _settle(margin, unwrap), fine.span)
+    finishing = (
+        max(fine.latency + (unwrap.latency if unwrap else 0), searching["quality"].latency) + 8
+    )
+    used = max(at + length - keys.early, keys.fine_at + keys.fine_lag + keys.fine_window)
+    earliest, step = -offset - early, size / keys.period
+    known_symbol = None  # Studies take it as one cyclic symbol, searched at whole subcarriers.
+    if length == size and step.is_integer() and keys.search != 0:
+        known_symbol = KnownSymbol(preamble[at:][:size], keys.delays, keys.taps, int(step))
     return PreamblePlan(
         fft_size=size,
         frame=Frame(
@@ -140,13 +148,8 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> Preamble
         burst=Burst(
             samples=preamble, window=len(preamble) + design.signal.prefix, symbol_at=keys.symbol_at
         ),
-        cfo_range=min(keys.search or size, size / 2),
-        repeats=Repeats(
-            lag=keys.period,
-            window=keys.repeats_length - keys.period,
-            peak=keys.repeats_length - 1,
-            combine=True,
-        ),
+        cfo_range=step / 2 if keys.search == 0 else min(keys.search or size, size / 2),
+        repeats=repeats_of(keys),
         tests=(
             "another offset fits the known symbol almost as well",
             "the fine estimate's windows do not repeat",
@@ -163,15 +166,16 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> Preamble
         may_overflow=any(node.can_overflow for node in planner.nodes.values()),
         coarse=None if own_coarse else coarse,
         keys=keys,
-        symbol=symbol,
-        known_symbol=KnownSymbol(symbol, keys.delays, keys.taps, size // keys.period),
+        known_symbol=known_symbol,
         own_coarse=own_coarse,
         coarse_at=reads[0][0],
         coarse_word=coarse_word,
+        coarse_offset=coarse_offset,
         window_at=reads[-2][0],
         margin=margin,
         fine_at=reads[-1][0],
         fine=fine,
+        unwrap=unwrap,
         **searching,
     )
 
@@ -185,27 +189,51 @@ def _plan_coarse(design: "Design", planner: Planner) -> tuple[Format, RepeatAngl
             planner.scope("coarse"),
             design.sample,
             lag=keys.period,
-            window=1 << (keys.repeats_length - keys.period).bit_length() - 1,
+            window=1 << steady_repeats(keys)[1].bit_length() - 1,
             delays=1,
             input_width=9,
             width=7,
             antennas=design.signal.antennas,
         )
         source = coarse.with_width(own.cordic.angle.format.width)
-    doc = "The coarse offset a sample."
+    doc = "The coarse offset."
     return coarse, own, planner.angle("coarse_word", source, coarse.with_width(7), doc=doc)
+
+
+def _plan_coarse_offset(
+    design: "Design", planner: Planner, coarse: Node, length: int
+) -> DividePlan | None:
+    """None if the period, the search's window and the fine lag are all plain powers of two."""
+    keys, detects = design.estimator, design.framing.mode == "detector"
+    rotation = repeats_of(keys).rotation if detects else steady_repeats(keys)[2]
+    if (keys.period * length * keys.fine_lag).bit_count() == 1 and not (
+        rotation or keys.fine_rotation
+    ):
+        return None
+    return plan_divide(
+        planner,
+        "coarse_offset",
+        Format.angle(coarse.format.width),
+        keys.period,
+        width=guess_width(max(length, keys.fine_lag)),
+        origin=rotation,
+        precision=12,
+        doc="The coarse offset, in cycles per sample.",
+    )
 
 
 def _plan_search(
     design: "Design",
     planner: Planner,
-    symbol: NDArray[np.complex128],
+    preamble: NDArray[np.complex128],
     coarse: Format,
     word_interval: int,
 ) -> tuple[dict[str, Any], int]:
     """The plan's fields from `centers` to `quality`, and the clocks from the window to the peak."""
-    keys, size, scope = design.estimator, len(symbol), planner.scope("search")
-    antennas = design.signal.antennas
+    keys, scope, antennas = design.estimator, planner.scope("search"), design.signal.antennas
+    _, size = search_span(preamble, keys, design.signal.fft_size)
+    replica = replica_of(preamble, keys, design.signal.fft_size)
+    periods = 1 if size % keys.period else size // keys.period
     centers = scope.per_antenna(antennas, lambda p: plan_center(p, design.sample, size, copies=2))
     scale = plan_frame_scale(scope, centers[0].centered.format, size, 6, antennas)
     scaled = scale.scaled.format
@@ -220,27 +248,34 @@ def _plan_search(
     search = plan_ambiguity(
         scope,
         rotator.output.format,
-        symbol,
+        replica,
         delays=keys.delays,
         window=keys.taps,
-        step=size // keys.period,
+        length=size,
+        step=periods & -periods,
+        grid=keys.period,
         word_interval=word_interval,
-        search=keys.search,
+        search=keys.search and keys.search * size / design.signal.fft_size,
         second_peak=True,
         first=True,
         antennas=antennas,
     )
-    gain, gain_format = _few_bits(search.replica_energy * crowding(symbol))
+    crowding = window_gain(replica[:size], keys.taps) if keys.search_window else _crowding(replica)
+    gain, gain_format = _few_bits(search.replica_energy * crowding)
     ceiling = energy.format.product(gain_format)
     quality = plan_ratio(
         planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
     )
     chain = {"centers": centers, "scale": scale, "nco": nco, "rotator": rotator, "search": search}
     clocks = centers[0].latency + scale.latency + nco.latency + rotator.latency + search.latency
-    return chain | {"power": power, "energy": energy, "gain": gain, "quality": quality}, clocks
+    clean_metric = float(np.mean(np.abs(replica) ** 2)) * size * crowding
+    rating = {"power": power, "energy": energy, "gain": gain, "quality": quality}
+    return chain | rating | {"replica": replica, "clean_metric": clean_metric}, clocks
 
 
-def _plan_fine(design: "Design", planner: Planner) -> tuple[RepeatAnglePlan, Node]:
+def _plan_fine(
+    design: "Design", planner: Planner, search: AmbiguityPlan, is_general: bool
+) -> tuple[RepeatAnglePlan, UnwrapPlan | None, Node]:
     """The angle between the long repeats, and the word that joins it to the other stages."""
     keys = design.estimator
     fine = plan_repeat_angle(
@@ -253,25 +288,24 @@ def _plan_fine(design: "Design", planner: Planner) -> tuple[RepeatAnglePlan, Nod
         width=16,
         antennas=design.signal.antennas,
     )
-    joined = Format.angle(fine.cordic.angle.format.width + keys.fine_lag.bit_length() - 1)
-    return fine, planner.angle("cfo_word", joined, Format.angle(24), doc="The offset a sample.")
+    angle, unwrap = fine.cordic.angle.format, None
+    if is_general:
+        width = guess_width(max(search.surface.despread.length, keys.fine_lag))
+        bins = plan_bin_offset(planner.scope("search"), search.surface, width)
+        unwrap = plan_unwrap(planner.scope("fine"), bins, angle, keys.fine_lag, keys.fine_rotation)
+    joined = WORD if unwrap else Format.angle(angle.width + keys.fine_lag.bit_length() - 1)
+    doc = "The offset, in cycles per sample."
+    return fine, unwrap, planner.angle("cfo_word", joined, Format.angle(24), doc=doc)
 
 
-def likeness(samples: NDArray[np.complex128], first: int, lag: int, window: int) -> float:
-    """How nearly `window` samples from `first` on repeat `lag` later: 1 if they do exactly."""
-    a, b = samples[first:][:window], samples[first + lag :][:window]
-    energy = np.vdot(a, a).real + np.vdot(b, b).real
-    return float(2 * np.vdot(a, b).real / energy) if len(b) == window and energy else 0.0
-
-
-def crowding(symbol: NDArray[np.complex128]) -> float:
+def _crowding(symbol: NDArray[np.complex128]) -> float:
     """The power in all delays over that in the right one: 64/52 with 52 of 64 subcarriers."""
     power = np.abs(np.fft.fft(symbol)) ** 2
     return float((power**2).mean() / power.mean() ** 2)
 
 
-def _settle(margin: int) -> int:
-    return constant_latency(margin) + 2
+def _settle(margin: int, unwrap: UnwrapPlan | None) -> int:
+    return max(constant_latency(margin) + 1, unwrap.bin.latency if unwrap else 0) + 1
 
 
 def _few_bits(value: float) -> tuple[int, Format]:
@@ -280,38 +314,6 @@ def _few_bits(value: float) -> tuple[int, Format]:
     raw = round(value * 2.0**fraction)
     zeros = max((raw & -raw).bit_length() - 1, 0)
     return raw >> zeros, Format.holding(0, raw >> zeros, fraction - zeros)
-
-
-def _check(design: "Design", preamble: NDArray[np.complex128]) -> None:
-    keys, size = design.estimator, design.signal.fft_size
-    window = keys.repeats_length - keys.period
-    derive = "`ofdm-cfo init --preamble FILE` derives these keys"
-    if design.detector.lag not in (None, keys.period):
-        raise InputError(f"detector.lag must be the estimator's period, {keys.period}")
-    if not 16 <= keys.period <= size:
-        raise InputError(
-            f"estimator.period must be from 16 to the fft_size, {size}, not {keys.period}; "
-            "any multiple of the repeats' period will do"
-        )
-    if keys.early >= keys.delays:
-        raise InputError(f"estimator.early must be less than delays, {keys.delays}")
-    if keys.fine_lag < keys.period:
-        raise InputError(f"estimator.fine_lag must be at least the period, {keys.period}")
-    if keys.symbol_at + size > len(preamble) or not preamble[keys.symbol_at :][:size].any():
-        raise InputError(
-            f"the training must be the whole preamble, and its {len(preamble)} samples have no "
-            f"symbol of {size} at estimator.symbol_at = {keys.symbol_at}; {derive}"
-        )
-    if window < 4 or likeness(preamble, 0, keys.period, window) < _LEAST_LIKENESS:
-        raise InputError(
-            f"the preamble's first {keys.repeats_length} samples do not repeat every "
-            f"{keys.period}; {derive}"
-        )
-    if likeness(preamble, keys.fine_at, keys.fine_lag, keys.fine_window) < _LEAST_LIKENESS:
-        raise InputError(
-            f"the preamble's {keys.fine_window} samples from {keys.fine_at} do not repeat "
-            f"{keys.fine_lag} later; {derive}"
-        )
 
 
 KIND = BurstKind(Keys, plan, time_multiplexed=plan, holdoff=holdoff.preamble)

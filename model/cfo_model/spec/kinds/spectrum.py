@@ -72,6 +72,12 @@ def window_gain(symbol: Symbol, taps: int) -> float:
     return gain if gain > _ORTHOGONAL else 1.0
 
 
+def lobe_width(symbol: Symbol) -> int:
+    """The delays on each side of a path that get half its power or more; 0 in a full band."""
+    correlation = np.abs(np.fft.ifft(np.abs(np.fft.fft(symbol)) ** 2))
+    return int((correlation[1:] ** 2 < correlation[0] ** 2 / 2).argmax())
+
+
 def shared_fields(
     design: "Design",
     planner: Planner,
@@ -97,8 +103,8 @@ def shared_fields(
     size, prefix, search = len(symbol), design.signal.prefix, design.estimator.search
     if search is not None and search > size // 2:
         raise InputError(f"estimator.search must be at most {size // 2}, not {search}")
-    ceiling, denominator, gain = 1, surface.energy.format, window_gain(symbol, taps)
-    if gain > 1:
+    ceiling, denominator = 1, surface.energy.format
+    if (gain := window_gain(symbol, taps) * surface.energy_gain) != 1:
         fraction = _CEILING_BITS - math.frexp(gain)[1]
         ceiling = math.ceil(round(gain * 2.0**fraction, 6))
         while ceiling % 2 == 0:

@@ -54,6 +54,11 @@ class DetectorPlan:
         return len(self.dc_blocks)
 
     @property
+    def peak(self) -> int:
+        """The metric peaks this many samples after a burst's start."""
+        return self.repeats.peak
+
+    @property
     def latency(self) -> int:
         """Clocks from a sample to the word that says whether it settled a candidate."""
         terms = max(self.multiply.latency, self.power.latency + 1)
@@ -133,7 +138,7 @@ def _with_keys(design: "Design", repeats: Repeats | None) -> Repeats:
     if repeats is None:
         raise InputError(
             f"this {design.kind} design has no repeats for a detector to find; set framing.mode "
-            'to "marker", or use the preamble kind'
+            'to "marker", or derive a design with `ofdm-cfo init --preamble FILE`'
         )
     lag, window = design.detector.lag or repeats.lag, design.detector.window or repeats.window
     peak = repeats.peak + lag - repeats.lag + window - repeats.window

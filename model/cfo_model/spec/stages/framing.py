@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import Frame
 from cfo_model.spec.stages.detector import DetectorPlan
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,7 @@ class FramingPlan:
 
 
 def plan_framing(
-    mode: str, frame: Frame, detector: DetectorPlan | None, advance: int = 0
+    mode: str, frame: Frame, detector: DetectorPlan | PieceDetectorPlan | None, advance: int = 0
 ) -> FramingPlan:
     """Refuses candidates so close that their bursts could start out of order.
 
@@ -38,7 +39,7 @@ def plan_framing(
     (earliest, latest), flush = frame.starts, 0
     lead = -frame.offset if mode == "marker" else 0
     if detector:
-        lead = detector.spacing - 1 + detector.repeats.peak - frame.offset
+        lead = detector.spacing - 1 + detector.peak - frame.offset
         flush = max(lead + 1 - min(earliest + frame.extent, frame.length), 0)
     look_back = max(lead - earliest + advance, 0)
     least_gap = latest - advance - (lead - look_back) + 1

@@ -13,6 +13,7 @@ from cfo_model.spec.ports import JITTER
 from cfo_model.spec.stages.corrector import CorrectorPlan
 from cfo_model.spec.stages.detector import DetectorPlan
 from cfo_model.spec.stages.framing import FramingPlan
+from cfo_model.spec.stages.piece_detector import PieceDetectorPlan
 from cfo_model.spec.timing import Timing
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def check_throughput(
 
 def plan_timing(
     source: Samples,
-    detector: DetectorPlan | None,
+    detector: DetectorPlan | PieceDetectorPlan | None,
     framing: FramingPlan,
     estimator: HardwarePlan,
     corrector: CorrectorPlan | None,
