@@ -31,6 +31,9 @@ def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
     for group in _groups(maker, pairs):
         clocks -= len(group) * maker.plan.estimator.schedule.interval
         samples -= sum(map(len, group))
+        if maker.plan.estimator.piece:  # Its detector takes long over every sample, and the flush.
+            taken = sum(len(case) + maker.plan.framing.flush * case.last.any() for case in group)
+            clocks -= int(taken) * maker.plan.timing.input_interval
         if min(clocks, samples) < 0:
             break
         (streams if group[0].last.any() else singles).extend(group)
