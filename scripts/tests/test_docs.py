@@ -46,13 +46,16 @@ def test_the_examples_import_only_public_names():
             assert set(listed.split(", ")) <= set(import_module(package).__all__)
 
 
-def test_every_block_has_a_model_rtl_and_a_page():
-    model, rtl, pages = (
+def test_every_block_has_a_model_rtl_and_a_description():
+    model, rtl = (
         {path.stem for path in ROOT.glob(pattern) if not path.stem.endswith(("__", "_kernel"))}
-        for pattern in ("model/*/blocks/*.py", "rtl/*/blocks/*.py", "docs/blocks/*.md")
+        for pattern in ("model/*/blocks/*.py", "rtl/*/blocks/*.py")
     )
     assert rtl ^ model == {"butterfly", "constant", "fifo", "multiply"}
-    assert rtl ^ pages == {"butterfly"}
+    page = (ROOT / "docs" / "blocks.md").read_text(encoding="utf-8")
+    prose = re.sub(r"^\|.*", "", page, flags=re.MULTILINE)
+    first_cells = re.findall(r"^\|(.*?)\|", page, re.MULTILINE)
+    assert rtl - set(re.findall(r"`(\w+)`", prose + "".join(first_cells))) == set()
 
 
 def test_the_page_on_designs_lists_every_shared_key():
