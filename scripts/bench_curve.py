@@ -63,7 +63,7 @@ def main() -> int:
             failures[name] = run()
             speeds[name] = max(speeds[name], trials / (time.process_time() - began))
     for name, speed in speeds.items():
-        print(f"{name:<26}{speed:>9,.0f} trials a second, {failures[name]:.1%} fail")
+        print(f"{name:<26}{speed:>9,.0f} trials per second, {failures[name]:.1%} fail")
     ours, *theirs = speeds.values()
     print(f"{ours / max(theirs):.2f} times the faster plain one; the target is {TARGET}")
     return int(ours < TARGET * max(theirs))

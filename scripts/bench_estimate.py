@@ -21,7 +21,7 @@ from cfo_model.signals import make_recording
 from cfo_tools.reports.table import text_table
 
 TRAFFIC = {
-    "a packet a millisecond": {"symbols": 50, "gap": 15_680, "count": 16},
+    "one packet per millisecond": {"symbols": 50, "gap": 15_680, "count": 16},
     "100 µs packets, back to back": {"symbols": 21, "gap": 320, "count": 128},
 }
 

@@ -151,7 +151,7 @@ def measure(rounds: int = 4) -> dict[str, float]:
     frames = IQ.quantize(samples, DESIGN.sample)
     for library in (Fxpmath(), APyTypes()):
         if not np.array_equal(library_caf(library, frames[:4]), integer_caf(frames[:4])):
-            raise SystemExit(f"{type(library).__name__} does not give the model's bits")
+            raise SystemExit(f"{type(library).__name__} is not bit-exact with the model")
     jobs: dict[str, tuple[int, Callable[[int], Any]]] = {
         "model": (2048, lambda n: caf.estimate(frames[:n], PLAN, Trace())),
         "fxpmath": (8, lambda n: library_caf(Fxpmath(), frames[:n])),
@@ -183,7 +183,7 @@ def main() -> int:
             [name, f"{value * 1e6:,.1f}", f"{ratios[name]:,.1f}", str(TARGETS.get(name, ""))]
             for name, value in seconds.items()
         ]
-        print(text_table(["caf in", "µs a frame", "times the model's", "target"], rows))
+        print(text_table(["caf in", "µs per frame", "times the model's", "target"], rows))
     return int(any(ratios[name] < target for name, target in TARGETS.items()))
 
 

@@ -34,7 +34,7 @@ class Seen:
 def read_dump(path: Path, design: Design, options: ReadOptions | None = None) -> dict[str, Seen]:
     """The words of each stream in a dump, by the stream's name.
 
-    A dump is the testbench's, a hex word a line, a logic analyser's CSV of the core's ports, or
+    A dump is the testbench's, one hex word per line, a logic analyser's CSV of the core's ports, or
     corrected samples in any format of a recording; `options` ask for the last.
     """
     sinks, found = design.plan.streams[1:], None
@@ -56,7 +56,7 @@ def read_dump(path: Path, design: Design, options: ReadOptions | None = None) ->
         words = WordFile(chain.from_iterable(chunk.words(design) for chunk in chunks))
         found = {"corrected": Seen(sinks[1].data.width, words)}
     if not any(seen.words for seen in found.values()):
-        raise InputError(f"{path} holds no word that left the core")
+        raise InputError(f"{path} holds no output word of the core")
     return found
 
 
@@ -78,7 +78,7 @@ def _words(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
         if not name:
             if not found:
                 return None
-            raise InputError(f"line {number}: {text[:40]!r} is no word of this core")
+            raise InputError(f"line {number}: {text[:40]!r} is not a word of this core")
         if name not in found:
             found[name] = Seen(width)
         found[name].words.append(_number(digits, 16))

@@ -84,7 +84,7 @@ def find_set(folder: str | os.PathLike[str]) -> Path | None:
 def read_manifest(folder: str | os.PathLike[str]) -> tuple[Path, Manifest]:
     """The folder of a vector set, and its manifest."""
     if (home := find_set(folder)) is None:
-        raise InputError(f"{folder} is no vector set: it has no {NAME}")
+        raise InputError(f"{folder} is not a vector set: it has no {NAME}")
     path = home / NAME
     try:
         data = json.loads(path.read_bytes())

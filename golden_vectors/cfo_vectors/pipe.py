@@ -44,7 +44,7 @@ def pipe(design: Design, lines: Iterable[str]) -> Iterator[str]:
             if len(words) == CHUNK:
                 run()
         else:
-            raise InputError(f"line {number}: {line[:40]!r} is no {width}-bit hex word")
+            raise InputError(f"line {number}: {line[:40]!r} is not a hex word of {width} bits")
     run()
     if due:
         yield "".join(due)

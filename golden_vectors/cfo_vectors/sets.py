@@ -151,7 +151,7 @@ def read_words(path: Path, width: int) -> Iterator[int]:
                     continue
                 if not _HEX.fullmatch(digits) or (word := int(digits, 16)) >> width:
                     raise InputError(
-                        f"{path} line {number}: {digits[:40]!r} is no {width}-bit hex word"
+                        f"{path} line {number}: {digits[:40]!r} is not a hex word of {width} bits"
                     )
                 yield word
     except OSError as error:

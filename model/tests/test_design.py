@@ -90,7 +90,7 @@ def test_a_training_file_is_found_beside_the_design_and_becomes_part_of_it(tmp_p
         ("detector.dc_block=40", "node detector.energy needs"),
         ("detector.metric=20", "is exact"),
         ("corrector.mixed=20", "must fit the output"),
-        ("clocks_per_sample=4", "cannot keep up"),
+        ("clocks_per_sample=4", "throughput is too low"),
         ("back_off=400", "at most 336"),
         ("fine_at=100", "do not repeat"),
         ("period=24", "do not repeat every 24"),
@@ -148,7 +148,7 @@ def test_a_training_by_subcarrier_may_be_one_column_of_signs(tmp_path):
 @pytest.mark.parametrize("name", ["moose", "yu-su-a", "caf"])
 def test_the_clocks_that_a_refusal_asks_for_fit_though_sharing_takes_longer(name):
     settings = {"mode": "framed", "ports": "valid", "clocks_per_sample": 1}
-    with pytest.raises(InputError, match="cannot keep up") as caught:
+    with pytest.raises(InputError, match="throughput is too low") as caught:
         load_design(name, settings)
     design = load_design(name, settings | {"clocks_per_sample": int(str(caught.value).split()[-1])})
     assert design.plan.spacing == design.estimator_plan.frame.length

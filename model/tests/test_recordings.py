@@ -165,7 +165,7 @@ def test_files_that_hold_no_iq(tmp_path):
     wav(mono := tmp_path / "a.wav", PAIRS.astype("<i2"), 2, channels=1)
     np.save(objects := tmp_path / "a.npy", np.array([{}, 1], object))
     (text := tmp_path / "a.ci16").write_text("100 -200\n" * 40)
-    causes = {mono: "I and Q take two", objects: "no valid .npy", text: "--format text"}
+    causes = {mono: "I and Q take two", objects: "not a valid .npy", text: "--format text"}
     for path, cause in (causes | {tmp_path: "folder", tmp_path / "b.ci16": "No such file"}).items():
         with pytest.raises(InputError, match=cause):
             raw_pairs(path)

@@ -264,7 +264,7 @@ def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
     content = bytearray(path.read_bytes())
     content[content.index(b"rx") + 4] = 0xFF  # The type of the real part, which scipy trusts.
     path.write_bytes(content)
-    with pytest.raises(InputError, match="no valid MATLAB file"):
+    with pytest.raises(InputError, match="not a valid MATLAB file"):
         opened(path)
 
 

@@ -125,7 +125,8 @@ def _refuse(target: Path, inputs: Iterable[Name], may_replace: Callable[[Path], 
         raise InputError(f"{target} is an input of this command; choose another name")
     if not may_replace(target):
         raise InputError(
-            f"{target} exists and is not as ofdm-cfo wrote it; choose another name, or add --force"
+            f"{target} exists, and was edited or not written by ofdm-cfo; "
+            "choose another name, or add --force"
         )
 
 

@@ -54,7 +54,7 @@ def verify(
     words and, if none is given, the design; or so many `samples` of random traffic; or else the
     hard cases and the directed tests of a `level`: `quick`, `standard` or `signoff`. `seed` draws
     the last two, and the gaps, stalls and reset of any. `sim` is `icarus`, `verilator` or
-    `amaranth`; by default the quickest that is installed. `rtl` and `top` put Verilog of your own
+    `amaranth`; by default the fastest installed. `rtl` and `top` put Verilog of your own
     in the place of the generated. `coverage` measures line and toggle coverage, as `signoff` does.
     `waves` asks for a waveform that begins on that clock. The folder `out` gets the vectors, with
     a file for every node, the Verilog, and any waveform and coverage.

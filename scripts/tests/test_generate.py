@@ -266,7 +266,7 @@ def test_the_first_format_of_core_json_is_still_read():
         ("moose --out DIR --name Signal", "a word of Verilog or VHDL"),
         ("semi-blind --out DIR", "float only"),
         ("moose", "needs a DESIGN and --out"),
-        ("--check DIR", "no generated folder"),
+        ("--check DIR", "not a generated folder"),
     ],
 )
 def test_bad_input_gets_one_line_and_no_folder(arguments, message, tmp_path, capsys):

@@ -174,7 +174,7 @@ def test_with_no_verilog_simulator_amaranth_stands_in_and_says_so(verify, monkey
         (["wifi", "gone.ci16"], "gone.ci16"),
         (["moose", "gone.ci16"], "gone.ci16"),
         (["moose", "--top", "mine"], "--rtl"),
-        (["wifi", "--vectors", "."], "no vector set"),
+        (["wifi", "--vectors", "."], "not a vector set"),
         (["--vectors", "set", "--level", "signoff"], "no other stimulus"),
         (["moose", "--coverage", "--sim", "icarus"], "needs Verilator"),
         (["--vectors", "set", "--samples", "9"], "one stimulus"),

@@ -24,7 +24,7 @@ class Sidelobe:
         cause = "as a chirp does" if self.level > 0.8 else f"at {10 * np.log10(self.level):.1f} dB"
         return (
             f"the known symbol matches itself {self.offset * fft_size:.3g} subcarriers and "
-            f"{counted(abs(self.delay), 'sample')} away, {cause}, so a delay can pass for an offset"
+            f"{counted(abs(self.delay), 'sample')} away, {cause}, so a delay looks like an offset"
         )
 
 

@@ -80,7 +80,7 @@ def matrix_source(
         if len({(matrix.shape, matrix.is_complex) for matrix in matrices}) > 1:
             raise InputError("its arrays differ in shape")
         if length * width % stride:
-            raise InputError(f"its {length * width} numbers are no multiple of {stride}")
+            raise InputError(f"its {length * width} numbers are not a multiple of {stride}")
 
         def in_order(first: int, end: int) -> Stored:
             top, skip = divmod(first * stride, width)

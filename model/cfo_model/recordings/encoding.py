@@ -43,7 +43,7 @@ def narrower_width(source: Source, word: int) -> tuple[int | None, tuple[str, ..
     if values.min() < half and is_centered(signed(values, bits), bits):
         fact = f"the values look like {bits}-bit two's complement with no sign extension"
         if not source.is_width_stated:
-            return bits, (f"{fact}, and were read so; --bits overrides that",)
+            return bits, (f"{fact}, and were read as such; --bits overrides that",)
         return None, (WarningNote(f"{fact}, in {word}-bit words; if they are, give --bits {bits}"),)
     is_offset = not source.zero and is_centered(values - half, bits)
     may_wrap = values.min() < half / 4 and high > 7 * half / 4

@@ -16,7 +16,7 @@ class ReadOptions:
     format: str | None = None
     """By default, the file's name and content tell."""
     rate: float | None = None
-    """Samples a second. By default the file's own, or else the design's."""
+    """Samples per second. By default the file's own, or else the design's."""
     resample: bool = False
     """Convert a rate other than the design's, instead of refusing it."""
     gain: float | None = None
@@ -48,7 +48,7 @@ class ReadOptions:
         if first < 0 or (end is not None and end <= first):
             raise InputError(f"--span {first}:{end} holds no sample")
         if self.rate is not None and not 1 <= self.rate <= 1e12:
-            raise InputError(f"--rate must be from 1 to 1e12 samples a second, not {self.rate:g}")
+            raise InputError(f"--rate must be from 1 to 1e12 samples per second, not {self.rate:g}")
         if self.gain is not None and not abs(self.gain) <= 300:
             raise InputError(f"--gain must be within ±300 dB, not {self.gain:g}")
         if self.bits is not None and not 2 <= self.bits <= 32:

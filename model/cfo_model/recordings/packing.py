@@ -177,7 +177,7 @@ class Fields:
         each = 2 * channels // self.count
         if words.count % each:
             raise InputError(
-                f"its {words.count} words are no whole number of samples, {each} words each; "
+                f"its {words.count} words are not a whole number of samples, {each} words each; "
                 "is it truncated?"
             )
 

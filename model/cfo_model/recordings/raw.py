@@ -55,7 +55,7 @@ def raw_source(
     if size % stride:
         antennas = f" on {channels} antennas" if channels > 1 else ""
         raise InputError(
-            f"{size} bytes are no whole number of {raw_name(dtype)} samples{antennas}, "
+            f"{size} bytes are not a whole number of {raw_name(dtype)} samples{antennas}, "
             f"{stride} bytes each; the file is truncated, or needs another --format"
         )
     return Source(

@@ -21,12 +21,12 @@ _KAISER = 8.0
 def rate_ratio(old: float, new: float) -> Fraction:
     """New samples for each old one."""
     if not 1 / MAX_RATIO <= new / old <= MAX_RATIO:
-        raise InputError(f"{old:g} and {new:g} samples a second differ by over {MAX_RATIO} times")
+        raise InputError(f"{old:g} and {new:g} samples per second differ by over {MAX_RATIO} times")
     ratio = Fraction(min(new, old) / max(new, old)).limit_denominator(MAX_TERM)
     ratio = ratio if new <= old else 1 / ratio
     if abs(ratio * old / new - 1) > TOLERANCE:
         raise InputError(
-            f"{old:.10g} and {new:.10g} samples a second are in no ratio of whole numbers up to "
+            f"{old:.10g} and {new:.10g} samples per second are in no ratio of whole numbers up to "
             f"{MAX_TERM}; round the recording's with --rate"
         )
     return ratio

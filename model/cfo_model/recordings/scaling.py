@@ -90,11 +90,11 @@ def choose_scaling(source: Source, options: ReadOptions, first: int = 0) -> Scal
         notes.append(f"its metadata states {source.adc_bits}-bit samples")
     elif source.counts and fits:
         if word > DEFAULT_BITS:
-            notes.append(f"the {word}-bit integers all fit {DEFAULT_BITS} bits: read so")
+            notes.append(f"the {word}-bit integers all fit {DEFAULT_BITS} bits: read as such")
         factor = 1 / limit
     elif source.bits and not source.is_width_stated and needed <= _SIGN_EXTENDED:
         factor = 2.0 ** (1 - needed)
-        notes.append(f"the {word}-bit integers all fit {needed} bits: read so")
+        notes.append(f"the {word}-bit integers all fit {needed} bits: read as such")
     elif source.bits:
         factor = 2.0 ** (1 - source.bits)
     elif source.counts:

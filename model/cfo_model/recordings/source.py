@@ -39,7 +39,7 @@ class RealNumbers(InputError):
 
     def __init__(self, fact: str) -> None:
         super().__init__(
-            f"{fact}; give --layout interleaved if I and Q take turns, packed if each number "
+            f"{fact}; give --layout interleaved if I and Q alternate, packed if each number "
             "holds both, or real if Q is 0"
         )
 
@@ -140,4 +140,4 @@ def damaged(kind: str, subject: str = "it") -> Iterator[None]:
         raise
     except Exception as error:
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
-        raise InputError(f"{subject} is truncated or no valid {kind} file ({cause})") from None
+        raise InputError(f"{subject} is truncated or not a valid {kind} file ({cause})") from None

@@ -58,7 +58,7 @@ def cancel_offsets(
     if np.abs(turns @ weights - wanted).max() > 1e-6:
         raise InputError(
             f"the offsets {cfo.tolist()} cannot be removed: two are a whole number of "
-            "subcarriers apart, so they turn alike from copy to copy"
+            "subcarriers apart, so their phase advances are equal"
         )
     places = prefix + np.arange(fft_size) - fft_size * np.arange(copies)[:, None]
     gain = (np.abs(weights) ** 2).sum(axis=0).mean()

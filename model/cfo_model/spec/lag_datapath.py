@@ -51,7 +51,7 @@ class CordicKeys(RepeatKeys):
     """The `[estimator]` keys of a kind that takes angles."""
 
     cordic_steps: int | None = key(
-        None, "By default one more than the angle has bits.", low=1, high=32, sweep=True
+        None, "CORDIC iterations; by default the width + 1.", low=1, high=32, sweep=True
     )
 
 

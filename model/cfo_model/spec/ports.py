@@ -78,7 +78,7 @@ class Port:
 def ports(design: "Design") -> tuple[Port, ...]:
     """Every port of the module, in order."""
     found = [
-        Port("aclk", True, 1, "The one clock. Everything happens on its rising edge."),
+        Port("aclk", True, 1, "The clock, rising edge."),
         Port("aresetn", True, 1, "Synchronous reset, active low. One clock is enough."),
     ]
     has_ready = design.hardware.ports == "axis"
@@ -132,8 +132,13 @@ def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
             f"The {stream.noun}'s sideband bits.",
         ),
         ("tlast", inward, stream.has_last, f"The last {stream.noun} of a stream or frame."),
-        ("tvalid", inward, 1, "A word is on offer." if has_ready else "One word a high clock."),
-        ("tready", not inward, has_ready, "The word is taken."),
+        (
+            "tvalid",
+            inward,
+            1,
+            "The source has valid data." if has_ready else "One transfer on each clock while high.",
+        ),
+        ("tready", not inward, has_ready, "The sink is ready; low is backpressure."),
     ]
     return [
         Port(f"{stream.prefix}_{name}", is_input, int(width), doc)

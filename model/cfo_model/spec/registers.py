@@ -31,7 +31,7 @@ _CONTROL = Register(
     0x04,
     "read, write",
     (
-        Field("bypass", 0, 1, False, "Pass the samples on unchanged. Results still come."),
+        Field("bypass", 0, 1, False, "Bypass the corrector. Results continue."),
         Field("manual", 1, 1, False, "Derotate by manual_word instead of the estimate."),
     ),
 )
@@ -99,7 +99,7 @@ def _with_common(identity: int, cfo_word: Format, *own: Register) -> tuple[Regis
         Register("manual_word", 0x0C, "read, write", (manual,)),
         _word("last_start", 0x14, "The last result's start.", signed=True),
         _word("last_word", 0x18, "The last result's cfo_word.", signed=True),
-        _word("samples", 0x28, "Samples taken since reset."),
+        _word("samples", 0x28, "Input samples since reset."),
     )
     return tuple(sorted([*common, *own], key=lambda register: register.offset))
 

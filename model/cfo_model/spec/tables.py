@@ -11,7 +11,7 @@ from cfo_model.spec.keys import key
 class SignalKeys:
     """`[signal]`: the OFDM numbers, and the samples that carry them."""
 
-    sample_rate: float = key(20e6, "Samples a second.", low=1, high=1e12)
+    sample_rate: float = key(20e6, "Samples per second.", low=1, high=1e12)
     fft_size: int = key(64, "N: the subcarrier spacing is sample_rate / N.", low=8, high=32768)
     prefix: int = key(16, "The cyclic prefix, in samples.", low=0, high=32768)
     antennas: int = key(1, "Receive antennas that share one oscillator.", low=1, high=4)
@@ -33,17 +33,17 @@ class FramingKeys:
 class DetectorKeys:
     """`[detector]`: the search for repeated training. Its sizes default to the estimator's."""
 
-    lag: int | None = key(None, "The period of the repeats, in samples.", low=2, high=32768)
+    lag: int | None = key(None, "The autocorrelation lag, in samples.", low=2, high=32768)
     window: int | None = key(None, "Products in the moving sum.", low=2, high=32768)
     spacing: int | None = key(
         None,
-        "The least distance between bursts: a peak counts once spacing - 1 samples bring no "
-        "larger one. By default, enough to keep up at one clock a sample.",
+        "The minimum burst spacing: a peak counts once spacing - 1 samples bring no "
+        "larger one. By default, enough for one sample per clock.",
         low=4,
         high=1 << 18,
     )
     threshold: float = key(
-        0.5, "The share of the energy that must repeat, in steps of 1/32.", low=0.03, high=0.97
+        0.5, "The normalised autocorrelation threshold, in steps of 1/32.", low=0.03, high=0.97
     )
     power_floor: float = key(
         0.0, "Ignore signals below this mean |y|², where full scale is 1.", low=0, high=2
@@ -62,7 +62,7 @@ class CorrectorKeys:
 
     enabled: bool = key(True, "With false, the core gives results and no samples.")
     table_bits: int = key(
-        10, "The oscillator's table resolves 2^table_bits phases.", low=4, high=14, sweep=True
+        10, "The NCO's table has 2^table_bits phases.", low=4, high=14, sweep=True
     )
     back_off: int = key(0, "Mark each FFT window this many samples early.", low=0, high=32768)
     symbol_marks: bool = key(False, "Mark every FFT window, those of the training too.")
@@ -73,8 +73,8 @@ class CorrectorKeys:
 class ArithmeticKeys:
     """`[arithmetic]`: rules for all nodes at once. `[nodes]` overrides them one by one."""
 
-    rounding: Rounding | None = key(None, "How every node drops low bits.")
-    overflow: Overflow | None = key(None, "What every node but an angle does beyond its range.")
+    rounding: Rounding | None = key(None, "The rounding mode of every node.")
+    overflow: Overflow | None = key(None, "The overflow mode of every node but angles.")
 
 
 @dataclass(frozen=True)
@@ -82,24 +82,26 @@ class HardwareKeys:
     """`[hardware]`: area, latency and ports. No key here changes a value that the core gives."""
 
     clocks_per_sample: int = key(
-        1, "The core keeps up with a sample this often. More lets it shrink.", low=1, high=1 << 16
+        1, "The input's initiation interval. More clocks save area.", low=1, high=1 << 16
     )
     clock_hz: float | None = key(
         None, "The clock of a continuous core; by default 122.88 MHz.", low=1, high=1e12
     )
     marker_spacing: int | None = key(
         None,
-        "The core must keep up with markers this many samples apart. More lets it shrink.",
+        "The minimum distance between markers, in samples. More saves area.",
         low=1,
         high=1 << 24,
     )
     module: str | None = key(None, "The Verilog module's name; by default from the design's.")
     ports: Literal["axis", "valid"] = key(
-        "axis", "AXI4-Stream, or the same without tready, for a source that cannot wait."
+        "axis", "AXI4-Stream, or the same without tready, for a source with no backpressure."
     )
     axi_lite: bool = key(False, "Add AXI4-Lite registers.")
-    hold: bool = key(False, "Add an input bit that rests the detector and drains the buffer.")
-    user_width: int = key(0, "Bits of your own that travel with each sample.", low=0, high=128)
+    hold: bool = key(False, "Add an input bit that pauses the detector and drains the buffer.")
+    user_width: int = key(
+        0, "User sideband bits, passed through with each sample.", low=0, high=128
+    )
     index_width: int = key(
         32, "Bits of the sample counter. A result's start wraps with it.", low=16, high=32
     )

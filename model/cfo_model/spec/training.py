@@ -160,7 +160,7 @@ def two_combs(design: "Design") -> tuple[tuple[int, ...], float]:
     alpha = float(power[pilots].sum())
     if len(pilots) < 2 or alpha + power[::spacing].sum() < 1 - _STRAY_POWER:
         raise InputError(
-            f"the training is no two-comb symbol: weak pilots every {spacing} subcarriers "
+            f"the training is not a two-comb symbol: weak pilots every {spacing} subcarriers "
             "(training.comb_spacing), strong ones halfway between some, and nothing else"
         )
     alpha = 1.0 if alpha > 1 - _STRAY_POWER else alpha

@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="LIST",
         type=values.numbers,
         required=True,
-        help="dB a sample, such as 0,10 or 0:30:5",
+        help="dB per sample, such as 0,10 or 0:30:5",
     )
     add(
         "--level",
@@ -47,7 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="of signal and noise together (default: -15)",
     )
     add("--trials", metavar="T", type=values.count, help="at each SNR (default: up to 10,000)")
-    add("--only", choices=["fixed", "float"], help="leave the other model out")
+    add("--only", choices=["fixed", "float"], help="run only this model")
     add(
         "--fresh-training",
         metavar="EVERY",
@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="?",
         const=32,
         default=0,
-        help="draw another random training every so many trials (default: 32)",
+        help="draw another random training every EVERY trials (default: 32)",
     )
     add(
         "--timing-offset",
@@ -69,13 +69,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("bit errors").add_argument
     add("--ber", action="store_true", help="send 16-QAM after the training, and count errors")
     add("--code", choices=["turbo", "none"], help="(default: turbo)")
-    add("--symbols", metavar="N", type=values.count, help="of data in a packet (default: 5)")
+    add("--symbols", metavar="N", type=values.count, help="data symbols per packet (default: 5)")
     add("--track-phase", action="store_true", help="the receiver knows each symbol's phase")
     add_worker_options(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--plot", metavar="FILE", type=Path, action="append", default=[], help=".png, .svg or .pdf")
-    add("--csv", metavar="FILE", type=Path, help="every figure, a row for each point")
+    add("--csv", metavar="FILE", type=Path, help="write all results, one row per point")
     options.add_json(parser)
     options.add_force(parser)
 
@@ -95,7 +95,13 @@ def add_condition_options(parser: ArgumentParser) -> None:
         default="unit",
         help="scale each draw to unit received power (the default), or only the mean",
     )
-    add("--doppler", metavar="HZ", type=values.hertz, default=0.0, help="Jakes fading's top shift")
+    add(
+        "--doppler",
+        metavar="HZ",
+        type=values.hertz,
+        default=0.0,
+        help="maximum Doppler shift (Jakes)",
+    )
     add(
         "--cfo",
         metavar="X",
@@ -103,7 +109,7 @@ def add_condition_options(parser: ArgumentParser) -> None:
         help="subcarriers; or uniform, integer or integer+X across the range (default: uniform, "
         "or integer for an estimator that rounds to whole subcarriers)",
     )
-    add("--seed", type=values.whole, default=1, help="picks the random numbers (default: 1)")
+    add("--seed", type=values.whole, default=1, help="the random seed (default: 1)")
 
 
 def conditions(args: Namespace) -> Conditions:
@@ -113,8 +119,14 @@ def conditions(args: Namespace) -> Conditions:
 
 def add_worker_options(parser: ArgumentParser) -> None:
     """`--jobs`, `--scheduler` and `--results`: the arguments of `Workers`."""
-    add = parser.add_argument_group("where it runs, which changes no figure").add_argument
-    add("--jobs", metavar="J", type=values.whole, default=0, help="processes (default: one a core)")
+    add = parser.add_argument_group("execution (does not change the results)").add_argument
+    add(
+        "--jobs",
+        metavar="J",
+        type=values.whole,
+        default=0,
+        help="processes (default: one per core)",
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://host:8786")
     add("--results", metavar="FILE", type=Path, help="keep finished work here, and resume from it")
 

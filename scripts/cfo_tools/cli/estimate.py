@@ -1,4 +1,4 @@
-"""Find each burst of a recording and its offset, as the core computes it and as float does.
+"""Find each burst of a recording and its offset, in bit-accurate fixed point and in float.
 
 A continuous design reports each lock, and with --explain or --json each period.
 

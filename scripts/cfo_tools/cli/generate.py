@@ -1,6 +1,6 @@
-"""Write the folder that a designer takes away: a core, its testbench, vectors and datasheet.
+"""Generate a Verilog core, with its testbench, vectors and datasheet.
 
-With --check it writes nothing, and tells what this release would change in a folder: bits,
+With --check it writes nothing, and reports what this release would change in a folder: bits,
 ports, latency or only text. The exit status is 1 unless only text would change and no file
 of the folder was edited.
 

@@ -23,11 +23,11 @@ from cfo_tools.cli import process
 INTERNAL_ERROR = 3
 
 COMMANDS = {
-    "verify": "Simulate the generated Verilog and hold it to the model.",
+    "verify": "Check that the generated Verilog is bit-exact with the model.",
     "estimate": "Find the offset of each burst in a recording.",
     "generate": "Write a core with its vectors, testbench and datasheet.",
     "signal": "Make a test recording.",
-    "compare": "Hold another simulator's or a board's dump to the model.",
+    "compare": "Check a dump from another simulator or a board against the model.",
     "pipe": "Run the model as a filter, for a testbench in another language.",
     "curve": "Measure accuracy against SNR, in fixed point and in float.",
     "sweep": "Measure accuracy and cost against word lengths.",

@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=QUALITY_DRIFT,
         help=f"256ths, rms, by which the result's quality may move (default: {QUALITY_DRIFT:g})",
     )
-    add("--no-synth", action="store_true", help="trust the quick cost model, and skip synthesis")
+    add("--no-synth", action="store_true", help="use the quick cost model, and skip synthesis")
     studies.add_experiment(parser, required=True)
     studies.add_reports(parser, "--out as ")
 

@@ -27,7 +27,7 @@ def add_design(parser: ArgumentParser, *, nargs: str | None = None) -> None:
         "--training",
         metavar="FILE",
         type=Path,
-        help="the training in time: one symbol, or for wifi and its kind the whole preamble",
+        help="the training in time: one symbol, or the whole preamble for the preamble kind",
     )
 
 
@@ -103,11 +103,11 @@ def add_read_options(parser: ArgumentParser) -> None:
     add(
         "--layout",
         choices=["interleaved", "packed", "rows", "real"],
-        help="I and Q take turns, share a word or have a row each; or Q is 0",
+        help="I and Q alternate, share a word or have a row each; or Q is 0",
     )
     add("--radix", type=int, choices=[2, 8, 10, 16], help="of the numbers in a text file")
     add("--decimal-mark", choices=["point", "comma"], help="where 1,234 or 1.234 is ambiguous")
-    add("--bits", metavar="N", type=values.count, help="the bits of each integer that the ADC set")
+    add("--bits", metavar="N", type=values.count, help="the ADC's width, in bits")
     add("--align", choices=["low", "high"], help="where those bits lie in a word (default: low)")
     add("--offset-binary", action="store_true", help="integers count up from the most negative")
     add("--swap-iq", action="store_true", help="Q comes before I")

@@ -32,7 +32,7 @@ def run(args: Namespace) -> int:
         try:
             data = dict(json.loads(sys.stdin.readline()))
         except (ValueError, TypeError, RecursionError) as error:
-            raise InputError(f"the first line is no design in JSON: {error}") from None
+            raise InputError(f"the first line is not a design in JSON: {error}") from None
         design = load_design(Design.from_dict(data), options.settings_of(args))
     else:
         design = options.design_of(args)

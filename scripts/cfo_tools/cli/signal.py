@@ -43,10 +43,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=values.whole,
         help="(default: 3; for a continuous signal, 16 periods)",
     )
-    add("--snr", metavar="DB", type=_snr, default=30.0, help="a sample, or inf (default: 30)")
+    add("--snr", metavar="DB", type=_snr, default=30.0, help="per sample, or inf (default: 30)")
     add("--level", metavar="DBFS", type=values.number, default=-15.0, help="(default: -15)")
     add("--cfo-hz", metavar="HZ", type=values.hertz, help="the offset in hertz, in place of --cfo")
-    add("--symbols", metavar="N", type=values.whole, help="of data a burst (default: 2)")
+    add("--symbols", metavar="N", type=values.whole, help="data symbols per burst (default: 2)")
     add("--gap", metavar="N", type=values.whole, help="samples of noise between bursts")
     add("--framed", action="store_true", help="frames back to back, with no prefix, data or gap")
     add_condition_options(parser)

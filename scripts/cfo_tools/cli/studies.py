@@ -20,7 +20,7 @@ def add_experiment(parser: ArgumentParser, *, required: bool = False) -> None:
         type=values.numbers,
         required=required,
         default=[10.0],
-        help="dB a sample, such as 0,10 or 0:30:5" + " (default: 10)" * (not required),
+        help="dB per sample, such as 0,10 or 0:30:5" + " (default: 10)" * (not required),
     )
     add(
         "--level",

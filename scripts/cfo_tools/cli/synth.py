@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_design(parser)
     add = parser.add_argument
     add("--family", choices=["ecp5", "xilinx7"], default="ecp5", help="xilinx7: cell counts only")
-    add("--no-route", action="store_true", help="only the area, which is quicker")
+    add("--no-route", action="store_true", help="only the area, which is faster")
     add("--seed", type=values.whole, default=1, help="the placer's seed (default: 1)")
     add("--mhz", type=values.number, help="the clock rate that the core must reach")
     add("--details", action="store_true", help="also the area by module, and the critical path")

@@ -1,7 +1,7 @@
 """Write a design's training for the transmitter, and report its PAPR and its ambiguity.
 
-It warns of ghosts: false peaks within 3 dB that the estimator's search could pick. For Jiang's
-two combs it searches the signs of the strong pilots for the least PAPR.
+It warns of ambiguity sidelobes within 3 dB of the peak that the search could pick. For Jiang's
+two combs it searches the signs of the strong pilots for the lowest PAPR.
 
 examples:
   ofdm-cfo training caf --out symbol.csv --plot symbol.png
@@ -70,7 +70,7 @@ def run(args: Namespace) -> int:
     if skipped := result.skipped_ghosts:
         print(
             f"Only multiples of {result.step} subcarriers are searched, which skips "
-            f"{len(skipped)} ghosts; the strongest is {abs(skipped[0].level_db):.1f} dB down at "
+            f"{len(skipped)} sidelobes; the strongest is {abs(skipped[0].level_db):.1f} dB down at "
             f"{skipped[0].offset:+d}."
         )
     if args.out:
@@ -83,15 +83,15 @@ def run(args: Namespace) -> int:
 def _ghosts(result: Training) -> str:
     ghosts = result.ghosts
     if not result.rivals:
-        return "This estimator does not search the ambiguity surface, so its ghosts are not judged."
+        return "This estimator does not search the ambiguity surface, so sidelobes are not checked."
     if not ghosts:
         rival = result.rivals[0]
         return (
-            f"No ghost is in reach: the strongest wrong offset, {rival.offset:+d} subcarriers, is "
-            f"{-rival.level_db:.1f} dB down."
+            f"No strong sidelobe is in the search range: the strongest wrong offset, "
+            f"{rival.offset:+d} subcarriers, is {-rival.level_db:.1f} dB down."
         )
     rows = [[f"{g.offset:+d}", f"{g.delay:+d}", f"{g.level_db + 0:.1f}"] for g in ghosts[:_LISTED]]
-    lines = [text_table(["ghost at subcarriers", "samples", "dB"], rows)]
+    lines = [text_table(["sidelobe at subcarriers", "samples", "dB"], rows)]
     if len(ghosts) > _LISTED:
         lines.append(f"and {len(ghosts) - _LISTED} more")
     safe = f"The search stays within the safe range of ±{result.safe_search} subcarriers."

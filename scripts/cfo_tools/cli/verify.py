@@ -1,7 +1,7 @@
-"""Simulate the generated Verilog, and compare every bit of it with the model.
+"""Simulate the generated Verilog, and check that it is bit-exact with the model.
 
 With no recording, the stimulus is a set of hard cases made for the design, followed by tests
-of the resets, the sample counter and any registers. The input has gaps, and the outputs stall.
+of the resets, the sample counter and any registers. Input gaps and backpressure are random.
 A mismatch names the first wrong word, the earliest wrong node and the case, and leaves a waveform.
 
 examples:
@@ -61,7 +61,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_settings(parser)
     add("--training", metavar="FILE", type=Path, help="the training: one symbol, in time")
-    add("--sim", choices=SIMULATORS, help="the simulator (default: the quickest that is installed)")
+    add("--sim", choices=SIMULATORS, help="the simulator (default: the fastest installed)")
     add(
         "--seed",
         "--seeds",
@@ -78,7 +78,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--coverage", action="store_true", help="measure line and toggle coverage, on Verilator")
     add("--waves", action="store_true", help="write a waveform of 20,000 clocks, even for a pass")
     add("--waves-from", metavar="CLOCK", type=values.whole, help="the same, from this clock on")
-    add("--jobs", metavar="J", type=values.whole, default=1, help="runs at a time; 0: one a core")
+    add("--jobs", metavar="J", type=values.whole, default=1, help="runs at a time; 0: one per core")
     add("--samples", metavar="N", type=values.count, help="send this much random traffic instead")
     add("--vectors", metavar="DIR", type=Path, nargs="+", help="replay stored vector sets")
     add("--rtl", metavar="FILE", type=Path, nargs="+", default=[], help="test this Verilog instead")

@@ -88,8 +88,8 @@ def text(report: Mapping[str, Any]) -> str:
         for each in report["designs"]
     ]
     note = (
-        "SNR is per subcarrier. Locked, wrong and lost are shares of the trials. The errors leave "
-        f"out a lock's first {SETTLING} results; timing is in samples, from the first path."
+        "SNR is per subcarrier. Locked, wrong and lost are fractions of the trials. The errors "
+        f"omit a lock's first {SETTLING} results; timing is in samples, from the first path."
     )
     return "\n\n".join([*parts, note])
 

@@ -87,7 +87,7 @@ def _draw_search(axes: "Axes", tracking: Tracking, plan: ContinuousPlan) -> None
         ylabel=f"offset, subcarriers of {plan.design.subcarrier_spacing / 1e3:g} kHz",
     )
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
-    axes.figure.colorbar(image, cax=bar, label="share of a perfect match")
+    axes.figure.colorbar(image, cax=bar, label="normalised correlation")
 
 
 def _search(tracking: Tracking, plan: ContinuousPlan, first: int) -> tuple[Reals, Reals, int]:

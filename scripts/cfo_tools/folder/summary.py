@@ -37,7 +37,7 @@ class Summary:
     def read(cls, folder: Path) -> "Summary":
         path = folder / NAME
         if not path.is_file():
-            raise InputError(f"{folder} is no generated folder: it has no {NAME}")
+            raise InputError(f"{folder} is not a generated folder: it has no {NAME}")
         try:
             data = json.loads(path.read_bytes())
             is_newer = data["version"] > VERSION

@@ -18,9 +18,9 @@ Report = Mapping[str, Any]
 _SIDES = ("fixed", "float", "no_offset")
 _PANELS = {
     "mse": "MSE (subcarriers²)",
-    "failure": "Share of failures",
-    "missed": "Share of bursts missed",
-    "false": "False reports a burst",
+    "failure": "Failure rate",
+    "missed": "Miss rate",
+    "false": "False detections per burst",
     "timing_mse": "Timing MSE (samples²)",
     "ber": "Bit error rate",
 }
@@ -98,7 +98,7 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
                 axes.plot(snr, values, _LINES[theory], label=f"{name}, {theory}", **style)
     snr = [point["snr_db"] for point in report["points"]]
     margin = (max(snr) - min(snr)) / 25 or 1
-    axes.set(xlabel="SNR a sample (dB)", ylabel=_PANELS[measure])
+    axes.set(xlabel="SNR per sample (dB)", ylabel=_PANELS[measure])
     axes.set_xlim(min(snr) - margin, max(snr) + margin)
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")

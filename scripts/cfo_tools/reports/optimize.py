@@ -97,7 +97,7 @@ def _widths(report: Mapping[str, Any]) -> Section:
     note = (
         "Each word length one bit down and one bit up, on the search's trials: the part of the "
         "loss that it moves most, and its price by the quick model. Held by names the limit that "
-        "one bit fewer would break; the margin is the part of the budget that is kept for chance. "
+        "one bit fewer would break; the margin is the statistical margin within the budget. "
         "A dash under a step: the plan refuses it, or it would only append zeros."
     )
     rows = [cells(row) for row in report["widths"]]

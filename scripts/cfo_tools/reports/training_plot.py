@@ -66,7 +66,7 @@ def _draw_metric(axes: Any, training: Training) -> None:
     axes.set(title="The best delays at each offset", xlabel="Offset (subcarriers)", ylabel="dB")
     if not training.step:
         return
-    axes.axhline(SIDELOBE_DB, color="C7", linestyle=":", label="a ghost is above this")
+    axes.axhline(SIDELOBE_DB, color="C7", linestyle=":", label="3 dB below the peak")
     if training.step > 1:
         tried = offsets % training.step == 0
         axes.plot(

@@ -61,7 +61,7 @@ def curve(
     results: str | Path | None = None,
     show_progress: bool = False,
 ) -> dict[str, Any]:
-    """Measure each design at each SNR a sample, and return what `ofdm-cfo curve --json` prints.
+    """Measure each design at each SNR per sample, and return what `ofdm-cfo curve --json` prints.
 
     `channel`, `fading`, `doppler`, `cfo` and `level` are those of `make_frames`. With
     `timing_offset` each burst starts that long after its marker. The training is drawn anew every

@@ -150,7 +150,7 @@ def _batches(
             if not re.fullmatch(r"@[0-9a-f_]{1,20}", cell, re.I) or (
                 (wanted := int("0" + cell[1:].replace("_", ""), 16)) >= MAX_ADDRESS
             ):
-                raise InputError(f"line {number}: {quoted(cell)} is no address below 2^32")
+                raise InputError(f"line {number}: {quoted(cell)} is not an address below 2^32")
             if wanted != following:
                 if batch:
                     yield address, numbers, batch
@@ -167,7 +167,9 @@ def _first_fault(numbers: list[int], batch: list[str], radix: int, width: int) -
         try:
             check_width([cells.word(cell, radix)], width)
         except ValueError:
-            fault = "has unknown bits" if cells.is_unknown(cell) else f"is no word in radix {radix}"
+            fault = (
+                "has unknown bits" if cells.is_unknown(cell) else f"is not a word in radix {radix}"
+            )
             return InputError(f"line {number}: {quoted(cell)} {fault}")
         except OverflowError:
             break

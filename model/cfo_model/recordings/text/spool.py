@@ -35,8 +35,8 @@ class Spool:
         length, rest = divmod(self.count, 2 * channels)
         if rest:
             raise InputError(
-                f"its {self.count} numbers are no whole number of samples, {2 * channels} numbers "
-                "each; is it truncated?"
+                f"its {self.count} numbers are not a whole number of samples, {2 * channels} "
+                "numbers each; is it truncated?"
             )
         self._close.detach()
         read = file_reader(self._file, _TYPE, channels)

@@ -48,7 +48,5 @@ def plan_argmax(
         best=planner.exact("best", source, bounds=bounds, doc="The greatest value."),
         index=place("index", count, "Its place in its row."),
         row=place("row", rows, "Its row.") if rows > 1 else None,
-        second_peak=planner.exact("rival", source, doc="The best at another index.")
-        if second_peak
-        else None,
+        second_peak=planner.exact("rival", source, doc="The second peak.") if second_peak else None,
     )

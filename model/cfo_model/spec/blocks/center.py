@@ -53,6 +53,6 @@ def plan_center(
         Format.holding(-swing, swing, source.fraction),
         bounds=(-swing, swing),
         complex=complex,
-        doc="The samples less their window's mean.",
+        doc="The samples minus their window's mean.",
     )
     return CenterPlan(source=source, length=length, lanes=lanes, copies=copies, centered=centered)

@@ -29,6 +29,6 @@ def plan_dc_block(planner: Planner, source: Format, shift: int) -> DcBlockPlan:
         Format.holding(*bounds, source.fraction),
         bounds=bounds,
         complex=True,
-        doc="The samples less their running mean.",
+        doc="The samples minus their running mean.",
     )
     return DcBlockPlan(source=source, shift=shift, output=output)

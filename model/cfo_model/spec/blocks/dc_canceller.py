@@ -35,6 +35,6 @@ def plan_dc_canceller(planner: Planner, source: Format, antennas: int = 1) -> Dc
         Format.holding(-swing, swing, source.fraction),
         bounds=(-swing, swing),
         complex=True,
-        doc="The samples less their running mean.",
+        doc="The samples minus their running mean.",
     )
     return DcCancellerPlan(source=source, antennas=antennas, output=output)

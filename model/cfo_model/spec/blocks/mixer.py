@@ -21,7 +21,7 @@ class MixerPlan:
     index: Node
     """The phase, cut to the table's address."""
     table: Rom
-    """One turn of the cosine. It holds ±1 exactly, and is also read for the sine."""
+    """One period of the cosine. It holds ±1 exactly, and is also read for the sine."""
     product: MultiplyPlan
     output: Node
 
@@ -78,7 +78,7 @@ def plan_mixer(
         "cosines",
         _cosines(1 << index.format.width),
         Format(table_width, table_width - 2),
-        doc="One turn of the cosine.",
+        doc="One period of the cosine.",
     )
     product = plan_multiply(sample, table.node, clocks=clocks)
     gain = int((np.abs(table.re) + np.abs(np.roll(table.re, len(table.re) // 4))).max())

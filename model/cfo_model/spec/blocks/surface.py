@@ -150,7 +150,7 @@ def plan_surface(
         exact.with_width(min(widths.power, exact.width)),
         bounds=bounds,
         rounding="floor",
-        doc="The ambiguity surface, a row a delay.",
+        doc="The ambiguity surface, one row per delay.",
     )
     total = None
     if energy:

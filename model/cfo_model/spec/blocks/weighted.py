@@ -57,7 +57,7 @@ def plan_weighted(
         return WeightedPlan(multiples=lags, cordic=cordic, theta=cordic.angle)
 
     angle = cordic.angle.format
-    residual = planner.exact("residual", angle, doc="Each step of the angle, less that expected.")
+    residual = planner.exact("residual", angle, doc="Each phase step, minus the expected one.")
     table = planner.rom(
         "weights",
         np.cumsum([weights[m] for m in lags[:0:-1]])[::-1],

@@ -116,7 +116,7 @@ class BlockKind(Kind):
                 f"a block's user_width is at most {MAX_WIDTH}, not {hardware.user_width}"
             )
         if hardware.user_width:
-            doc, bits = "Your own bits, which travel with their sample.", hardware.user_width
+            doc, bits = "User sideband, passed through with its sample.", hardware.user_width
             user = Word("user", Format(bits, 0, signed=False), doc, sideband=True)
             plan = replace(plan, carried=(user, LAST))
         timing = plan_timing(

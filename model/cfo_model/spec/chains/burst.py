@@ -32,8 +32,8 @@ RESULT = Bus(
     (
         Field("start", 0, 32, True, "The index of the burst's first sample."),
         Field("cfo_word", 32, 32, True, "The offset, in cycles per sample."),
-        Field("quality", 64, QUALITY.width, False, "The likeness to the training, in 256ths."),
-        Field("overflow", 72, 1, False, "A node overflowed on the way to this result."),
+        Field("quality", 64, QUALITY.width, False, "The normalised correlation, in 256ths."),
+        Field("overflow", 72, 1, False, "A node overflowed in this estimate."),
     ),
 )
 
@@ -76,7 +76,7 @@ class BurstPlan(Plan):
     def streams(self) -> tuple[Stream, ...]:
         """Samples in, results out and, if the design has a corrector, samples out."""
         source, unread = self.source, "This design ignores it: tie it low."
-        own = "user", source.user_width, "Your own bits, which travel with their sample."
+        own = "user", source.user_width, "User sideband, passed through with its sample."
         has_markers, has_hold = self.framing.mode == "marker", self.design.hardware.hold
         marks_in = packed(
             ("start", 1, "A burst starts on this sample." if has_markers else unread),
@@ -86,7 +86,7 @@ class BurstPlan(Plan):
         window = "An" if self.design.corrector.symbol_marks else "The burst's first"
         marks_out = packed(
             ("start", 1, "The correction of a new burst begins on this sample."),
-            ("window", 1, f"{window} FFT window opens here, less the back-off."),
+            ("window", 1, f"{window} FFT window opens here, early by the back-off."),
             ("overflow", 1, "This sample overflowed its format."),
             own,
         )

@@ -33,7 +33,7 @@ RESULT = Bus(
             "start", 0, 32, True, "The index of the sync symbol's first sample after its prefix."
         ),
         Field("cfo_word", 32, 32, True, "The tracked offset, in cycles per sample."),
-        Field("quality", 64, QUALITY.width, False, "The likeness to the known signal, in 256ths."),
+        Field("quality", 64, QUALITY.width, False, "The normalised correlation, in 256ths."),
         Field("overflow", 72, 1, False, "The down-converter saturated since the last period."),
         Field("acquired", 73, 1, False, "This is the first result of a lock."),
         Field("layout", 74, 2, False, "The arrangement of the symbols. LTE: 0 is FDD, 1 is TDD."),
@@ -101,7 +101,7 @@ class ContinuousPlan(Plan):
     def streams(self) -> tuple[Stream, ...]:
         """Samples in, results out and, if the design has a corrector, samples out."""
         source, word = self.source, self.scheduler.cfo_word.format
-        own = "user", source.user_width, "Your own bits, which travel with their sample."
+        own = "user", source.user_width, "User sideband, passed through with its sample."
         marks = packed(*((name, 1, doc) for name, doc in MARKS.items()), own)
         found = (
             sample_stream("input", source.format, 1, packed(own) if source.user_width else None),

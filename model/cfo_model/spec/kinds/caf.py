@@ -49,7 +49,7 @@ class Keys(SpectrumKeys):
     )
     piece: int | None = key(
         None,
-        "A detector searches for so many samples of the training.",
+        "A detector searches for this many samples of the training.",
         low=16,
         high=1024,
         power_of_two=True,

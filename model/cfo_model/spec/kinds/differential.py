@@ -23,7 +23,7 @@ class Keys:
     """`[estimator]` of `differential`."""
 
     across: Across = key("symbols", "Multiply two symbols, or neighbours within one symbol.")
-    metric: Metric = key("magnitude", "What is maximised of the correlation.")
+    metric: Metric = key("magnitude", "The part of the correlation to maximise.")
     taps: int = key(
         6, "L: the channel's length. Timing is off by up to prefix - L.", low=1, high=1024
     )
@@ -45,7 +45,7 @@ def plan(design: Design, planner: Planner) -> DifferentialPlan:
         if np.allclose(symbols[0], symbols[1]):
             raise InputError('two different symbols need training.source "qpsk" or "phase"')
     elif keys.metric == "real":
-        raise InputError('across subcarriers a delay turns the products: use metric "magnitude"')
+        raise InputError('across subcarriers a delay rotates the products: use metric "magnitude"')
     shared = known_symbols(design, symbols, prefix - keys.taps)
     return DifferentialPlan(
         **shared,

@@ -42,7 +42,7 @@ class Keys:
         "nulled", "Correlate after nulling the strong pilots, or correlate the raw samples."
     )
     fft_width: int = key(
-        17, "The most bits that a word has at the FFT's multipliers.", low=6, high=24, sweep=True
+        17, "The maximum width at the FFT's multipliers.", low=6, high=24, sweep=True
     )
 
 

@@ -22,7 +22,7 @@ class Keys(CordicKeys):
     """`[estimator]`: what repeats, and how the lags are weighed."""
 
     weights: Literal["first-lag", "patel-song", "morelli-mengali", "mtb", "yu-su-a-prime"] = key(
-        "first-lag", "Which lags count, and how much."
+        "first-lag", "The weighting of the autocorrelation lags."
     )
     reads: Literal["training", "prefix"] = key(
         "training", "Read repeated training, or the cyclic prefixes of `symbols` data symbols."

@@ -18,7 +18,7 @@ from cfo_model.spec.training import training_symbol
 class Keys:
     """`[estimator]` of `lne`."""
 
-    oversampling: int = key(8, "L': the FFT has this many bins a subcarrier.", low=2, high=64)
+    oversampling: int = key(8, "L': the FFT has this many bins per subcarrier.", low=2, high=64)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -36,7 +36,7 @@ class Keys:
     symbol_at: int = key(192, "Where the known symbol begins, after its prefix.", low=0, high=65536)
     search_window: int | None = key(
         None,
-        "Search for so many samples of the preamble, from the symbol on or up to the end. "
+        "Search for this many samples of the preamble, from the symbol on or up to the end. "
         "By default, for the symbol alone, as if it were cyclic.",
         low=MIN_PERIOD,
         high=MAX_WINDOW,
@@ -54,9 +54,9 @@ class Keys:
         1.75, "The best offset must beat any other by this factor, in eighths.", low=1, high=8
     )
     fine_at: int = key(184, "Where the fine estimate's first window opens.", low=0, high=65536)
-    fine_lag: int = key(64, "Its second opens so much later.", low=2, high=32768)
-    fine_window: int = key(64, "The length of each.", low=4, high=32768)
-    fine_rotation: float = key(0.0, "Cycles from the first to the second.", low=-1, high=1)
+    fine_lag: int = key(64, "The lag of its second window, in samples.", low=2, high=32768)
+    fine_window: int = key(64, "The length of each fine window.", low=4, high=32768)
+    fine_rotation: float = key(0.0, "Phase rotation between them, in cycles.", low=-1, high=1)
 
     @property
     def sign_changes(self) -> tuple[int, ...]:

@@ -77,7 +77,7 @@ class Keys(ContinuousKeys):
     )
     retry: float | None = key(
         None,
-        "A peak of so many times the noise is tested twice, if it has faded below that meanwhile.",
+        "A peak of this many times the noise is tested again if it has since faded below that.",
         low=1,
         high=1000,
     )

@@ -84,7 +84,7 @@ def plan_piece_detector(
     search = plan_piece_search(planner.scope("search"), dc_block.output.format, piece)
     if clocks < (least := least_search_clocks(search)):
         raise InputError(
-            f"the core cannot keep up: the detector tries {search.hypotheses} offsets; set "
+            f"the throughput is too low: the detector tries {search.hypotheses} offsets; set "
             f"hardware.clocks_per_sample to {least} or more ({search_clocks(search, 1)} for one "
             "FFT lane), or lower estimator.search"
         )

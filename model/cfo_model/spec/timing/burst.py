@@ -89,7 +89,7 @@ def check_throughput(
     while (needed := ceil(busy_at(clocks) / gap)) > clocks:  # Time-multiplexing takes longer.
         clocks = needed
     raise InputError(
-        f"the core cannot keep up: a frame takes {busy} clocks and one may come every {gap} "
+        f"the throughput is too low: a frame takes {busy} clocks and one may come every {gap} "
         f"samples; set hardware.clocks_per_sample to {clocks}"
         + (f", or {key} to {spacing}" if key else "")
     )

@@ -57,7 +57,7 @@ def success(number: int, channel: str, fading: Fading, snr_db: float, lab: Lab) 
                 for part, share in zip(fractions, right, strict=True)
             ]
     axes.set_title(f"Kang et al., figure {number}: N = 64, channel {channel}, {snr_db:g} dB")
-    axes.set(xlabel="Fraction of the offset", ylabel="Share of right integers")
+    axes.set(xlabel="Fraction of the offset", ylabel="Rate of correct integers")
     figure.legend(loc="outside lower center", ncols=3)
     return Result(figure, records)
 

@@ -49,7 +49,7 @@ def cancellation(lab: Lab) -> Result:
             common | {"snr_db": snr, "error_before_db": old, "error_after_db": new}
             for snr, old, new in zip(snrs, before, after, strict=True)
         ]
-    left.set(xlabel="SNR a sample (dB)", ylabel="Error against the offset-free sum (dB)")
+    left.set(xlabel="SNR per sample (dB)", ylabel="Error against the offset-free sum (dB)")
 
     apart, silence = np.arange(0.01, 2, 0.02), np.zeros(4 * SIZE)
     for copies in (2, 3, 4):

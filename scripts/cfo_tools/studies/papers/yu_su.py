@@ -82,8 +82,8 @@ def comparison(number: int, blocks: int, cfo: float, conditions: Conditions, lab
             axes.plot(SNRS, fixed, MARKERS[place], color=f"C{place}", mfc="none", label=design.name)
     bounds = [point["bound"] for point in records[: len(SNRS)]]
     panels["mse"].semilogy(SNRS, bounds, "k:", label="Cramér-Rao bound")
-    panels["mse"].set(xlabel="SNR a sample (dB)", ylabel="MSE (subcarriers²)")
-    panels["mean"].set(xlabel="SNR a sample (dB)", ylabel="Mean estimate (subcarriers)")
+    panels["mse"].set(xlabel="SNR per sample (dB)", ylabel="MSE (subcarriers²)")
+    panels["mean"].set(xlabel="SNR per sample (dB)", ylabel="Mean estimate (subcarriers)")
     panels["mse"].legend()
     return Result(figure, records)
 
