@@ -66,16 +66,19 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     script = _Script(design, seed)
     rng, period, baseband = script.rng, script.plan.period, script.plan.synchronizer
     edge, has_all = 0.95 * baseband.cfo_range, margins and script.plan.is_brief
+    spare = int(margins or not script.plan.is_brief)  # Without, it is as short as it can be.
     modes = [layout.name for layout in baseband.layouts]
     drift = 0.002 * design.subcarrier_spacing * design.signal.sample_rate / period
     ppm = 0.4 * baseband.clock_ppm(baseband.max_drift)
 
     def relocked(results: int, losses: int) -> bool:
-        return losses > 0 and results >= 3
+        return losses > 0 and results >= 2 + spare
 
     weak = script.signal(cfo=edge, duplex=modes[0], level=-36, drift=drift, clock_ppm=min(ppm, 99))
     played = script.play(
-        "weak, on DC, at the top of the range", weak + 0.03 - 0.02j, lambda results, _: results >= 4
+        "weak, on DC, at the top of the range",
+        weak + 0.03 - 0.02j,
+        lambda results, _: results >= 3 + spare,
     )
     if has_all:
         script.play("samples dropped", weak[played + period // 3 :], relocked)
@@ -91,7 +94,7 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
 
     script.play("a stream of one sample", np.full((1, 1), 0.5j))
     script.end()
-    length = min(period, BRIEF_PERIOD * script.plan.factor)
+    length = min(period // (3 - 2 * spare), BRIEF_PERIOD * script.plan.factor)
     square = np.where(np.arange(length)[:, None] // (length // 3) % 2, 1 - 1j, -1 + 1j)
     script.play("a full-scale square wave", square)
     script.play("a tone", tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
