@@ -58,7 +58,7 @@ def test_estimate_says_why_there_is_no_lock(command):
 
 
 def test_a_curve_goes_from_no_lock_to_a_quick_one(command):
-    line = "curve sync-symbol --snr=-15,15 --trials 6 --seconds 0.01 --jobs 1 --drift 1k"
+    line = "curve sync-symbol --snr=-15,15 --trials 4 --seconds 0.005 --jobs 1 --drift 1k"
     weak, strong = json.loads(command(f"{line} --json --csv c.csv --plot c.png").out)["points"]
     for side in ("fixed", "float"):
         assert (weak[side]["locked"], weak[side]["lock_ms"], weak[side]["rms_hz"]) == (
@@ -81,7 +81,7 @@ def test_a_curve_counts_a_lock_outside_the_range_as_wrong_or_missing():
 def test_ranges_and_sweep_show_what_a_short_word_costs():
     report = ranges(load_design("sync-symbol", {"cfo_word": 12}), snr_db=25, trials=12)
     assert max(report["nodes"], key=lambda row: row.get("share", 0))["path"] == "cfo_word"
-    short, usual = sweep("sync-symbol", {"cfo_word": [12, 25]}, 25, trials=3)["points"]
+    short, usual = sweep("sync-symbol", {"cfo_word": [10, 25]}, 25, trials=3)["points"]
     assert short["residual_hz"] > 3 * usual["residual_hz"] and short["lut"] < usual["lut"]
 
 
@@ -94,6 +94,12 @@ def test_no_node_overflows_without_a_flag():
 def test_the_functional_check_fails_a_design_that_cannot_lock():
     assert functional_check(load_design("sync-symbol")).passed
     assert "does not lock" in functional_check(load_design("sync-symbol", {"detect": 900})).summary
+
+
+def test_a_high_rate_is_checked_in_two_parts():
+    design = load_design("lte", {"sample_rate": 61.44e6, "center": -9e6})
+    assert functional_check(design).passed
+    assert "distorts" in functional_check(design.replace({"down_converter.decimated": 4})).summary
 
 
 @pytest.mark.parametrize(

@@ -63,10 +63,13 @@ class Scenario:
         """A trial has the same cell, offset, timing and noise at every SNR and level."""
         conditions = self.conditions
         assert conditions.cfo is not None
+        rng = np.random.Generator(np.random.SFC64([conditions.seed, trial]))
+        plan = ContinuousPlan.of(self.design)
         return make_signal(
             self.design,
-            np.random.Generator(np.random.SFC64([conditions.seed, trial])),
+            rng,
             self.seconds,
+            first=rng.uniform(0, plan.period * plan.synchronizer.frame_periods),
             cfo=conditions.cfo,
             channel=conditions.channel,
             snr_db=snr_db,
