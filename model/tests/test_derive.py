@@ -78,6 +78,17 @@ def test_silence_round_the_preamble_is_left_out():
     assert derive(np.pad(preamble, (40, 30))) == derive(preamble)
 
 
+def test_a_gap_before_the_known_symbol():
+    design = derive(
+        np.concatenate([symbol(32, 1, copies=4), np.zeros(40), symbol(80, 2, prefix=20)])
+    )
+    assert (design.signal.fft_size, design.signal.prefix, design.estimator.symbol_at) == (
+        80,
+        20,
+        188,
+    )
+
+
 def test_a_short_prefix_is_found():
     design = derive(np.concatenate([symbol(64, 1, prefix=4, copies=2), symbol(128, 2, prefix=4)]))
     assert (design.signal.prefix, design.estimator.symbol_at) == (4, 136)
@@ -175,7 +186,7 @@ def test_one_symbol_trades_range_for_clocks():
     (warning,) = derive_design(preamble, {"clocks_per_sample": 32}).warnings
     assert "At 32 clocks per sample it covers ±7 " in warning
     assert derive(preamble, clocks_per_sample=32, search=26).plan.detector.lanes == 4
-    with pytest.raises(InputError, match="clocks_per_sample to 12 or more"):
+    with pytest.raises(InputError, match="±1 subcarrier takes 12.* 256 for ±64"):
         derive(preamble, clocks_per_sample=4)
 
 

@@ -10,6 +10,9 @@ from cfo_model.iq import Complexes
 
 LEAST_SIZE = 16
 
+_REACH = 16
+"""A prefix is looked for at so many places at a time."""
+
 _MATCHES = (1e-5, 3), (0.02, 10)
 """A prefix has so many samples within such a squared distance: in an exact file, in a noisy one."""
 
@@ -35,11 +38,17 @@ def find_numerology(samples: Complexes, pattern: Pattern | None, size: int | Non
     total = len(samples)
     before, after = (pattern.run.first, pattern.after) if pattern else (0, 0)
     if total - after >= LEAST_SIZE:
-        found = _prefixed(samples, after, total, size) or _bare(after, total, size)
+        # A gap, or the transient of a filter, may lie between the two.
+        tries = (
+            _prefixed(samples, first, total, size) for first in range(after, total, _REACH)[:9]
+        )
+        found = next(filter(None, tries), None) or _bare(after, total, size)
     elif before > 2 * LEAST_SIZE and (earlier := _prefixed(samples[:before], 0, before, size)):
         found = earlier
     else:
         found = replace(_of_repeats(samples, size), is_own=False)
+        if not found.guard or (pattern and pattern.run.coherence == 1):
+            found = replace(found, doubt="the preamble has nothing but its repeats")
     return replace(found, fft_size=size or found.fft_size)
 
 
@@ -47,7 +56,7 @@ def _prefixes(samples: Complexes, first: int, end: int) -> dict[int, tuple[int, 
     """For each lag, the stretch just after `first` that comes again so much later."""
     for tolerance, least in _MATCHES:
         lags: set[int] = set()
-        for anchor in range(first, min(first + 8 * EDGE, end - LEAST_SIZE - least + 1)):
+        for anchor in range(first, min(first + _REACH, end - LEAST_SIZE - least + 1)):
             windows = np.lib.stride_tricks.sliding_window_view(samples[anchor:end], least)
             near = np.flatnonzero((np.abs(windows - windows[0]) ** 2 < tolerance).all(axis=1))
             lags.update(
@@ -56,7 +65,7 @@ def _prefixes(samples: Complexes, first: int, end: int) -> dict[int, tuple[int, 
         found = {}
         for lag in sorted(lags):
             same = np.abs(samples[first + lag : end] - samples[first : end - lag]) ** 2 < tolerance
-            opening = [span for span in spans(same, least) if span[0] < 8 * EDGE]
+            opening = [span for span in spans(same, least) if span[0] < _REACH]
             start, stop = max(opening, key=lambda span: span[1] - span[0])
             if np.mean(np.abs(samples[first + start : first + stop]) ** 2) > 10 * tolerance:
                 found[lag] = first + start * (start > EDGE), first + stop
@@ -100,6 +109,5 @@ def _of_repeats(samples: Complexes, given: int | None) -> Numerology:
     sizes = [size for size in sizes if 5 * size >= 4 * total - EDGE]
     powers = [size for size in sizes if size.bit_count() == 1]
     size = min(given or max(powers or sizes or [total]), total)
-    doubt = "" if len(sizes) == 1 else "the preamble has nothing but its repeats"
     guard = total % size * (2 * (total % size) <= size)
-    return Numerology(size=size, at=guard, guard=guard, fft_size=size, prefix=guard, doubt=doubt)
+    return Numerology(size=size, at=guard, guard=guard, fft_size=size, prefix=guard)

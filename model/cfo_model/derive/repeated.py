@@ -21,6 +21,7 @@ _SEARCH_CLOCKS = 1 << 16
 """Above 32 delays, the search stays within so many clocks."""
 
 _LEAST_WINDOW = 64
+_LEAST_DELAYS = 24
 _LOW_SIDELOBE = 0.38
 
 
@@ -78,9 +79,12 @@ def _best_search(
             grid=trial.period,
         )
         highest, unsafe = max((s.level for s in sidelobes), default=0), nearest_unsafe(sidelobes)
-        if highest < _LOW_SIDELOBE:
+        is_long = length >= _LEAST_WINDOW
+        if highest < _LOW_SIDELOBE and (is_long or not ranked):
             return search, None
-        ranked.append(((unsafe.offset if unsafe else 1, -highest), search, unsafe))
+        if highest >= _LOW_SIDELOBE and not unsafe:  # The usual margin would reject good bursts.
+            search = search | {"margin": 1.25}
+        ranked.append(((unsafe.offset if unsafe else 1, is_long, -highest), search, unsafe))
     return max(ranked, key=lambda each: each[0])[1:]
 
 
@@ -112,13 +116,14 @@ def _searches(samples: Complexes, pattern: Pattern, symbol: Numerology) -> Itera
 def _delays(pattern: Pattern, symbol: Numerology, window: int, lobe: int) -> dict[str, int]:
     period = pattern.run.lag
     affordable = max(_SEARCH_CLOCKS // fft_points(period, period), 32)
-    delays = min(max(min(symbol.guard, affordable), 16 * (lobe + 1)), window // 2, 256)
+    delays = min(max(min(symbol.guard, affordable), _LEAST_DELAYS + 16 * lobe), window // 2, 256)
     if not symbol.is_own:  # A delay of one period would fit as well.
         delays = min(delays, period - 2 * lobe)
         window = period
     taps = min(max(min(symbol.prefix * 3 // 8, window // 8), 3 + 2 * lobe), delays // 2)
     # Many short repeats are there for an AGC, whose step makes the detector's peak late.
     early = delays * (6 if len(pattern.run) >= 3 * period and symbol.is_own else 5) // 8
+    early = max(min(early, delays - 8), delays // 2)  # Room for a peak that is early, and echoes.
     return {"delays": delays, "early": early, "taps": taps}
 
 
@@ -136,7 +141,7 @@ def _fine(samples: Complexes, pattern: Pattern, symbol: Numerology) -> dict[str,
 
     def merit(run: Run) -> tuple[bool, int, float]:
         echoes = 0.25 if 2 * len(run) < run.lag else 1  # They reach into most of a prefix.
-        exact = run.coherence == 1 and window(run) >= 16
+        exact = run.coherence == 1 and window(run) >= 8
         return exact, min(window(run), 32), run.lag**2 * window(run) * echoes
 
     runs = [run for lag in range(period, longest + 1, period) for run in exact_runs(samples, lag)]

@@ -88,16 +88,21 @@ def _range_and_clock(request: Request, piece: Piece, size: int, safe: int) -> tu
 
     wide = min(ceil(WIDE_RANGE * size), safe)
     search, clocks = request.whole("estimator.search"), request.whole("hardware.clocks_per_sample")
+    costs = " and ".join(f"{clocks_for(each)} for ±{each}" for each in sorted({wide, safe}))
+    costs = f"With one FFT lane, clocks_per_sample must be {costs}, the whole range"
+    if clocks and clocks < clocks_for(1):
+        raise InputError(
+            f"the preamble has no repeats, and {clocks} clocks per sample afford no search for it: "
+            f"±1 subcarrier takes {clocks_for(1)}. {costs}"
+        )
     if clocks and not search:
         search = max(bisect_right(range(1, safe + 1), clocks, key=clocks_for), 1)
     search = search or wide
     clocks = clocks or clocks_for(search)
-    costs = " and ".join(f"{clocks_for(each)} for ±{each}" for each in sorted({wide, safe}))
     remark = (
         f"the preamble has no repeats, so the detector searches for its {len(piece.samples)} "
         f"samples from {piece.at} on, which is costly. At {clocks} clocks per sample it covers "
-        f"±{search} subcarriers. With one FFT lane, clocks_per_sample must be {costs}, the whole "
-        "range; set both that key and search to get more lanes"
+        f"±{search} subcarriers. {costs}; set both that key and search to get more lanes"
     )
     return search, clocks, remark
 

@@ -80,6 +80,8 @@ def _derive(path: Path, reading: ReadOptions, settings: dict[str, Any]) -> str:
     derived = derive_design(read_complex(path, reading), rate | settings)
     check = functional_check(Design.from_dict(tomllib.loads(derived.text)))
     warnings = derived.warnings + check.warnings[: not check.passed]
+    if not (rate or {"sample_rate", "signal.sample_rate"} & settings.keys()):
+        derived.notes.append("assumed a sample rate of 20 MS/s; change with --rate")
     options.print_notes([*derived.notes, *map(WarningNote, warnings)])
     return derived.text
 
