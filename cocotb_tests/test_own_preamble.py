@@ -52,7 +52,7 @@ def test_the_estimator_and_its_schedule(shape, seed, size, settings):
         case("any signs", 1, 48, {}, marks=slow),
         case("any signs", 4, 64, {"clocks_per_sample": 1}, marks=slow),
         case("Zadoff-Chu repeats", 1, 64, {}, marks=long),
-        case("one symbol", 1, 48, {"search": 2}, marks=slow),
+        case("one symbol", 1, 48, {"search": 2}, marks=long),
         case("two symbols", 2, 80, {"search": 16, "clocks_per_sample": 40}, marks=long),
         case("repeats last", 1, 64, {}, marks=long),
     ],

@@ -86,7 +86,9 @@ def test_a_random_design(seed):
     check_estimator(design, hard_frames(design))
 
 
-@pytest.mark.parametrize("seed", [2, *later(0, 4, 6, 8, 10, mark=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "seed", [10, *later(2, 4, mark=pytest.mark.slow), *later(0, 6, 8, mark=pytest.mark.long)]
+)
 def test_a_size_that_is_no_power_of_two(seed):
     design = random_design(seed, sizes=(9, 12, 20, 23, 31))
     check_estimator(design, hard_frames(design))

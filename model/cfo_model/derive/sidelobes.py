@@ -29,7 +29,8 @@ class Sidelobe:
 
 
 def nearest_unsafe(sidelobes: list[Sidelobe], level: float = UNSAFE) -> Sidelobe | None:
-    return min((each for each in sidelobes if each.level > level), default=None)
+    strong = (each for each in sidelobes if each.level > level)
+    return min(strong, key=lambda each: (each.offset, -each.level), default=None)
 
 
 def find_sidelobes(

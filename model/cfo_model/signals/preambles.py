@@ -66,4 +66,5 @@ SHAPES: dict[str, Callable[[_Source], list[Complexes]]] = {
 
 def random_preamble(shape: str, seed: int, size: int, prefix: int, band: float = 0.82) -> Complexes:
     """One of `SHAPES`, as sent. Its symbols fill the share `band` of their `size` subcarriers."""
-    return np.concatenate(SHAPES[shape](_Source(np.random.default_rng(seed), size, prefix, band)))
+    rng = np.random.default_rng([seed, size])  # Data from the same seed must not copy it.
+    return np.concatenate(SHAPES[shape](_Source(rng, size, prefix, band)))

@@ -83,7 +83,7 @@ def run(args: Namespace) -> int:
 def _ghosts(result: Training) -> str:
     ghosts = result.ghosts
     if not result.rivals:
-        return "This estimator does not search the ambiguity surface, so sidelobes are not checked."
+        return "This design does not search one cyclic symbol, so sidelobes are not checked here."
     if not ghosts:
         rival = result.rivals[0]
         return (
