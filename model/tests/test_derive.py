@@ -186,7 +186,7 @@ def test_one_symbol_trades_range_for_clocks():
     (warning,) = derive_design(preamble, {"clocks_per_sample": 32}).warnings
     assert "At 32 clocks per sample it covers ±7 " in warning
     assert derive(preamble, clocks_per_sample=32, search=26).plan.detector.lanes == 4
-    with pytest.raises(InputError, match="±1 subcarrier takes 12.* 256 for ±64"):
+    with pytest.raises(InputError, match=r"±1 subcarrier takes 12.* 256 for ±64"):
         derive(preamble, clocks_per_sample=4)
 
 
