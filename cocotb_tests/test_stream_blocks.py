@@ -58,7 +58,7 @@ def test_requantize_on_every_value(source, targets, overflow):
     nodes = [
         Planner(overflow=overflow, rounding=rounding).word("x", source, Format.parse(t), doc="")
         for t in targets
-        for rounding in ("floor", "half-up", "half-even")
+        for rounding in ("floor", "half-up", "half-even", "toward-zero", "half-away")
     ]
     raw = np.arange(source.min, source.max + 1)
     fields, expected = {}, {}

@@ -10,7 +10,12 @@ from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Override, Planner
 from cfo_model.trace import Trace
 
-FXPMATH_NAMES = {"floor": "floor", "half-up": "nearest_posinf", "half-even": "around"}
+FXPMATH_NAMES = {
+    "floor": "floor",
+    "half-up": "nearest_posinf",
+    "half-even": "around",
+    "toward-zero": "trunc",
+}
 
 
 def node_of(source, target, rounding, overflow, **options):
@@ -52,7 +57,7 @@ def test_every_value_is_cut_as_fxpmath_cuts_it(source, target, rounding, overflo
 def test_the_widest_words_round_without_wrapping(rounding):
     node = node_of("fxp-s63/2", "fxp-s62/0", rounding, "saturate")
     result, _ = requantize(np.array([node.source.min, node.source.max]), node)
-    assert result.tolist() == [-(1 << 60), (1 << 60) - (rounding == "floor")]
+    assert result.tolist() == [-(1 << 60), (1 << 60) - (rounding in ("floor", "toward-zero"))]
 
 
 def test_an_angle_wraps_and_that_is_no_overflow():
@@ -78,3 +83,10 @@ def test_a_rom_is_quantised_as_fxpmath_does_it():
     rom = Planner().rom("table", values, Format(8, 7), doc="")
     expected = Fxp(values, dtype="fxp-s8/7-complex", rounding="around", overflow="saturate")
     assert rom.fxp().get_val().tolist() == expected.get_val().tolist()
+
+
+def test_half_away_from_zero_is_the_rounding_of_c():
+    node, raw = node_of("fxp-s9/3", "fxp-s7/0", "half-away", "saturate"), np.arange(-256, 256)
+    result = requantize(raw, node)[0]
+    assert result.tolist() == (np.sign(raw) * np.floor(np.abs(raw) / 8 + 0.5)).tolist()
+    assert node.rounded_bounds[0] <= result.min() and result.max() <= node.rounded_bounds[1]

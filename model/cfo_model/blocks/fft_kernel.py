@@ -61,6 +61,11 @@ def transform(
     return words, spare
 
 
+def can_round(node: Node) -> bool:
+    """Whether `cast_rule` covers a node. The roundings that follow the sign stay in numpy."""
+    return node.shift <= 0 or node.rounding in ("floor", "half-up", "half-even")
+
+
 def cast_rule(node: Node) -> tuple[int, ...]:
     """What `rounded` needs to know of a node, and then what `limit` does.
 

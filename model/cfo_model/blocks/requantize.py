@@ -1,4 +1,4 @@
-"""The one place where the model drops bits."""
+"""Rounding and overflow: how a value is cut to a node's format."""
 
 import numpy as np
 
@@ -11,8 +11,10 @@ def requantize(values: Ints, node: Node) -> tuple[Ints, Flags | None]:
     """Cut raw integers from `node.source` to `node.format`.
 
     Also returns where they overflowed, or None if none did. Within range the error is below
-    one LSB with `floor`, and at most half an LSB otherwise.
+    one LSB with `floor` and `toward-zero`, and at most half an LSB otherwise.
     """
+    if node.role == "angle" and node.rounding in ("toward-zero", "half-away"):
+        values = wrap(values, node.source)  # These follow the sign, which whole turns would change.
     rounded, format = drop_bits(values, node.shift, node.rounding), node.format
     if node.role == "angle":
         return wrap(rounded, format), None
@@ -30,6 +32,10 @@ def drop_bits(values: Ints, shift: int, rounding: Rounding) -> Ints:
         return values >> shift
     if rounding == "half-up":
         return ((values >> (shift - 1)) + 1) >> 1
+    if rounding == "toward-zero":
+        return (values >> shift) + ((values < 0) & (values & ((1 << shift) - 1) != 0))
+    if rounding == "half-away":
+        return drop_bits(values - (values < 0), shift, "half-up")
     kept = values >> shift
     return kept + ((values & ((1 << shift) - 1)) + (kept & 1) > 1 << (shift - 1))
 

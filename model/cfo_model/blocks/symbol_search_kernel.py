@@ -8,6 +8,7 @@ from cfo_model.blocks.fft_kernel import (
     WORD,
     Words,
     aligned,
+    can_round,
     cast_rule,
     fft_nodes,
     get_word,
@@ -27,7 +28,9 @@ def fits(plan: SymbolSearchPlan) -> bool:
     """Whether no node can overflow, and every word fits the kernel's 32 bits."""
     nodes = [plan.product, *fft_nodes(plan.fft)]
     return all(
-        not node.can_overflow and max(node.source.width, node.format.width, node.shift) <= 30
+        can_round(node)
+        and not node.can_overflow
+        and max(node.source.width, node.format.width, node.shift) <= 30
         for node in nodes
     )
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from cfo_model.spec.errors import InputError
 
-Rounding = Literal["floor", "half-up", "half-even"]
+Rounding = Literal["floor", "half-up", "half-even", "toward-zero", "half-away"]
 Overflow = Literal["saturate", "wrap"]
 
 MAX_WIDTH = 63

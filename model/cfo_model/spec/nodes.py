@@ -50,9 +50,18 @@ class Node:
         low, high = self.bounds
         if self.shift <= 0:
             return low << -self.shift, high << -self.shift
+        if self.rounding == "toward-zero":
+            low, high = (x >> self.shift if x >= 0 else -(-x >> self.shift) for x in (low, high))
+            return low, high
         half = 0 if self.rounding == "floor" else 1 << (self.shift - 1)
-        tie = self.rounding == "half-even"
+        tie = self.rounding in ("half-even", "half-away")
         return (low + half - tie) >> self.shift, (high + half) >> self.shift
+
+    @property
+    def rounding_error(self) -> float:
+        """The greatest error that rounding adds to a real value, or to a complex one's I or Q."""
+        nearest = self.rounding not in ("floor", "toward-zero")
+        return self.format.lsb / (1 + nearest) if self.shift > 0 else 0.0
 
     @property
     def can_overflow(self) -> bool:

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfo_model.blocks.dc_block_kernel import block_dc
+from cfo_model.blocks.requantize import requantize
 from cfo_model.compiled import kernel
 from cfo_model.iq import IQ, Flags, Ints
 from cfo_model.spec.stages.detector import THRESHOLD_BITS, DetectorPlan
 from cfo_model.stages.peaks import Peaks
 from cfo_model.trace import Trace
 
-_ROUNDINGS = {"floor": 0, "half-up": 1, "half-even": 2}
 _FOUND_FIELDS = 4
 
 
@@ -57,33 +57,16 @@ class CompiledPeakSearch:
         """One antenna's DC block, into the two rows of `filtered`. Returns the overflow counts."""
         plan, overflows = self._plan.dc_blocks[antenna], np.zeros(len(samples), np.uint8)
         node = plan.output
-        cut = node.shift, _ROUNDINGS[node.rounding], node.format.max, node.overflow == "wrap"
         for part, values in enumerate([samples.re, samples.im]):
             source = np.ascontiguousarray(values)
             block_dc(source, plan.shift, self._dc_sums[part, antenna], filtered[part])
             if node.shift or node.can_overflow:
-                _requantize(filtered[part], *cut, overflows)
+                filtered[part], overflowed = requantize(filtered[part], node)
+                if overflowed is not None:
+                    overflows += overflowed
         if overflows.any():
             self._trace.count(node, overflows[None])
         return overflows
-
-
-@kernel()
-def _requantize(
-    values: Ints, shift: int, rounding: int, most: int, wraps: bool, overflows: Ints
-) -> None:
-    for n in range(len(values)):
-        value = values[n]
-        if shift <= 0:
-            value <<= -shift
-        else:
-            tie = rounding == 2 and not (value >> shift) & 1
-            value = (value + ((1 << shift - 1) - tie if rounding else 0)) >> shift
-        if not -most - 1 <= value <= most:
-            overflows[n] += 1
-            wrapped = ((value + most + 1) & (2 * most + 1)) - most - 1
-            value = wrapped if wraps else most if value > 0 else -most - 1
-        values[n] = value
 
 
 @kernel()

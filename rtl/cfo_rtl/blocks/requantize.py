@@ -1,4 +1,4 @@
-"""The one place where the hardware drops bits."""
+"""Rounding and overflow: how a value is cut to a node's format."""
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
@@ -46,4 +46,7 @@ def _rounded(value: Value, node: Node) -> Value:
     half = bits[shift - 1]
     if node.rounding == "half-up":
         return kept + half
-    return kept + (half & (bits[shift] | bits[: shift - 1].any()))
+    if node.rounding == "toward-zero":
+        return kept + (sign & bits[:shift].any())
+    tie_goes_up = bits[shift] if node.rounding == "half-even" else ~sign
+    return kept + (half & (tie_goes_up | bits[: shift - 1].any()))

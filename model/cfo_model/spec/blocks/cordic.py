@@ -65,7 +65,7 @@ class CordicPlan:
         )
         stored = self.table.re * self.table.node.format.lsb
         table = np.abs(stored - _step_angles(self.steps, self.rotations)).sum()
-        cut = self.angle.format.lsb / (1 if self.angle.rounding == "floor" else 2)
+        cut = self.angle.rounding_error
         return radians / math.tau + float(table) + cut
 
 

@@ -41,10 +41,9 @@ class MixerPlan:
     @property
     def error_bound(self) -> float:
         """The greatest error as a share of the sample's magnitude, before the output is cut."""
-        turns = self.index.format.lsb / (1 if self.index.rounding == "floor" else 2)
         stored = self.table.re * self.table.node.format.lsb
         table = np.abs(stored - _cosines(len(stored))).max()
-        return 2 * np.pi * turns * (self.index.shift > 0) + float(np.sqrt(2) * table)
+        return 2 * np.pi * self.index.rounding_error + float(np.sqrt(2) * table)
 
 
 def plan_mixer(

@@ -148,8 +148,7 @@ def _stream(name: str, prefix: str, noun: str, words: tuple[Word, ...]) -> Strea
 
 def rounding_error(node: Node) -> float:
     """The greatest error that a node's rounding adds, as a modulus if the node is complex."""
-    step = node.format.lsb / (1 if node.rounding == "floor" else 2) if node.shift > 0 else 0.0
-    return step * (2**0.5 if node.complex else 1)
+    return node.rounding_error * (2**0.5 if node.complex else 1)
 
 
 def at_most(format: Format, width: int | None) -> Format:
