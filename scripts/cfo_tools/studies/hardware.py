@@ -104,7 +104,7 @@ BENCHMARKS = {
         lambda: Fft(_fft()),
         lambda: fft_accuracy(_fft()),
         at_most={"lut": 3000, "dsp": 12, "bram": 8, "bias_lsb": 0.05},
-        at_least={"fmax_mhz": 166, "sqnr_db": 60},
+        at_least={"fmax_mhz": 175, "sqnr_db": 60},
     ),
     "cordic-16": Benchmark(
         lambda: Cordic(_cordic()),
