@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,8 @@ ROW = np.dtype(
 )
 """`start` counts the samples that the core got, offsets are in subcarriers, quality is up to 1."""
 
+_DERIVED = [("file_start", np.int64), ("cfo_hz", float), ("ifo", np.int64), ("ffo", float)]
+
 FLOAT_REJECTS = "the float estimator rejects it"
 
 _CHUNK = 1 << 19
@@ -61,7 +63,10 @@ _FLOAT_SAMPLES = 1 << 15
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimates:
-    """What `estimate` found. The rows are numpy records of `ROW`, in the recording's order."""
+    """What `estimate` found. The rows are numpy records, in the recording's order.
+
+    They have the fields of `--json`: those of `ROW`, and `file_start`, `cfo_hz`, `ifo` and `ffo`.
+    """
 
     design: Design
     recording: Recording
@@ -108,7 +113,7 @@ def estimate(
             "only I in the low half of each word finds the bursts; read as by --swap-iq"
         )
     if own := tools_of(design).estimate:
-        return own.run(design, recording, corrected, force, show_progress, warnings)
+        return _completed(own.run(design, recording, corrected, force, show_progress, warnings))
 
     kept = [np.zeros(0, ROW)]
     rejections: Counter[str] = Counter()
@@ -138,7 +143,7 @@ def estimate(
     notes = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     if advice := strong_dc(design, recording, bursts.start, design.estimator_plan.frame.extent):
         (notes if corrected is None else warnings).append(advice)
-    return Estimates(
+    found = Estimates(
         design=design,
         recording=recording,
         bursts=bursts,
@@ -147,6 +152,23 @@ def estimate(
         rejections=rejections,
         notes=[*recording.notes, *notes, *map(WarningNote, warnings)],
     )
+    return _completed(found)
+
+
+def _completed(found: Estimates) -> Estimates:
+    """With the fields that follow from the others."""
+
+    def complete(rows: Rows) -> Rows:
+        whole = np.recarray(len(rows), [*rows.dtype.descr, *_DERIVED])
+        for name in rows.dtype.names or ():
+            whole[name] = rows[name]
+        whole.file_start = [found.recording.file_index(start) for start in rows.start.tolist()]
+        whole.cfo_hz = rows.cfo * found.design.subcarrier_spacing
+        whole.ifo = np.floor(np.nan_to_num(rows.cfo, posinf=0, neginf=0) + 0.5)
+        whole.ffo = rows.cfo - whole.ifo
+        return whole
+
+    return replace(found, bursts=complete(found.bursts), rejected=complete(found.rejected))
 
 
 @dataclass

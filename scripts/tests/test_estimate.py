@@ -264,3 +264,15 @@ def test_init_says_when_it_narrows_the_search(tmp_path, capsys):
     assert main(["init", "--preamble", str(path)]) == 0
     message = capsys.readouterr().err.splitlines()[-1]
     assert message.startswith("warning:") and "subcarriers are safe" in message
+
+
+@pytest.mark.parametrize("name", ["wifi", "sync-symbol"])
+def test_the_rows_have_every_field_of_the_json(name, tmp_path, capsys):
+    path = str(tmp_path / "test.ci16")
+    assert main(["signal", name, "--cfo=0.7", "--out", path]) == 0
+    capsys.readouterr()
+    assert main(["estimate", name, path, "--json"]) == 0
+    last, row = json.loads(capsys.readouterr().out)["bursts"][-1], estimate(name, path).bursts[-1]
+    assert last == pytest.approx({key: row[key] for key in last})
+    assert (row.ifo, round(row.ffo, 1)) == (1, -0.3)
+    assert row.cfo_hz == row.cfo * load_design(name).subcarrier_spacing

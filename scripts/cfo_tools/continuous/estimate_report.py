@@ -8,7 +8,7 @@ import numpy as np
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.errors import counted
 from cfo_tools.continuous.estimate import Tracking
-from cfo_tools.estimate import ROW, Rows
+from cfo_tools.estimate import Rows
 from cfo_tools.reports import estimates
 from cfo_tools.reports.table import text_table
 
@@ -33,7 +33,7 @@ def _records(tracking: Tracking) -> Iterator[dict[str, Any]]:
         "frame_position": baseband.frame_periods > 1,
     }
     names = ["clock_ppm", "acquired", *(name for name in has if has[name])]
-    common = estimates.records(tracking, rows[list(ROW.names or ())].view(np.recarray))
+    common = estimates.records(tracking, rows)
     for record, own in zip(common, rows[names].tolist(), strict=True):
         yield record | dict(zip(names, own, strict=True))
 

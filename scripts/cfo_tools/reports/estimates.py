@@ -15,28 +15,32 @@ from cfo_model.spec.stages.detector import DetectorPlan
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
 
+_KEYS = [
+    "start",
+    "file_start",
+    "cfo",
+    "cfo_hz",
+    "cfo_word",
+    "ifo",
+    "ffo",
+    "float_cfo",
+    "quality",
+    "overflow",
+]
+
 _PAGE = 10_000
 """Rows of a table that are aligned together."""
 
 
 def records(estimates: Estimates, rows: Rows) -> Iterator[dict[str, Any]]:
-    """Each row with all that follows from it, under the keys of `--json`."""
-    design, spacing = estimates.design, estimates.design.subcarrier_spacing
+    """Each row under the keys of `--json`."""
     for at in range(0, len(rows), _PAGE):
-        for start, word, cfo, exact, quality, overflow, reason in rows[at : at + _PAGE].tolist():
-            ifo = math.floor(cfo + 0.5) if math.isfinite(cfo) else math.nan
-            record = {
-                "start": start,
-                "file_start": estimates.recording.file_index(start),
-                "cfo": cfo,
-                "cfo_hz": cfo * spacing,
-                "cfo_word": None if design.float_only else word,
-                "ifo": ifo,
-                "ffo": cfo - ifo,
-                "float_cfo": exact,
-                "quality": quality,
-                "overflow": overflow,
-            }
+        for *values, reason in rows[[*_KEYS, "reason"]][at : at + _PAGE].tolist():
+            record = dict(zip(_KEYS, values, strict=True))
+            if estimates.design.float_only:
+                record["cfo_word"] = None
+            if not math.isfinite(record["cfo"]):
+                record["ifo"] = None
             record = {
                 key: value if value is None or math.isfinite(value) else None
                 for key, value in record.items()
