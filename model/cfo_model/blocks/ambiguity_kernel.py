@@ -10,6 +10,7 @@ from cfo_model.blocks.fft_kernel import (
     WORD,
     Words,
     aligned,
+    can_round,
     cast_rule,
     fft_nodes,
     get_word,
@@ -37,13 +38,15 @@ _kernel = kernel(nogil=True, error_model="numpy")
 
 @lru_cache(maxsize=8)
 def fits(plan: AmbiguityPlan) -> bool:
-    """Whether every word up to the power fits the kernel's 32 bits, and the surface its memory."""
+    """Whether the kernel has the plan's roundings, 32 bits hold its words, and memory suffices."""
     despread, stages = plan.surface.despread, plan.surface.fft.stages
     exact = [despread.source, despread.product.source, *(stage.sum.source for stage in stages)]
     tables = [stage.rotation.twiddle.node.format for stage in stages if stage.rotation]
     words = [*exact, *tables, despread.replica.node.format]
     for node in _nodes(plan.surface)[:-1]:
         words += [node.format, Format.holding(*node.rounded_bounds), Format(node.shift, 0)]
+    if not all(map(can_round, _nodes(plan.surface))):
+        return False
     ranks = plan.metric.width + _ROW_BITS < 63 and despread.delays <= 1 << _ROW_BITS
     return ranks and despread.points <= _MAX_POINTS and all(word.width <= 30 for word in words)
 

@@ -189,5 +189,4 @@ def _cut(
 
 def _error(node: Node) -> float:
     """The greatest modulus of a complex node's rounding error."""
-    step = node.format.lsb if node.shift > 0 else 0.0
-    return math.sqrt(2) * (step if node.rounding == "floor" else step / 2)
+    return math.sqrt(2) * node.rounding_error
