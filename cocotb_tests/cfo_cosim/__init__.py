@@ -1,4 +1,4 @@
-"""Co-simulation: one bench and one runner hold every block and core to the model."""
+"""Co-simulation: one bench and one runner check every block and core against the model."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

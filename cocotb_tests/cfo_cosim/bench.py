@@ -96,9 +96,9 @@ class Driver(_Stream):
 
 
 class Scoreboard(_Stream):
-    """Takes the words of the stream whose ports begin with `prefix`, and holds them to `expected`.
+    """Reads the stream whose ports begin with `prefix`, and checks it against `expected`.
 
-    It keeps each word waiting for as many clocks as `stalls` gives, and sees that it stays put.
+    It keeps each word waiting for as many clocks as `stalls` gives, and checks that it is stable.
     `ignored` gives, by a word's index, the bits that count as zero.
     """
 

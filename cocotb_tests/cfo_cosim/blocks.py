@@ -75,7 +75,7 @@ def check_block(
     scramble: bool = True,
     patience: int = 300,
 ) -> Timing:
-    """Send `inputs` to a component's Verilog on `i`, and hold `o` to `expected`.
+    """Send `inputs` to a component's Verilog on `i`, and check `o` against `expected`.
 
     A payload is an array, an `IQ`, or a dict or object with one of those for each field; an array
     member takes a list, or lanes on the last axis. Fields broadcast and are read in C order. An
@@ -142,7 +142,7 @@ def check_estimator(
     stalls: float = 0.6,
     seed: int = 0,
 ) -> Timing:
-    """Hold a design's `Estimator` to its model on `frames` of shape (F, length, antennas).
+    """Check a design's `Estimator` against its model on `frames` of shape (F, length, antennas).
 
     Every field and node is compared. A run at full rate must keep to the plan's `Schedule`, and
     gives the timing that is returned. Unless `stalls` is 0, a second has a reset in mid-frame,

@@ -55,7 +55,7 @@ def check_core(
     seed: int = 0,
     **options: Any,
 ) -> CoreRun:
-    """Hold a design's Verilog to the model on one stream, a `Stimulus`, or else the hard cases.
+    """Check a design's Verilog against the model on one stream, a `Stimulus`, or the hard cases.
 
     The options are those of `CoreBench` and its `replay`. Raises `Mismatch`.
     """

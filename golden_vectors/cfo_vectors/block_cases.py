@@ -117,7 +117,7 @@ def _argmax(make: Maker, plan: argmax.Plan) -> Cases:
     yield "a frame one sample short", make.case(-abs(make.uniform(size - 1)))
     yield "ties", make.case(make.uniform(2 * size, 2))
     yield "noise at several levels", make.case(make.levels(max(1024, size), size))
-    # Four samples a frame, of which the second wins by one bit alone. Padding fills the rest.
+    # Four samples per frame, of which the second wins by one bit alone. Padding fills the rest.
     for bit in range(make.format.width - 1)[:: -(-size // 1024)]:
         loser = abs(make.uniform(1).real).astype(np.int64) & make.high & ~(1 << bit)
         yield f"a win by bit {bit}", make.case([loser, loser | 1 << bit, loser, loser][:size])

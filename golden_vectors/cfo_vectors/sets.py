@@ -1,4 +1,4 @@
-"""Vector sets: `$readmemh` files of one bare hex word a line, and a manifest."""
+"""Vector sets: `$readmemh` files of one bare hex word per line, and a manifest."""
 
 import hashlib
 import os

@@ -7,7 +7,7 @@ from cfo_model.iq import Flags, Ints, Reals
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
-    """One raw value a frame in each field, as the RTL gives it."""
+    """One raw value per frame in each field, as the RTL gives it."""
 
     cfo_word: Ints
     start: Ints
@@ -19,7 +19,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FloatEstimate:
-    """One value a frame in each field. `cfo` is in subcarriers."""
+    """One value per frame in each field. `cfo` is in subcarriers."""
 
     cfo: Reals
     start: Ints

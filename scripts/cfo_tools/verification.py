@@ -48,7 +48,7 @@ def verify(
     waves: int | None = None,
     show_progress: bool = False,
 ) -> Verdict:
-    """Simulate a design's Verilog, and compare every bit of it with the model.
+    """Simulate a design's Verilog, and check that it is bit-exact with the model.
 
     The stimulus is a `recording`; or a stored set of `vectors`, which also brings the expected
     words and, if none is given, the design; or so many `samples` of random traffic; or else the

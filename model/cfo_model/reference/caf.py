@@ -18,7 +18,7 @@ def estimate(frames: Complexes, plan: CafPlan, coarse: Reals | None = None) -> F
 
 
 def best_window(samples: Complexes, plan: CafPlan, *, pad: int = 1) -> FloatPeak:
-    """The search that the design describes, with `pad` bins a subcarrier."""
+    """The search that the design describes, with `pad` bins per subcarrier."""
     peak = search(
         samples,
         plan.symbol,

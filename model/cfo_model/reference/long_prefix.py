@@ -31,7 +31,7 @@ def cancel_offsets(
 
     The last axis of `received` is a prefix and then the symbol, on whose first sample the
     offsets' phases count as zero. The prefix holds further `copies` - 1 of the symbol, in which
-    each user has turned by another angle, and some mix of the copies undoes every turn at once.
+    each user is rotated by another angle, and some mix of the copies undoes every rotation at once.
     By default there is a copy for each user; more lower the noise gain. `delay` is that of the
     latest path of any user.
 

@@ -45,7 +45,7 @@ class Channel:
     delays: tuple[int, ...]
     powers: tuple[float, ...]
     doppler: float = 0.0
-    """The largest Doppler shift, in turns a sample. At zero the paths do not change."""
+    """The largest Doppler shift, in cycles per sample. At zero the paths do not change."""
     specular: bool = False
     """Static paths keep their powers exactly, and only their phases are random."""
 

@@ -35,7 +35,7 @@ class Stream:
 
     @property
     def markers(self) -> Flags:
-        """One flag a sample, set at each start."""
+        """One flag per sample, set at each start."""
         return np.isin(np.arange(len(self.samples)), self.starts)
 
 

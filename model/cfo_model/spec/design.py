@@ -46,7 +46,7 @@ _TABLES: dict[str, type[Any]] = {
 
 @dataclass(frozen=True)
 class Design:
-    """One estimator with its OFDM numbers, training, word lengths and ports.
+    """One estimator with its numerology, training, word lengths and ports.
 
     Get one from `load_design`, and vary it with `replace`. Each attribute is the table of that
     name in the design file.

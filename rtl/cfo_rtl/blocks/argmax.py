@@ -19,7 +19,7 @@ def exceeds(a: Value, b: Value) -> Value:
 
 
 class Argmax(wiring.Component):
-    """A value a clock in, with any gaps; one result for each search, `plan.latency` clocks later.
+    """A value per clock in, with any gaps; one result for each search, `plan.latency` clocks later.
 
     The earliest value wins a tie. `side` is any shape that travels with the values, and the
     winner's comes out. The result holds until two clocks after the next search's first value.

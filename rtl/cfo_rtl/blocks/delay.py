@@ -17,7 +17,7 @@ _LUT_RAM_DELAY = 17
 class DelayLine(wiring.Component):
     """Beside each word, the one that came `depth` words before it, or zero if none did.
 
-    It takes a word a clock, with any gaps, and `o` comes from a register in the same clock. The
+    It takes a word per clock, with any gaps, and `o` comes from a register in the same clock. The
     words lie in a RAM, whose content a reset need not clear. With `shallow` that RAM is a chain
     of pieces so short that they map to LUT RAM.
     """

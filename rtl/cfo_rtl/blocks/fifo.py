@@ -13,7 +13,7 @@ LUT_RAM_DEPTH = 32
 
 
 class Fifo(wiring.Component):
-    """A queue that takes and gives a word a clock. Every output comes from a register.
+    """A queue that takes and gives a word per clock. Every output comes from a register.
 
     Its RAM holds `depth` words, 2 or more, and its read registers one more (two, in block RAM).
     A word that meets an empty queue is on `o` after `latency` clocks. `almost_full` is high

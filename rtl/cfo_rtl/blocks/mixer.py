@@ -1,4 +1,4 @@
-"""The mixer: one table, read twice a clock, and a complex product for each lane."""
+"""The mixer: one table, read twice per clock, and a complex product for each lane."""
 
 from dataclasses import replace
 from typing import Any

@@ -12,7 +12,7 @@ from cfo_rtl.pipeline import register, strobe
 
 
 class MovingSum(wiring.Component):
-    """The exact sum of the last `count` words that lie `stride` apart; a word a clock.
+    """The exact sum of the last `count` words that lie `stride` apart; a word per clock.
 
     With a stride it so serves that many interleaved streams. `total` must hold every sum.
     """

@@ -13,7 +13,7 @@ from cfo_rtl.taps import Taps
 
 
 class Nco(wiring.Component):
-    """The phase of each sample, a clock after its strobe; a sample a clock.
+    """The phase of each sample, a clock after its strobe; a sample per clock.
 
     A sample with `load` has phase zero, and each one after it is `word` further on. The phase is
     zero from a reset until the first load.

@@ -79,7 +79,7 @@ class Normalize(wiring.Component):
         return words, Mux(shift > limit, limit, shift), valid
 
     def _serial(self, m: Module, inputs: list[Value]) -> tuple[list[Value], Value, Value]:
-        """A bit a clock, for as many clocks as the greatest shift takes."""
+        """A bit per clock, for as many clocks as the greatest shift takes."""
         limit = self._plan.limit
         words = [Signal(len(word), name="word", reset_less=True) for word in inputs]
         shift = Signal(range(limit + 1), reset_less=True)

@@ -24,7 +24,7 @@ class PilotSearch(wiring.Component):
     """A frame's bit-reversed bins in; the result leaves `plan.latency` clocks after the last.
 
     It holds until the next frame's bins are in, and they may not begin before it is out. The
-    powers wait in a RAM, from which one adder scores the candidates at a pilot a clock.
+    powers wait in a RAM, from which one adder scores the candidates at a pilot per clock.
     """
 
     def __init__(self, plan: PilotSearchPlan) -> None:

@@ -22,7 +22,7 @@ from cfo_rtl.stages.candidates import probe_layout, scan_layout
 from cfo_rtl.taps import Taps
 
 _LONGEST_IN_LOGIC = 160
-"""At a sample a clock, an energy window up to this long takes LUT RAM, and spares a block RAM."""
+"""At a sample per clock, an energy window up to this long takes LUT RAM, and spares a block RAM."""
 
 
 class Detector(wiring.Component):

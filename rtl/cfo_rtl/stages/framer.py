@@ -12,7 +12,7 @@ from cfo_rtl.pipeline import register, strobe
 
 
 class Framer(wiring.Component):
-    """Sends the `reads` of each frame, a sample a clock, once all `length` of it are in the ring.
+    """Sends the `reads` of each frame, a sample per clock, once all `length` of it are in the ring.
 
     A candidate gives the index of its frame's first sample, and a `coarse` word to send with it.
     It is taken when its frame has been read. Before the first sample, and after the last once

@@ -35,7 +35,7 @@ COMMANDS = {
     "optimize": "Find the cheapest word lengths within a loss.",
     "synth": "Count LUTs, multipliers and block RAMs, and find the clock rate.",
     "training": "Write the training symbol, and report its PAPR and ambiguity.",
-    "init": "List the presets, or print one to edit.",
+    "init": "List the presets, print one to edit, or derive a design from a preamble.",
 }
 
 _HELP = """\

@@ -15,7 +15,7 @@ class NormalizePlan:
     shift: Node
     value: Node
     serial: bool
-    """Shift a bit a clock, in place of a barrel shifter."""
+    """Shift a bit per clock, in place of a barrel shifter."""
 
     @property
     def limit(self) -> int:

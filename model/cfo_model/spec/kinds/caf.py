@@ -111,7 +111,7 @@ def plan_search(
     pad: int,
     word_interval: int,
 ) -> AmbiguityPlan:
-    """Plan the search that the keys describe, with `pad` bins a subcarrier."""
+    """Plan the search that the keys describe, with `pad` bins per subcarrier."""
     keys = design.estimator
     delays = keys.delays or design.signal.prefix
     if delays < keys.taps:

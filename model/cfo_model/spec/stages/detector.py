@@ -20,7 +20,7 @@ THRESHOLD_BITS = 5
 """The threshold is a whole number of 32nds."""
 
 SHARED_INTERVAL = 4
-"""With this many clocks a sample, one multiplier makes the product and one sum serves all three."""
+"""At this many clocks per sample, one multiplier makes the product and one sum serves all three."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
