@@ -1,8 +1,9 @@
 """The blocks that are proved, each with faults that its proof must find."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from amaranth.hdl import Module
@@ -11,15 +12,18 @@ from amaranth.lib import wiring
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import register_ports
+from cfo_model.spec.timing.burst import plan_timing
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.formal.fifo import fifo_rules
 from cfo_rtl.formal.prover import Proof, prove
+from cfo_rtl.formal.queues import queue_rules
 from cfo_rtl.formal.registers import register_rules
 from cfo_rtl.formal.rules import Inside
 from cfo_rtl.formal.stages import corrector_rules, framer_rules, resolver_rules
 from cfo_rtl.registers import RegisterFile
 from cfo_rtl.stages.corrector import Corrector
 from cfo_rtl.stages.framer import Framer
+from cfo_rtl.stages.release import ReleasePointer
 from cfo_rtl.stages.resolver import Resolver
 
 Fault = Callable[[Module, Any], None]
@@ -119,6 +123,27 @@ def answers_for_one_clock(m: Module, file: RegisterFile) -> None:
     m.d.sync += file.s_axi_rvalid.eq(file.s_axi_arready)
 
 
+def never_stalls_the_input(m: Module, release: ReleasePointer) -> None:
+    m.d.comb += release.full.eq(0)
+
+
+def has_no_spare_words(m: Module, release: ReleasePointer) -> None:
+    m.submodules.waiting.depth = m.submodules.waiting.level
+
+
+def _queues(gap: int, flush: int, latency: int, interval: int, *faults: Fault) -> Case:
+    """The depth that the plan gives to a finder with these figures."""
+    plan = BurstPlan.of(_DESIGN)
+    framing = replace(plan.framing, gap=gap, flush=flush)
+    finder: Any = SimpleNamespace(latency=latency, interval=interval)
+    timing = plan_timing(plan.source, finder, framing, plan.estimator, None)
+    rules = partial(
+        queue_rules, plan=replace(plan, framing=framing, timing=timing), latency=latency
+    )
+    build = partial(ReleasePointer, framing, timing, 16, 0)
+    return Case(build, rules, faults, depth=2 * (latency + interval) + 4)
+
+
 def _corrector(clocks: int, *faults: Fault) -> Case:
     plan = BurstPlan.of(_DESIGN.replace({"clocks_per_sample": clocks}))
     assert plan.corrector
@@ -141,6 +166,8 @@ CASES = {
         (never_says_that_it_is_full, loses_a_bit, reads_while_stalled),
         depth=7,
     ),
+    "queues": _queues(2, 0, 1, 1, never_stalls_the_input, has_no_spare_words),
+    "queues-detector": _queues(3, 7, 8, 2),
     "resolver": Case(
         partial(Resolver, BurstPlan.of(_DESIGN)), resolver_rules, (drops_a_stalled_result,), depth=6
     ),
