@@ -87,12 +87,16 @@ class Resolver(wiring.Component):
                 begins = register(
                     m, candidate.first + (estimate.start - marks.advance), name="begins"
                 )
-            late = register(m, self._distance(candidate.barrier, begins), name="late")
-            fields = {
-                "position": Mux(late[-1], begins, candidate.barrier),
-                "window": marks.data - register(m, Mux(late[-1], 0, late)),
-                "word": estimate.cfo_word,
-            }
+            if plan.framing.look_back:
+                late = register(m, self._distance(candidate.barrier, begins), name="late")
+                fields = {
+                    "position": Mux(late[-1], begins, candidate.barrier),
+                    "window": marks.data - register(m, Mux(late[-1], 0, late)),
+                }
+            else:  # No burst begins before its barrier.
+                fields = {"position": begins}
+                m.d.comb += self.load.payload.window.eq(marks.data)
+            fields["word"] = estimate.cfo_word
             self._keep(m, self.load.payload, fields, decide & accepted)
         else:  # A corrector's buffer would have filled by now.
             known = strobe(m, self.waiting.valid)
