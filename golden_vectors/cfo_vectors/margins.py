@@ -16,6 +16,8 @@ _CLOCKS = 600_000
 """The most that the estimator should spend on them."""
 _BURSTS, _SAMPLES = 185, (15_000, 60_000)
 """They may be as long as so many bursts, within these bounds."""
+_FLAT_FRAMES, _FLAT_SAMPLES = 500, 32_000
+"""The most frames with a flat spectrum, and the most samples in them."""
 
 
 def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
@@ -38,6 +40,39 @@ def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
             break
         (streams if group[0].last.any() else singles).extend(group)
     return [ended(Stimulus.join(singles)), *streams] if singles else []
+
+
+def flat_spectra(maker: Maker) -> list[Stimulus]:
+    """For a search over an FFT's bins: impulses, so that the rounding alone picks the peak."""
+    plan, rng, length = maker.plan, maker.rng, max(maker.frame.length, maker.gap)
+    if plan.detector or not any("fft" in path.split(".") for path in plan.nodes):
+        return []
+    width = plan.nodes.get("scaled", plan.input).format.width
+    count = min(_FLAT_FRAMES, _FLAT_SAMPLES // length, _CLOCKS // plan.estimator.schedule.interval)
+    frames, lsb = [], max(-6.02 * (width - 1), _lsb_level(maker))
+    for _ in range(count):
+        # Noise of about an LSB gives every multiplier work, and hardly disturbs the bins.
+        values = white_noise(rng, length, lsb + rng.uniform(-12, 9))
+        peak = complex(*rng.uniform(0.5, 1, 2) * rng.choice([-1, 1], 2))
+        if rng.random() < 0.1:  # Few bits are set, so some sums tie and some quotients are exact.
+            values, peak = 0 * values, complex(*rng.choice([-1, -0.5, 0, 0.5], 2))
+        values[rng.integers(maker.frame.length)] = peak
+        frames.append(maker.instead(values))
+    return [ended(Stimulus.join(frames)).named("flat spectra")] if frames else []
+
+
+def pointer_carries(maker: Maker) -> list[Stimulus]:
+    """Frames that begin where a carry runs through the sample pointers."""
+    if maker.is_framed or maker.plan.estimator.schedule.interval > _CLOCKS // 20:
+        return []
+    parts, sent = [], 0
+    for bit in range(min(maker.plan.timing.pointer_width, 12)):
+        burst = maker.burst(data=False, snr_db=30)
+        first = int(burst.start.argmax()) + maker.frame.offset
+        if (idle := (1 << bit) - sent - first) > 0:
+            parts += [maker.piece(np.zeros((idle, 1), complex)), burst]
+            sent += idle + len(burst)
+    return [ended(Stimulus.join(parts)).named("frames at powers of two")] if parts else []
 
 
 def _groups(maker: Maker, pairs: bool) -> Iterator[list[Stimulus]]:

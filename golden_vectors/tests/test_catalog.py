@@ -9,6 +9,7 @@ from cfo_model.designs import load_design
 from cfo_vectors import Stimulus, hard_cases, make_vectors, read_vectors
 from cfo_vectors.catalog import node_cases
 from cfo_vectors.maker import Maker
+from cfo_vectors.margins import flat_spectra, pointer_carries
 from cfo_vectors.ties import tie_cases
 
 SMALL = {"fft_size": 16, "signal.prefix": 4}
@@ -59,3 +60,16 @@ def test_one_lsb_of_any_arctangent_changes_a_result():
             assert make_vectors(design, stimulus).words["results"] != right["results"]
         finally:
             table.re[step] -= 2 * error - 1
+
+
+def test_flat_spectra_put_the_peak_in_most_bins():
+    design = load_design("periodogram")
+    [stimulus] = flat_spectra(Maker(design, 0))
+    assert len(set(make_vectors(design, stimulus).column("results", "cfo_word"))) > 48
+    assert not flat_spectra(Maker(load_design("moose"), 0))
+
+
+def test_frames_begin_at_powers_of_two():
+    design = load_design("moose")
+    [stimulus] = pointer_carries(Maker(design, 0))
+    assert {256, 512, 1024} <= set(make_vectors(design, stimulus).column("results", "start"))
