@@ -8,8 +8,10 @@ from cfo_model.designs import load_design
 from cfo_model.signals import make_recording
 from cfo_tools.studies.curve import curve
 
-# The MSE of an independent float implementation, over 40,000 trials on `yusu10` with unit fading:
-# for each preset its offset, and the MSE at each SNR.
+# Reference figures supplied with the project's requirements. A separate float64 simulation, which
+# is not in this repository, computed them; they are not read from the papers' plots. Each is from
+# 40,000 trials on `yusu10` at unit received power, with new QPSK training in each trial.
+# For each preset: its offset, and the MSE at each SNR.
 INDEPENDENT = {
     "moose": (0.2, {10: 4.12e-5}),
     "schmidl-cox": (0.48, {10: 3.34e-4}),

@@ -8,8 +8,10 @@ from cfo_tools.studies.curve import curve
 
 LARGE = {"fft_size": 512, "prefix": 64}
 
-# What an independent float implementation gives with a new training symbol in each trial:
-# the preset, its settings, the channel, the fading, the offset, the SNR, the figure and its value.
+# Reference figures supplied with the project's requirements. A separate float64 simulation, which
+# is not in this repository, computed them; they are not read from the papers' plots. It drew new
+# QPSK training in each trial, and ran 100,000 trials, or 20,000 for an MSE or at N = 512.
+# Each row: the preset, its settings, channel, fading, offset, SNR, the figure and its value.
 INDEPENDENT = [
     ("caf", {}, "ra6", "unit", "integer", -10, "failure", 0.381),
     ("caf", {}, "ra6", "unit", "integer", -8, "failure", 0.0884),
@@ -29,47 +31,53 @@ INDEPENDENT = [
     ("half-bin", {"weighting": "conjugate"}, "awgn", "unit", "integer+0.5", -8, "failure", 0.0834),
 ]
 
-efforts = pytest.mark.parametrize("effort", [1, pytest.param(16, marks=pytest.mark.long)])
+TOLERANCE = 0.2
+"""A run's whole 95% confidence interval must lie within this share of the independent figure."""
 
 
-@efforts
-@pytest.mark.parametrize("row", INDEPENDENT, ids=lambda row: f"{row[0]}-{row[2]}-{row[4]}-{row[5]}")
-def test_fixed_and_float_agree_with_the_independent_figures(row, effort):
+def with_trials(name, settings, channel, fading, cfo, snr, figure, value):
+    """A row with enough trials for its tolerance to be 4.5 standard errors, marked by its cost."""
+    variance = 2 * value**2 if figure == "mse" else value * (1 - value)
+    if name in ("ren", "half-bin"):
+        variance += 16 * min(0.15, value) ** 2  # 16 trials share a symbol, and symbols differ.
+    trials = int(variance * (4.5 / (TOLERANCE * value)) ** 2)
+    work = trials * (16 if "fft_size" in settings else 1)
+    marks = pytest.mark.long if work > 20_000 else pytest.mark.slow if work > 3000 else ()
+    row = name, settings, channel, fading, cfo, snr, figure, value
+    return pytest.param(row, trials, marks=marks, id=f"{name}-{channel}-{cfo}-{snr}")
+
+
+@pytest.mark.parametrize(("row", "trials"), [with_trials(*row) for row in INDEPENDENT])
+def test_fixed_and_float_agree_with_the_independent_figures(row, trials):
     name, settings, channel, fading, cfo, snr, figure, value = row
     design = load_design(name, settings)
-    trials = effort * {64: 1024, 128: 512, 512: 128}[design.signal.fft_size]
-    symbols = trials // 16
     [point] = curve(
         design, snr, channel=channel, fading=fading, cfo=cfo, trials=trials, fresh_training=16
     )["points"]
-    # With envelope weighting, the failure rate spreads by up to 0.15 from symbol to symbol.
-    between = 0.15**2 / symbols if name in ("ren", "half-bin") and not settings else 0
-    variance = 2 * value**2 / trials if figure == "mse" else value * (1 - value) / trials + between
-    expected = pytest.approx(value, abs=3.5 * np.sqrt(variance))
-    assert (point["fixed"][figure], point["float"][figure]) == (expected, expected)
+    for side in ("fixed", "float"):
+        assert point[side][f"{figure}_ci"] == pytest.approx([value, value], rel=TOLERANCE)
 
 
-@efforts
 @pytest.mark.parametrize(
     ("name", "snrs", "trials"),
     [
-        ("caf", [-8, 0], 256),
-        ("caf-full-range", [-6, 0, 30], 128),
-        ("periodogram", [0, 20], 1024),
-        ("half-bin", [0, 20], 1024),
-        ("ren", [0, 10, 30], 2048),
-        ("lte-pss", [0, 30], 128),
-        pytest.param("nr-pss", [0, 30], 16, marks=pytest.mark.long),
+        ("caf", [-8, 0], 1024),
+        pytest.param("caf-full-range", [-6, 0], 1024, marks=pytest.mark.slow),
+        pytest.param("caf-full-range", [30], 8192, marks=pytest.mark.long),
+        ("periodogram", [0, 20], 2048),
+        ("half-bin", [0, 20], 2048),
+        ("ren", [0, 10, 30], 4096),
+        pytest.param("lte-pss", [0, 30], 1024, marks=pytest.mark.slow),
+        pytest.param("nr-pss", [0, 30], 1024, marks=pytest.mark.long),
     ],
 )
-def test_fixed_point_loses_at_most_a_tenth_of_a_decibel(name, snrs, trials, effort):
-    trials *= effort
+def test_fixed_point_loses_at_most_a_tenth_of_a_decibel(name, snrs, trials):
+    """The upper ends of the confidence intervals are bounded, so a noisier run fails."""
     for level, cfo in [(-30, "uniform"), (-12, "integer+0.48")]:
         for point in curve(name, snrs, level=level, cfo=cfo, trials=trials)["points"]:
-            failures = max(point["float"]["failure"] * trials, 1)
-            assert point["extra_failure"] * trials <= 3 * np.sqrt(failures)
+            assert point["extra_failure_ci"][1] <= 0.01
             if not load_design(name).estimator_plan.resolution:
-                assert (point["loss_db"] if effort > 1 else point["loss_db_ci"][0]) <= 0.1
+                assert point["loss_db_ci"][1] <= 0.1
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_optimize_writes_a_design_that_verifies_and_resumes(capsys, tmp_path):
     kept = (tmp_path / "kept.jsonl").read_text()
     assert run(capsys, line)["widths"] == report["widths"]
     assert (tmp_path / "kept.jsonl").read_text() == kept
-    assert main(["verify", "small.toml"]) == 0
+    assert main(["verify", "small.toml", "--level=quick"]) == 0
 
 
 def test_optimize_says_when_the_converter_alone_loses_too_much(capsys, tmp_path):
