@@ -79,6 +79,12 @@ def test_every_link_leads_somewhere():
                 assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
 
 
+def test_the_readme_links_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    pages = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [page for page in pages if f"]({page})" not in readme] == []
+
+
 def test_the_readme_shows_what_estimate_prints(tmp_path, monkeypatch, capsys):
     readme = PAGES[0].read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
