@@ -1,12 +1,13 @@
-"""Measure how the bit-accurate `lte`, `nr` and `dab` cores lock and track, against their targets.
+"""Measure how the bit-accurate continuous cores lock and track, against their targets.
 
-    scripts/run python scripts/bench_lock.py [lock] [track] [relock] [never] [--trials N]
+    scripts/run python scripts/bench_lock.py [lock] [dvbt] [track] [relock] [never] [--trials N]
 
 Every trial draws its cell, duplex mode, timing and offset. The exit status is 1 if a target is
 missed.
 """
 
 import argparse
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -23,7 +24,8 @@ from cfo_tools.reports.table import markdown_table
 Row = tuple[str, str, str, bool]
 """The case, its target, what was measured, and whether that meets the target."""
 
-DESIGNS = {name: load_design(name) for name in ("lte", "nr", "dab")}
+PRESETS = "lte", "nr", "dab", "dvbt-2k", "dvbt-8k"
+DESIGNS = {name: load_design(name) for name in PRESETS}
 DESIGNS["nr-15"] = load_design("nr", {"subcarrier_spacing": 15e3, "sample_rate": 3.84e6})
 DAB_LINK = {"snr_db": 3, "channel": "echo:403", "clock_ppm": 100}
 LOCKS: list[tuple[str, str, float, float, dict[str, Any]]] = [
@@ -73,6 +75,24 @@ def lock(trials: int) -> Iterator[Row]:
         measured = f"{locked} of {trials}, {share:.0%} by {within:.0f} ms; {wrong} wrong"
         target = f"{share:.0%} lock in {1e3 * seconds:.0f} ms"
         yield f"`{name}`, {case}", target, measured, locked >= share * trials
+
+
+def dvbt(trials: int) -> Iterator[Row]:
+    """The error is that of the first result."""
+    for name, share in itertools.product(("dvbt-2k", "dvbt-8k"), (4, 8, 16, 32)):
+        size, errors, times = DESIGNS[name].signal.fft_size, [], []
+        design, length = load_design(name, {"prefix": size // share}), size + size // share
+        link: dict[str, Any] = {"snr_db": 3, "channel": f"echo:{round(0.8 * size / share)}"}
+        for seed in range(trials):
+            seconds, ppm = 32 * length / design.signal.sample_rate, 100 * (-1) ** seed
+            signal = make_signal(design, seed, seconds, clock_ppm=ppm, **link)
+            for first in results(design, signal.samples, 1)[:1]:
+                errors.append(first.cfo - truth_of(first, signal)["cfo"])
+                times.append(first.decided / length)
+        good, rms = int(np.sum(np.abs(errors) < 0.02)), np.sqrt(np.mean(np.square(errors)))
+        case = f"`{name}`, prefix 1/{share}, 3 dB, equal echo, 100 ppm"
+        measured = f"{good} of {trials}; {len(times)} lock by {max(times):.0f}; {rms:.4f} rms"
+        yield case, "95% within 0.02 subcarriers in 32 symbols", measured, good >= 0.95 * trials
 
 
 def track(trials: int) -> Iterator[Row]:
@@ -132,7 +152,7 @@ def never(trials: int) -> Iterator[Row]:
         "silence": lambda rng, n: np.zeros(n, complex),
         "Wi-Fi": lambda rng, n: np.resize(make_recording(wifi, rng, 60, snr_db=40).samples, n),
     }
-    for name in ("lte", "nr", "dab"):
+    for name in PRESETS:
         design, locks = DESIGNS[name], []
         for kind, make in inputs.items():
             core, rng = Core(design, correct=False), np.random.default_rng(0)
@@ -146,7 +166,7 @@ def never(trials: int) -> Iterator[Row]:
 
 
 def main() -> int:
-    groups = {group.__name__: group for group in (lock, track, relock, never)}
+    groups = {group.__name__: group for group in (lock, dvbt, track, relock, never)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)} (default: all)")
     parser.add_argument("--trials", type=int, default=60, help="for each lock (default: 60)")

@@ -98,7 +98,8 @@ def symbol_errors(design, sent, output, periods):
 
     frequency = (np.fft.fftfreq(size) + center / rate + 0.5) % 1 - 0.5
     data = waveform_of(design, *sent.cell.values()).data[sent.symbols["index"][index]] > 0
-    full = np.flatnonzero((data == data.any(axis=0)).all(axis=1))[:16]
+    used = sent.carriers[index] != 0
+    full = np.flatnonzero((used == used.any(axis=0)).all(axis=1))
     spectra = np.fft.fft(samples[marks[:, None] + np.arange(size)])
     spectra *= np.exp(2j * np.pi * early[:, None] * frequency)
     carriers = sent.carriers[index]
@@ -117,6 +118,9 @@ def symbol_errors(design, sent, output, periods):
         pytest.param("nr", {}, 1.3, {"channel": "0:0,3:-12"}, marks=slow),
         pytest.param("nr", {"sample_rate": 15.36e6, "center": 2.5e6}, 0.2, {}, marks=slow),
         pytest.param("dab", {}, 1.6, {"channel": "0:0,200:-12", "drift": 20}, marks=slow),
+        ("dvbt-2k", {"prefix": 64}, 0.03, {}),
+        pytest.param("dvbt-2k", {}, 1.01, {"cfo": 30.48}, marks=slow),
+        pytest.param("dvbt-8k", {}, 1.04, {"cfo": -170.6}, marks=slow),
     ],
 )
 def test_an_fft_at_the_marks_recovers_qpsk_without_error(name, settings, seconds, link):

@@ -8,7 +8,9 @@ from cfo_model.iq import Reals
 from cfo_model.reference.continuous import FloatDownConverter
 from cfo_model.signals.continuous import waveform_of
 from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
 from cfo_tools.continuous.estimate import Tracking
+from cfo_tools.continuous.pilot_plot import draw_pilot_search
 from cfo_tools.reports.figures import COLORS, new_figure, plain
 
 if TYPE_CHECKING:
@@ -27,11 +29,12 @@ def figure(tracking: Tracking, show_progress: bool) -> "Figure":
     rate, locks = design.signal.sample_rate, tracking.locks
     made = new_figure(9.5, 8.6 if locks else 3.8)
     made.suptitle(plain(f"{design.name} on {tracking.recording.path.name}"), x=0.01, ha="left")
+    draw = draw_pilot_search if isinstance(plan.synchronizer, ContinualPilotsPlan) else _draw_search
     if not locks:
-        _draw_search(made.subplots(), tracking, plan)
+        draw(made.subplots(), tracking, plan)
         return made
     search, offset, timing, quality = made.subplots(4, height_ratios=[2, 1.2, 1.2, 0.8])
-    _draw_search(search, tracking, plan)
+    draw(search, tracking, plan)
     for number, lock in enumerate(locks):
         rows = lock[:: 1 + len(tracking.bursts) // _POINTS].view(np.recarray)
         time, kilohertz = 1e3 * rows.start / rate, design.subcarrier_spacing / 1e3

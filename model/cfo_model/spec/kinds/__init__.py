@@ -17,6 +17,7 @@ KINDS = [
     "lne",
     "semi-blind",
     "sync-symbol",
+    "continual-pilots",
     "fft",
     "cordic",
     "nco",

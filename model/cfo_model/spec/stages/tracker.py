@@ -92,8 +92,12 @@ def plan_tracker(
     averaging: int,
     checks: int,
     patience: int,
+    timing_noise: float = 0.0,
 ) -> TrackerPlan:
-    """`max_drift` is in samples per period. The offset settles to a mean of `averaging` periods."""
+    """`max_drift` is in samples per period. The offset settles to a mean of `averaging` periods.
+
+    `timing_noise` is a measurement's rms error in samples, where that is more than rounding gives.
+    """
     drift, start = math.ceil(max_drift * 2**TIME_FRACTION), 2 * max_timing + 1 << TIME_FRACTION
     return TrackerPlan(
         score=score,
@@ -104,7 +108,7 @@ def plan_tracker(
         thresholds=thresholds,
         checks=checks,
         patience=patience,
-        gains=_gains(max_drift, averaging),
+        gains=_gains(max_drift, averaging, max(timing_noise, _TIMING_NOISE)),
         max_drift=drift,
         cordic=plan_cordic(planner.scope("cordic"), product, input_width=12, width=12, clocks=99),
         cfo_word=planner.exact("cfo_word", cfo_word, doc="The offset, in cycles per sample."),
@@ -121,13 +125,13 @@ def plan_tracker(
     )
 
 
-def _gains(max_drift: float, averaging: int) -> tuple[Gains, ...]:
+def _gains(max_drift: float, averaging: int, timing_noise: float) -> tuple[Gains, ...]:
     """The gains of a running mean for frequency, and of a Kalman filter for start and drift.
 
     The filter begins one period before the first measurement, with a start that is as good as a
     measurement and a drift anywhere in its range.
     """
-    noise, step = _TIMING_NOISE**2, np.array([[1.0, 1.0], [0.0, 1.0]])
+    noise, step = timing_noise**2, np.array([[1.0, 1.0], [0.0, 1.0]])
     covariance, table = np.diag([noise, max_drift**2 / 3 + 1e-6]), []
     for count in range(1, 2 * max(averaging, _COARSE_AVERAGING)):
         covariance = step @ covariance @ step.T
