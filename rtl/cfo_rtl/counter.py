@@ -17,6 +17,12 @@ def increment(value: Value) -> Value:
     return Cat(bit ^ value[:place].all() for place, bit in enumerate(value))
 
 
+def add_or_subtract(total: Value, term: Value, subtract: Value) -> Value:
+    """One adder: the carry into its lowest bit completes the negation."""
+    flipped = (term.as_unsigned() ^ subtract.replicate(len(term))).as_signed()
+    return (Cat(1, total).as_signed() + Cat(subtract, flipped).as_signed()).shift_right(1)
+
+
 def counter(m: Module, modulus: int, step: Value, *, name: str = "count") -> tuple[Value, Value]:
     """Count the clocks of `step` from 0 to `modulus - 1`, and round again.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfo_model.spec.blocks.cordic import CordicPlan, plan_cordic
+from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Node, Planner
 from cfo_model.spec.stages.synchronizer import TIME_FRACTION
@@ -99,6 +100,12 @@ def plan_tracker(
     `timing_noise` is a measurement's rms error in samples, where that is more than rounding gives.
     """
     drift, start = math.ceil(max_drift * 2**TIME_FRACTION), 2 * max_timing + 1 << TIME_FRACTION
+    if coarse_lag and fine_lags and start.bit_length() + 2 > cfo_word.width:
+        # Unwrapping needs the hardware's one accumulator to wrap as an offset does.
+        raise InputError(
+            f"the timing may move by {max_timing} samples per period, which is too many; lower "
+            "estimator.max_clock_ppm"
+        )
     return TrackerPlan(
         score=score,
         product=product,

@@ -21,7 +21,7 @@ SPECTRUM_CLOCKS = 6
 """The most registers round a forward transform, beside the product's and the FFT's own."""
 STEP_CLOCKS = 24
 """The most clocks that a step of the matcher takes beyond its products."""
-TRACKER_CLOCKS = 400
+TRACKER_CLOCKS = 450
 """The most clocks from a measurement to the tracker's estimates."""
 
 

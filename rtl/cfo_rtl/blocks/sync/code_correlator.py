@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from cfo_model.spec.blocks.symbol_match import CODE_GUARD, SymbolMatchPlan, log2_ceil
 from cfo_model.spec.formats import Format
 from cfo_rtl.blocks.sync.vector_unit import OPERAND_CLOCKS
+from cfo_rtl.counter import add_or_subtract
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.ram import lookup
@@ -58,7 +59,7 @@ class CodeCorrelator(wiring.Component):
         for lane, queued in enumerate(queue):
             sums = IQ.signal(total, "sum")
             for part, term in [(sums.re, word.re), (sums.im, word.im)]:
-                m.d.sync += part.eq(_add_or_subtract(Mux(opens, 0, part), term, chips[lane]))
+                m.d.sync += part.eq(add_or_subtract(Mux(opens, 0, part), term, chips[lane]))
             with m.If(ended):
                 m.d.sync += queued.eq(sums.map(lambda part: part.shift_right(shift)))
             with m.Elif(turns[0]):
@@ -76,9 +77,3 @@ class CodeCorrelator(wiring.Component):
         port, first = rom.read_port(), register(m, lookup(m, self.sequence, firsts), name="first")
         m.d.comb += port.addr.eq(register(m, Cat(self.term, first + row), name="address"))
         return register(m, port.data, name="read")
-
-
-def _add_or_subtract(total: Value, term: Value, subtract: Value) -> Value:
-    """One adder: the carry into its lowest bit completes the negation."""
-    flipped = (term.as_unsigned() ^ subtract.replicate(len(term))).as_signed()
-    return (Cat(1, total).as_signed() + Cat(subtract, flipped).as_signed()).shift_right(1)
