@@ -19,21 +19,24 @@ _WORTH_COMPILING = 30_000
 _PROGRAMS = {
     "icarus": (["iverilog", "-V"], "11.0"),
     "verilator": (["verilator", "--version"], "5.036"),
+    "ghdl": (["ghdl", "--version"], "1.0"),
 }
 
 
 def version(sim: str) -> str:
-    """The version of a Verilog simulator. Raises `ToolError` if it is missing or too old."""
+    """The version of an HDL simulator. Raises `ToolError` if it is missing or too old."""
     if sim not in _PROGRAMS:
         raise InputError(f"there is no simulator {sim}; {suggest(sim, SIMULATORS)}")
     (program, flag), oldest = _PROGRAMS[sim]
     remedy = f"get it with `micromamba install -c conda-forge '{program}>={oldest}'`"
+    if sim == "ghdl":
+        remedy = "run this command through scripts/run, or install your system's ghdl package"
     if (path := shutil.which(program)) is None:
         raise ToolError(f"{program} is not on PATH; {remedy}")
     if sim == "verilator" and not shutil.which("make"):
         raise ToolError("verilator needs make and a C++ compiler, and make is not on PATH")
     if float(found := _ask(path, flag)) < float(oldest):
-        raise ToolError(f"{program} is version {found}, which is too old for cocotb; {remedy}")
+        raise ToolError(f"{program} is version {found}, which is too old; {remedy}")
     return found
 
 
@@ -69,6 +72,8 @@ def choose(sim: str | None, clocks: int) -> str:
     if sim is None:
         order = VERILOG_SIMULATORS if clocks < _WORTH_COMPILING else VERILOG_SIMULATORS[::-1]
         return next(filter(is_installed, order), "amaranth")
+    if sim == "ghdl":
+        raise InputError("ghdl runs your own VHDL; give it with --rtl and --map")
     if sim != "amaranth":
         version(sim)
     return sim

@@ -40,6 +40,8 @@ def _own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str,
     sources: dict[str, bytes] = {}
     for path in map(Path, paths):
         suffix = path.suffix.lower()
+        if suffix in (".vhd", ".vhdl"):
+            raise InputError(f"{path} is VHDL, which needs a --map of its ports")
         if suffix not in (".v", ".sv", *_READ_BY_NAME):
             raise InputError(f"{path} is not Verilog: give .v, .sv, .vh, .svh, .mem or .hex files")
         name = (

@@ -18,7 +18,7 @@ from cfo_vectors.words import Word, stream_bus
 
 _WORD = re.compile(r"(?:(results|corrected)\s+)?(?:0x|\d*'h)?([0-9a-fxz_]+)h?", re.IGNORECASE)
 _COMMENT = re.compile("#|//")
-_RADIXES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
+RADIXES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
 
 
 @dataclass
@@ -109,7 +109,7 @@ def _ports(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
             wanted.append((found[sink.name], [data, *(k for k in flags if k is not None)]))
     for row in rows if found else ():
         if row[0].startswith("Radix"):
-            radixes = {k: _RADIXES.get(name.strip(), 16) for k, name in enumerate(row)}
+            radixes = {k: RADIXES.get(name.strip(), 16) for k, name in enumerate(row)}
             continue
         for seen, places in wanted:
             if max(places) >= len(row):

@@ -61,24 +61,30 @@ def _read(source: str | os.PathLike[str]) -> tuple[dict[str, Any], Path]:
     path = _PRESETS / f"{source}.toml" if source in presets() else Path(source)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise InputError(f"there is no preset or file {source}; {suggest(str(source), presets())}")
+    return {"name": path.stem} | read_toml(path, "design", source), path.parent
+
+
+def read_toml(path: Path, noun: str, source: object = None) -> dict[str, Any]:
+    """A small TOML file, however it was saved. Messages call it the `noun` `source`."""
+    source = source or path
     try:
         with path.open("rb") as file:
             content = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read the design {source}: {error.strerror}") from None
+        raise InputError(f"cannot read the {noun} {source}: {error.strerror}") from None
     if len(content) > _MAX_BYTES:
-        raise InputError(f"{source} is too large for a design: the limit is {_MAX_BYTES >> 20} MiB")
+        raise InputError(f"{source} is too large for a {noun}: the limit is {_MAX_BYTES >> 20} MiB")
     if _ENDLESS_KEY.search(content):
         raise InputError(f"{source} nests tables or lists more than {MAX_NESTING} levels deep")
     try:
         data = tomllib.loads(_text(content))
     except tomllib.TOMLDecodeError as error:
         fault = f"{error}{_line_at_fault(_text(content), str(error))}"
-        raise InputError(f"{source} is not a design file in TOML: {fault}") from None
+        raise InputError(f"{source} is not a {noun} file in TOML: {fault}") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not a design file in TOML: {error}") from None
+        raise InputError(f"{source} is not a {noun} file in TOML: {error}") from None
     check_nesting(data, str(source))
-    return {"name": path.stem} | data, path.parent
+    return data
 
 
 def _line_at_fault(text: str, message: str) -> str:

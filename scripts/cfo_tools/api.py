@@ -4,6 +4,7 @@ from cfo_tools.comparison import compare
 from cfo_tools.estimate import estimate
 from cfo_tools.folder.check import check_folder
 from cfo_tools.folder.write import generate
+from cfo_tools.mapped.check import compare_results, verify_mapped
 from cfo_tools.signal import signal
 from cfo_tools.studies.ber import Link
 from cfo_tools.studies.curve import curve
@@ -18,6 +19,7 @@ __all__ = [
     "Link",
     "check_folder",
     "compare",
+    "compare_results",
     "curve",
     "estimate",
     "generate",
@@ -28,4 +30,5 @@ __all__ = [
     "synth",
     "training",
     "verify",
+    "verify_mapped",
 ]

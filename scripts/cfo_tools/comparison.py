@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def compare(
     found, layouts = read_dump(Path(dump), design, dump_options), buses(design)
     predictor = cases_of(design).predictor(design, None)
     expected = {name: WordFile() for name in found}
-    for chunk in _chunks(design, recording):
+    for chunk in input_chunks(design, recording):
         words = predictor.push(chunk)
         for name, seen in found.items():
             mask = (1 << seen.width) - 1
@@ -55,15 +56,21 @@ def compare(
     }
 
 
-def _chunks(design: Design, recording: Recording | str | os.PathLike[str]) -> Iterator[Stimulus]:
+def input_chunks(
+    design: Design, recording: Recording | str | os.PathLike[str]
+) -> Iterator[Stimulus]:
+    """A recording, or a vector set's input with its named cases, a piece at a time."""
     if isinstance(recording, Recording) or find_set(recording) is None:
         yield from recording_chunks(design, open_recording(recording, design))
         return
     (home, manifest), bus = read_manifest(recording), buses(design)["input"]
     if buses(manifest.design)["input"] != bus:
         raise InputError(f"{recording} was made for other ports than {design.name} has")
-    words, chunk = read_words(home / "input.mem", bus.width), None
+    words, chunk, taken = read_words(home / "input.mem", bus.width), None, 0
     while some := list(islice(words, PAGE)):
-        yield (chunk := Stimulus.of_words(design, some))
+        cases = ((case.input - taken, case.name) for case in manifest.cases)
+        inside = tuple(case for case in cases if 0 <= case[0] < len(some))
+        yield (chunk := replace(Stimulus.of_words(design, some), cases=inside))
+        taken += len(some)
     if chunk is None or not chunk.last[-1]:
         raise InputError(f"{home / 'input.mem'} must have samples, and end with tlast")

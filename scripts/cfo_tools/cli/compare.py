@@ -5,12 +5,14 @@ DUMP is what came out, and may begin late or end early:
   - the dump of the generated testbench;
   - results or corrected samples, a hex word a line;
   - a logic analyser's CSV with columns named after the core's ports;
-  - corrected samples, in any format that a recording can have.
+  - corrected samples, in any format that a recording can have;
+  - with --map or --tolerance, a CSV of all the results, which need not be bit-exact.
 
 examples:
   ofdm-cfo compare wifi wifi_core/vectors wifi_core/dump.txt
   ofdm-cfo compare wifi capture.ci16 ila.csv
   ofdm-cfo compare wifi capture.ci16 corrected.ci16 --whole
+  ofdm-cfo compare wifi capture.ci16 results.csv --tolerance cfo=200Hz
 """
 
 from argparse import ArgumentParser, Namespace
@@ -18,7 +20,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cfo_model.recordings import ReadOptions
-from cfo_tools.cli import options, values
+from cfo_model.spec.errors import InputError
+from cfo_tools.cli import mapped, options, values
 from cfo_tools.comparison import compare
 from cfo_vectors.alignment import Alignment
 from cfo_vectors.manifest import find_set
@@ -31,6 +34,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("dump", metavar="DUMP", type=Path, help="what left the core")
     parser.add_argument("--whole", action="store_true", help="fail unless the dump has every word")
     options.add_json(parser)
+    mapped.add_map(parser)
+    parser.add_argument(
+        "--tolerance",
+        metavar="FIELD=N",
+        action="append",
+        default=[],
+        help="the greatest error of a CSV's field, as in cfo=200Hz or start=1; may be repeated",
+    )
+    parser.add_argument("--junit", metavar="FILE", type=Path, help="a CSV's verdicts as JUnit XML")
+    options.add_force(parser)
     add = parser.add_argument_group("how to read a dump of samples").add_argument
     add("--dump-format", metavar="FORMAT", help="as --format")
     add("--dump-columns", metavar="I,Q", type=values.words, default=(), help="as --columns")
@@ -38,7 +51,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.map or args.tolerance:
+        return mapped.compare(args)
     design = options.design_of(args)
+    if mapped.has_results(design, args.dump):
+        return mapped.compare(args)
+    if args.junit:
+        raise InputError("--junit needs a CSV of results, with --map or --tolerance")
     recording = None if find_set(args.recording) else options.recording_of(args, design)
     how = ReadOptions(format=args.dump_format, columns=args.dump_columns, valid=args.dump_valid)
     found = compare(

@@ -11,6 +11,7 @@ examples:
   ofdm-cfo verify wifi --level signoff
   ofdm-cfo verify --vectors wifi_core/vectors
   ofdm-cfo verify wifi --rtl edited.v --top cfo_wifi
+  ofdm-cfo verify repetitive --rtl own.vhd --map own.toml      (any ports, within a tolerance)
   ofdm-cfo verify wifi --samples 1e7
   ofdm-cfo verify wifi --out run      (keeps the vectors of every node)
 """
@@ -31,7 +32,7 @@ from cfo_model.recordings import ReadOptions, Recording, WarningNote
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
-from cfo_tools.cli import options, values
+from cfo_tools.cli import mapped, options, values
 from cfo_tools.reports.junit import Case, junit_xml
 from cfo_tools.reports.verdicts import NOT_SIMULATED, case_of
 
@@ -61,7 +62,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_settings(parser)
     add("--training", metavar="FILE", type=Path, help="the training: one symbol, in time")
-    add("--sim", choices=SIMULATORS, help="the simulator (default: the fastest installed)")
+    add(
+        "--sim",
+        choices=(*SIMULATORS, "ghdl"),
+        help="the simulator (default: the fastest installed)",
+    )
     add(
         "--seed",
         "--seeds",
@@ -81,8 +86,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--jobs", metavar="J", type=values.whole, default=1, help="runs at a time; 0: one per core")
     add("--samples", metavar="N", type=values.count, help="send this much random traffic instead")
     add("--vectors", metavar="DIR", type=Path, nargs="+", help="replay stored vector sets")
-    add("--rtl", metavar="FILE", type=Path, nargs="+", default=[], help="test this Verilog instead")
+    add("--rtl", metavar="FILE", type=Path, nargs="+", default=[], help="test this RTL instead")
     add("--top", metavar="NAME", help="its top module (default: the design's module name)")
+    mapped.add_map(parser)
     add("--out", metavar="DIR", type=Path, help="keep vectors, nodes, Verilog and waveform here")
     add("--junit", metavar="FILE", type=Path, help="write the verdicts as JUnit XML")
     options.add_json(parser)
@@ -91,6 +97,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    if args.map:
+        return mapped.verify(args)
     inputs = [*args.names, *args.rtl, *options.inputs_of(args)]
     cases: list[Case] = []
 

@@ -1,0 +1,1 @@
+"""Simulating RTL with any ports, as a map file describes them."""
