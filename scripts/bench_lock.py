@@ -36,7 +36,6 @@ LOCKS: list[tuple[str, str, float, float, dict[str, Any]]] = [
     ("nr-15", "-6 dB", 0.4, 0.9, {"snr_db": -6}),
     ("dab", "3 dB, equal echo, 100 ppm", 0.384, 0.95, DAB_LINK),
 ]
-QUIET_SECONDS = 10
 
 
 def results(design: Design, samples: Complexes, count: int | None = None) -> list[Track]:
@@ -143,7 +142,7 @@ def relock(trials: int) -> Iterator[Row]:
 
 
 def never(trials: int) -> Iterator[Row]:
-    """Each input is made a quarter of a second at a time, from a new draw."""
+    """Each input lasts a quarter of a second for each trial, with a new draw every time."""
     wifi = load_design("wifi")
     inputs: dict[str, Callable[[np.random.Generator, int], Complexes]] = {
         "noise": lambda rng, n: white_noise(rng, n)[:, 0],
@@ -156,12 +155,12 @@ def never(trials: int) -> Iterator[Row]:
         design, locks = DESIGNS[name], []
         for kind, make in inputs.items():
             core, rng = Core(design, correct=False), np.random.default_rng(0)
-            for _ in range(4 * QUIET_SECONDS):
+            for _ in range(trials):
                 samples = make(rng, round(design.signal.sample_rate / 4))
                 locks += [kind] * len(
                     core.push(IQ.quantize(samples[:, None], design.sample)).bursts
                 )
-        case = f"`{name}`, {QUIET_SECONDS} s each of {', '.join(inputs)}"
+        case = f"`{name}`, {trials / 4:g} s each of {', '.join(inputs)}"
         yield case, "no lock", ", ".join(sorted(set(locks))) or "none", not locks
 
 
@@ -169,7 +168,7 @@ def main() -> int:
     groups = {group.__name__: group for group in (lock, dvbt, track, relock, never)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(groups)} (default: all)")
-    parser.add_argument("--trials", type=int, default=60, help="for each lock (default: 60)")
+    parser.add_argument("--trials", type=int, default=40, help="for each lock (default: 40)")
     args = parser.parse_args()
     if args.trials < 1 or set(args.groups) - set(groups):
         parser.error(f"the groups are {', '.join(groups)}, and --trials is 1 or more")

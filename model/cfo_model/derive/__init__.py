@@ -1,7 +1,8 @@
 """A design for a preamble of the user's own.
 
 `patterns` finds its repeats, and `numerology` its known symbol. With repeats, `repeated` drafts
-the design; without, `single` does. A draft is accepted once the model reads the clean preamble.
+the design; without, `single` does; for a continuous signal, `recurring`. A draft is accepted once
+the model reads the clean preamble.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,7 @@ from cfo_model.core import run
 from cfo_model.derive.draft import Draft, Request
 from cfo_model.derive.numerology import Numerology, find_numerology
 from cfo_model.derive.patterns import find_patterns
+from cfo_model.derive.recurring import draft_recurring, recurring_misreading
 from cfo_model.derive.repeated import MOST_PERIODS, draft_repeated
 from cfo_model.derive.runs import EDGE
 from cfo_model.derive.single import draft_single
@@ -36,21 +38,30 @@ class Derived:
     warnings: list[str]
 
 
-def design_from_preamble(samples: ArrayLike, settings: Mapping[str, Any] | None = None) -> str:
+def design_from_preamble(
+    samples: ArrayLike, settings: Mapping[str, Any] | None = None, *, period: int | None = None
+) -> str:
     """The text of a design file for a preamble given in time, with its prefixes.
 
     Silence before and after it is left out. The file's first comments say what was assumed, and
     which range is safe. `settings` overrides any key, such as `fft_size` or `clocks_per_sample`.
+    With `period`, the preamble recurs every so many samples, and the core is a continuous one.
     """
-    return derive_design(samples, settings).text
+    return derive_design(samples, settings, period=period).text
 
 
-def derive_design(samples: ArrayLike, settings: Mapping[str, Any] | None = None) -> Derived:
+def derive_design(
+    samples: ArrayLike, settings: Mapping[str, Any] | None = None, *, period: int | None = None
+) -> Derived:
     """As `design_from_preamble`, with the comments also apart from the text."""
     request, faults = Request(_unit_preamble(samples), settings or {}), []
-    for draft, symbol in _drafts(request):
+    for draft, symbol in _drafts(request, period):
         design = Design.from_dict(draft.data)
-        if not (fault := _misreading(design)):
+        if period is None:
+            fault = _misreading(design)
+        else:
+            fault = recurring_misreading(design, request.samples, symbol.at)
+        if not fault:
             draft.notes[:0] = _assumptions(request, symbol, design)
             return Derived(design_text(draft, design), draft.notes, draft.warnings)
         faults.append(fault)
@@ -79,10 +90,13 @@ def _unit_preamble(values: ArrayLike) -> Complexes:
     return samples
 
 
-def _drafts(request: Request) -> Iterator[tuple[Draft, Numerology]]:
+def _drafts(request: Request, period: int | None) -> Iterator[tuple[Draft, Numerology]]:
     samples, size = request.samples, request.whole("signal.fft_size")
     patterns = find_patterns(samples)
     symbol = find_numerology(samples, patterns[0] if patterns else None, size)
+    if period is not None:
+        yield draft_recurring(request, symbol, period), symbol
+        return
     patterns.sort(key=lambda each: each.run.lag * MOST_PERIODS < symbol.fft_size)
     for pattern in patterns[:_PATTERNS_TRIED]:
         yield draft_repeated(request, pattern, symbol), symbol

@@ -4,6 +4,7 @@ examples:
   ofdm-cfo init
   ofdm-cfo init wifi --out my_wifi.toml
   ofdm-cfo init --preamble preamble.cf32 --set fft_size=512 --rate 30.72M --out modem.toml
+  ofdm-cfo init --preamble sync.cf32 --period 20000 --rate 1M --out link.toml
 """
 
 import tomllib
@@ -38,6 +39,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         help="the preamble that your transmitter sends, in time and with its prefixes",
     )
+    add(
+        "--period",
+        metavar="SAMPLES",
+        type=int,
+        help="the preamble recurs so often in a continuous signal: find it, lock, and track it",
+    )
     add("--out", metavar="FILE", type=Path, help="write the design here, and do not print it")
     options.add_settings(parser)
     options.add_json(parser)
@@ -51,8 +58,10 @@ def run(args: Namespace) -> int:
         raise InputError("give a preset or --preamble, not both")
     if not args.preamble and reading != ReadOptions():
         raise InputError("the options for reading a file need --preamble")
+    if args.period is not None and not args.preamble:
+        raise InputError("--period needs --preamble; for a preset, use --set period=SAMPLES")
     if args.preamble:
-        text = _derive(args.preamble, reading, settings)
+        text = _derive(args.preamble, reading, settings, args.period)
     elif args.preset:
         text = preset_text(args.preset)
         text = load_design(args.preset, settings).to_toml() if settings else text
@@ -70,18 +79,20 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _derive(path: Path, reading: ReadOptions, settings: dict[str, Any]) -> str:
+def _derive(path: Path, reading: ReadOptions, settings: dict[str, Any], period: int | None) -> str:
     from cfo_model.derive import derive_design
     from cfo_tools.checks import functional_check
 
     if reading.resample:
         raise InputError("a preamble is not resampled: give it at the rate of the core")
     rate = {"sample_rate": reading.rate} if reading.rate else {}
-    derived = derive_design(read_complex(path, reading), rate | settings)
-    check = functional_check(Design.from_dict(tomllib.loads(derived.text)))
+    derived = derive_design(read_complex(path, reading), rate | settings, period=period)
+    design = Design.from_dict(tomllib.loads(derived.text))
+    check = functional_check(design)
     warnings = derived.warnings + check.warnings[: not check.passed]
     if not (rate or {"sample_rate", "signal.sample_rate"} & settings.keys()):
-        derived.notes.append("assumed a sample rate of 20 MS/s; change with --rate")
+        assumed = design.signal.sample_rate / 1e6
+        derived.notes.append(f"assumed a sample rate of {assumed:g} MS/s; change with --rate")
     options.print_notes([*derived.notes, *map(WarningNote, warnings)])
     return derived.text
 
