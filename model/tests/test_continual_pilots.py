@@ -9,6 +9,8 @@ import pytest
 from cfo_model import IQ, Core, InputError, load_design, make_signal, run
 from cfo_model.reference.continuous import FloatCore
 from cfo_model.signals import white_noise
+from cfo_model.signals.continuous import receive
+from cfo_model.signals.waveforms import with_pilots
 from cfo_model.spec.standards import dvbt_pilots
 
 
@@ -116,6 +118,23 @@ def test_noise_tones_and_dc_never_lock(search, noise, tone, bin):
 def test_a_signal_with_other_pilots_does_not_lock():
     sent = received(three_pilots(pilots=[18, -31, 100]), 6, 40, snr_db=30)
     assert not run(three_pilots(), sent.samples).bursts
+
+
+def test_the_images_of_a_longer_fft_do_not_rival_a_narrow_signal():
+    """4096 points of 1152 samples put an image 512 subcarriers away, where there is no noise."""
+    design, narrow = (
+        three_pilots(1152, 128, search=320),
+        with_pilots([18, 54, 72], 1152, 128, 48e3, 114),
+    )
+    for seed in range(3):
+        (result,) = run(design, receive(narrow, seed, 1, snr_db=50, cfo=288.3).samples).bursts
+        assert result.cfo == pytest.approx(288.3, abs=0.02)
+
+
+@pytest.mark.parametrize("cfo", [48.2, -57, 93.5])
+def test_dvbt_beyond_the_search_does_not_lock_on_the_pilots_that_coincide(cfo):
+    design = load_design("dvbt-2k")
+    assert not run(design, received(design, 8, 24, snr_db=30, cfo=cfo).samples).bursts
 
 
 def test_results_do_not_depend_on_chunks_even_behind_the_decimator():

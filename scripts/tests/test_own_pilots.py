@@ -34,3 +34,17 @@ def test_the_pages_design_finds_the_offset(commands, capsys):
 @pytest.mark.slow
 def test_the_pages_core_is_bit_exact(commands):
     assert [main(command) for command in commands] == [0] * 4
+
+
+def test_cyclic_prefix_points_a_continuous_signal_to_the_presets(tmp_path, capsys):
+    sizes = ["--set=sample_rate=9142857.142857144", "--set=fft_size=8192", "--set=prefix=256"]
+    file = str(tmp_path / "signal.ci16")
+
+    def warns(design, *options):
+        assert main(["signal", design, *sizes, *options, "--out", file, "--force"]) == 0
+        main(["estimate", "cyclic-prefix", file, *sizes, "--set=mode=detector"])
+        return bool(re.search("^warning: .*dvbt-8k", capsys.readouterr().err, re.MULTILINE))
+
+    assert warns("dvbt-8k", "--seconds=0.03", "--snr=5")
+    assert not warns("dvbt-8k", "--seconds=0.03", "--snr=-40")
+    assert not warns("cyclic-prefix", "--set=mode=detector")

@@ -35,7 +35,8 @@ def pilot_match(samples: IQ, cfo_word: int, plan: PilotMatchPlan, trace: Trace) 
     times = np.arange(plan.symbols)[:, None] * plan.length + np.arange(plan.size)
     phases = wrap(times * cfo_word, plan.mixer.phase)
     windows = mix(samples[times][..., None], phases, plan.mixer, trace)[..., 0]
-    bins = fft(windows[:, np.arange(points) * plan.size // points], plan.fft, trace)
+    held = np.add.outer(np.resize(plan.dither, plan.symbols), np.arange(points) * plan.size)
+    bins = fft(windows[np.arange(plan.symbols)[:, None], held // points], plan.fft, trace)
     steps, cosines = np.diff(_octants(bins), axis=0), np.array(COSINES)
     sums = IQ(cosines[steps & 7], cosines[steps - 2 & 7]).sum(0)[plan.fft.order]
     places = (np.add.outer(plan.shifts, group) % points for group in plan.groups)

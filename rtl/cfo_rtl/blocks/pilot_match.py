@@ -71,7 +71,11 @@ class PilotMatch(wiring.Component):
         reading, place = Signal(), Signal(2 * bits)
         _, last = counter(m, plan.fft.size, reading, name="read")
         m.d.sync += reading.eq(mixed.valid & full | reading & ~last)
-        m.d.sync += place.eq(Mux(reading, place + plan.size, 0))
+        dither = 0
+        if plan.size < plan.fft.size:
+            symbol, _ = counter(m, plan.symbols, reading & last, name="replayed")
+            dither = register(m, lookup(m, symbol[:3], plan.dither[: plan.symbols]), name="dither")
+        m.d.sync += place.eq(Mux(reading, place + plan.size, dither))
         write, read = Access(address, mixed.valid), Access(place[bits:], reading)
         word = banks(m, "window", plan.size, mixed.payload.as_value(), write, read)
         word = IQ.of(node_shape(plan.mixer.output)(word))

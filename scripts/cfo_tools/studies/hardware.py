@@ -99,6 +99,8 @@ def _detector() -> Detector:
     return Detector(plan_detector(fast, planner, plan.estimator, plan.detector.spacing))
 
 
+_ECP5_45: dict[str, float] = {"lut": 43848, "dsp": 72, "bram": 108}
+
 BENCHMARKS = {
     "fft-1024": Benchmark(
         lambda: Fft(_fft()),
@@ -125,10 +127,16 @@ BENCHMARKS = {
         at_most={"lut": 9000, "dsp": 28, "bram": 24},
         at_least={"fmax_mhz": 125},
     ),
-    # The limits are an ECP5-45's, and the centre is one that needs the mixer.
+    # The centre is one that needs the mixer.
     "nr-30.72": Benchmark(
         lambda: load_design("nr", {"sample_rate": 30.72e6, "center": 4.32e6}),
-        at_most={"lut": 43848, "dsp": 72, "bram": 108},
+        at_most=_ECP5_45,
         at_least={"fmax_mhz": 125},
+    ),
+    "dvbt-2k": Benchmark(
+        lambda: load_design("dvbt-2k"), at_most=_ECP5_45, at_least={"fmax_mhz": 125}
+    ),
+    "dvbt-8k": Benchmark(
+        lambda: load_design("dvbt-8k"), at_most=_ECP5_45, at_least={"fmax_mhz": 125}
     ),
 }

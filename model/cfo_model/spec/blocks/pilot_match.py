@@ -52,6 +52,14 @@ class PilotMatchPlan:
         return range(-self.max_shift, self.max_shift + 1)
 
     @property
+    def dither(self) -> tuple[int, ...]:
+        """Point m of symbol l is sample (m·size + dither[l mod 8]) / fft.size, rounded down.
+
+        Repeating samples makes images of the pilots. With this their phase steps cancel.
+        """
+        return tuple(symbol * (symbol + 1) // 2 % 4 * self.size // 4 for symbol in range(8))
+
+    @property
     def bin_sum(self) -> Format:
         return Format.holding(-UNIT * (self.symbols - 1), UNIT * (self.symbols - 1))
 
