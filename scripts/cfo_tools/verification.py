@@ -85,7 +85,7 @@ def verify(
         source = _hard_cases(design, seed, level or "standard")
     timing, unchecked = design.plan.timing, []
     clocks = source.length * max(timing.input_interval + 2, timing.safe_interval)
-    sim = simulators.choose("verilator" if coverage else sim, clocks)
+    sim = simulators.choose("verilator" if coverage else sim, clocks + LONG * (level == "signoff"))
     if not (given or level or design.plan.is_brief):  # The directed tests need a second build.
         unchecked.append("the directed tests were left out for their time; add --level standard")
     elif not (given or level):
