@@ -61,5 +61,6 @@ def _own_sources(paths: Sequence[str | os.PathLike[str]], top: str) -> dict[str,
         hint = (
             f"name the core with --top: {suggest(top, modules[:8])}" if modules else "it has none"
         )
+        hint += "; if its ports are its own, add a --map" * bool(modules)
         raise InputError(f"the Verilog has no module {top}; {hint}")
     return sources

@@ -119,6 +119,12 @@ def test_a_block_passes(rtl):
     assert all(field.errors.count > 1000 for field in report.fields.values())
 
 
+def test_vhdl_93_with_markers_and_backpressure():
+    report = verify_mapped("repetitive", ["marked.vhd"], "marked.toml")
+    assert report.passed, failures(report)
+    assert report.fields["cfo"].errors.count > 80
+
+
 @pytest.mark.slow
 def test_verilator_gives_the_same_report():
     assert check("fft8.v", sim="verilator").cases == check("fft8.v", sim="icarus").cases

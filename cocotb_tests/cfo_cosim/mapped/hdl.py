@@ -60,8 +60,10 @@ class Hdl:
                 self.ports = list(getattr(self, f"_{self.sim}_ports")())
                 return
             except InputError as error:
-                errors.append(error)
-        raise errors[0]
+                errors.append(str(error))
+        if self.is_vhdl and errors[0] != errors[1]:
+            raise InputError(f"{errors[0]}; as VHDL-93, {errors[1]}")
+        raise InputError(errors[0])
 
     @property
     def simulator(self) -> str:
@@ -248,6 +250,7 @@ def _copy(paths: Sequence[Path], folder: Path, suffixes: tuple[str, ...]) -> lis
 def _elements(name: str, is_input: bool, type_: str, value: str) -> Iterator[Port]:
     """A VHDL port's scalars and vectors, told from how GHDL prints its value."""
     path, element = [], name
+    value = re.sub(r"\((?:'.'(?:, )?)+\)", lambda bits: f'"{bits[0][2::5]}"', value)
     for label, leaf, bracket in _VHDL_VALUE.findall(value):
         if label:
             element = label

@@ -87,7 +87,9 @@ def _burst_cases(maker: Maker, samples: int) -> Iterator[Stimulus]:
         return maker.bursts(count, **link).named(name)
 
     yield bursts("across the range", 4 * few, 0.99, snr_db=40)
-    eighths = np.arange(-3, 4) / 4 * maker.range
+    # On the range's edge, only a single autocorrelation has one answer: half a turn.
+    has_edge = getattr(maker.design.estimator, "weights", "") == "first-lag"
+    eighths = np.arange(-3 - has_edge, 4) / 4 * maker.range
     if not (has_detector or maker.plan.estimator.resolution):
         yield bursts("axes and diagonals, no noise", len(eighths), cfo=eighths, snr_db=np.inf)
     yield bursts("small offsets", few, 0.02)
