@@ -1,5 +1,7 @@
 """The sync-symbol synchroniser is bit-exact with its model, at any input rate and on any lanes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,9 +26,9 @@ def received(design, seed, periods, **link):
     return make_signal(design, seed, seconds, **link).samples[:, 0]
 
 
-def check(design, samples, cell=None, **options):
+def check(design, samples, cell=None, timing=None, **options):
     """Returns the model's updates, and the clocks on which the RTL took the samples."""
-    plan, timing = design.plan.synchronizer, design.plan.timing.synchronizer
+    plan, timing = design.plan.synchronizer, timing or design.plan.timing.synchronizer
     words, trace = IQ.quantize(samples, plan.sample), Trace(record=True)
     updates = model.Synchronizer(plan, trace, cell).push(words)
     rows = [vars(each) | {"age": (each.index << TIME_FRACTION) - each.start} for each in updates]
@@ -68,3 +70,13 @@ def test_lte_with_a_fade_and_two_cells_that_contest_the_lock(cell):
     gains = np.repeat([[1, 0], [0, 0], [1, 0.2], *[[0.6 if cell else 0.1, 1]] * 4], 1600, axis=0)
     updates, _ = check(design, (a * gains[:, 0] + b * gains[:, 1]) / 2, cell, sim="verilator")
     assert updates[0].cell_id == (cell or 57)
+
+
+@pytest.mark.slow
+def test_nr_on_three_lanes():
+    keys = {"period": 2800, "search": 1, "alternatives": 1, "max_clock_ppm": 1500, "delay": 1850}
+    design = design_of(256, 18, 200, symbol="nr", **keys)
+    timing = replace(design.plan.timing.synchronizer, search_lanes=3)
+    samples = received(design, 0, 3.2, snr_db=5, cell_id=1007, first=0, clock_ppm=-900)
+    updates, _ = check(design, samples, timing=timing, sim="verilator")
+    assert updates[0].cell_id == 1007

@@ -15,7 +15,8 @@ from cfo_model.iq import IQ, Complexes
 from cfo_model.spec.chains.continuous import DEFAULT_CLOCK_HZ, ContinuousPlan
 from cfo_model.spec.design import VERSION, Design, apply_settings
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.kinds.sync_symbol import Keys, SyncSymbolPlan, default_piece
+from cfo_model.spec.kinds.sync_symbol import SyncSymbolPlan, default_piece
+from cfo_model.spec.kinds.sync_symbol_keys import Keys
 
 MOST_SIDELOBE_DB = -4.0
 """A piece with a higher ambiguity sidelobe would often give the wrong peak."""

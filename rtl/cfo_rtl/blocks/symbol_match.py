@@ -53,13 +53,10 @@ class Matcher(wiring.Component):
         sizes = {"profile": plan.delays, "halves": 4 * _TAPS, "code_profile": _TAPS}
         sizes |= dict.fromkeys(["channel", "bins", "weighted"], plan.carriers) | {"replica": 0}
         self._at = dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False))
-        rows = max(
-            plan.delays, plan.size if plan.codes else 0, self._codes.rows if self._codes else 0
-        )
+        passes = self._codes.rows if self._codes else 0
+        rows = max(plan.delays, plan.size if plan.codes else 0, passes)
         self._unit = VectorUnit(plan, ring=ring, work=self._at["replica"], rows=rows)
-        self._scorer = Scorer(
-            plan, max(plan.delays, self._codes.rows * code_lanes if self._codes else 0)
-        )
+        self._scorer = Scorer(plan, max(plan.delays, passes * code_lanes))
         self._choices = Hypotheses(plan)
         self._wanted = Signal(self._unit.command_layout)
         self._origin, self._ranking = Signal.like(self._wanted.a_address), Signal(Ranking)
@@ -67,15 +64,10 @@ class Matcher(wiring.Component):
         self._first = Signal(range(ring), name="first", reset_less=True)
         self._path = Signal(range(plan.delays), name="path", reset_less=True)
 
-        guess, reach = hypothesis_layout(plan), plan.window + PATHS
+        guess, most = hypothesis_layout(plan), plan.window + PATHS
         request = {"job": Job, "guess": guess, "strong": 1, "base": range(ring)}
-        result = {
-            "found": 1,
-            "faded": 1,
-            "best": guess,
-            "score": SCORE.width,
-            "timing": range(-reach, reach + 1),
-        }
+        result = {"found": 1, "faded": 1, "best": guess, "score": SCORE.width}
+        result |= {"timing": range(-most, most + 1)}
         result |= dict.fromkeys(["halves", "pair"], iq_layout(PRODUCT))
         super().__init__(
             {
@@ -88,29 +80,25 @@ class Matcher(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, plan, choices, request = Module(), self._plan, self._choices, self.i.payload
-        m.submodules.unit, m.submodules.scorer, m.submodules.choices = (
-            self._unit,
-            self._scorer,
-            choices,
-        )
+        m.submodules.unit, m.submodules.scorer = self._unit, self._scorer
+        m.submodules.choices = choices
         wiring.connect(m, wiring.flipped(self.write), self._unit.write)
-        m.d.comb += [choices.job.eq(request.job), choices.guess.eq(request.guess)]
-        m.d.comb += [choices.cell.eq(self.cell), choices.start.eq(self.i.valid)]
         m.d.comb += [
+            choices.start.eq(self.i.valid),
+            choices.job.eq(request.job),
+            choices.guess.eq(request.guess),
+            choices.strong.eq(request.strong),
+            choices.cell.eq(self.cell),
             choices.score.eq(self._scorer.score.payload),
             choices.code.eq(self._scorer.best),
+            self.o.payload.found.eq(choices.found),
+            self.o.payload.best.eq(choices.best),
+            self.o.payload.score.eq(choices.best_score),
         ]
-        m.d.comb += [self.o.payload.found.eq(choices.found), self.o.payload.best.eq(choices.best)]
-        m.d.comb += self.o.payload.score.eq(choices.best_score)
-        m.d.comb += choices.strong.eq(request.strong)
         self._connect(m)
 
-        trial, at, first, measures = (
-            choices.trial,
-            self._at,
-            self._first,
-            request.job == Job.MEASURE,
-        )
+        trial, at, first = choices.trial, self._at, self._first
+        measures = request.job == Job.MEASURE
         earliest = register(m, request.base + trial.delay + (plan.before - plan.window - PATHS))
         second = register(m, first + choices.distance, name="second")
         symbol = lookup(m, trial.sequence, range(0, len(plan.replicas.re), plan.size))

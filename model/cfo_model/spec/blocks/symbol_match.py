@@ -152,7 +152,7 @@ def plan_symbol_match(
             "code_replica": (one + round(math.log2(used) / 2), "The chosen code in time."),
             "code_profile": (one + bits - 2, "Its correlation at each delay."),
         }
-    reach = max(abs(other.delay) for table in alternatives for other in table) + window + PATHS
+    margin = max(abs(other.delay) for table in alternatives for other in table) + window + PATHS
     distances = (0, *(codes.distances if codes else ()))
     return SymbolMatchPlan(
         source=source,
@@ -160,8 +160,8 @@ def plan_symbol_match(
         cfo_word=cfo_word,
         size=size,
         window=window,
-        before=reach - min(distances),
-        span=size + 2 * reach + max(distances) - min(distances),
+        before=margin - min(distances),
+        span=size + 2 * margin + max(distances) - min(distances),
         replicas=replicas,
         cosines=cosines,
         alternatives=alternatives,
@@ -190,8 +190,8 @@ def find_alternatives(
     """
     size = signal.symbols.shape[1]
     length = piece.stop - piece.start
-    reach = min(math.ceil(4 * search + size / length), size - 1, 512)
-    halves = np.array(sorted(range(-reach, reach + 1), key=abs))
+    most = min(math.ceil(4 * search + size / length), size - 1, 512)
+    halves = np.array(sorted(range(-most, most + 1), key=abs))
     lags = np.array(sorted(range(-(length // 4), length // 4 + 1), key=abs))
     n = np.arange(piece.start - length // 2, piece.stop + length // 2)
     sent = signal.symbols[:, n % size] * ((n >= -signal.prefix) & (n < size))
