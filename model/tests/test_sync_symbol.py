@@ -58,6 +58,13 @@ def test_the_model_and_float_agree_with_the_truth(name, periods, link):
     assert abs(other.quality - last.quality) <= 2
 
 
+def test_dab_follows_a_fast_drift_without_slipping_a_subcarrier():
+    design = load_design("dab")
+    signal = make_signal(design, 0, 2.2, cfo=0.2, drift=700.0)
+    last = results_of(design, signal.samples)[-1]
+    assert last.cfo == pytest.approx(0.2 + 0.7 * last.start / 2.048e6, abs=0.2)
+
+
 def test_every_weak_cell_locks_in_time_across_the_range():
     for seed in range(12):
         signal = make_signal(LTE, seed, 0.05, snr_db=-3, cfo=-8 + 16 * seed / 11)

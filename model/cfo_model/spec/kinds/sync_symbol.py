@@ -106,10 +106,8 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         faded=min((keys.retry or 0) / size, 1),
         width=keys.word_width,
     )
-    prefix_sum, fine_lags = (
-        None,
-        tuple(map(abs, codes.distances)) if codes and codes.coherent else (),
-    )
+    prefix_sum = None
+    fine_lags = tuple(map(abs, codes.distances)) if codes and codes.coherent else ()
     if keys.prefixes:
         prefix_sum = plan_prefix_sum(BASEBAND, size, signal.period // 2, PRODUCT)
         fine_lags = (size,) * len(signal.layouts)

@@ -144,7 +144,7 @@ def _gains(max_drift: float, averaging: int, timing_noise: float) -> tuple[Gains
         covariance = step @ covariance @ step.T
         gain = covariance[0] / (covariance[0, 0] + noise)
         covariance -= np.outer(gain, covariance[0])
-        means = 1 / min(count, averaging), 1 / min(count, _COARSE_AVERAGING)
+        means = 1 / min(count, averaging), 1 / min(count, 2 * averaging, _COARSE_AVERAGING)
         gains = *np.maximum(gain, _LEAST_TIMING_GAINS), *means
         table.append(Gains(*(round(-math.log2(value)) for value in gains)))
     while len(table) > 1 and table[-2] == table[-1]:
