@@ -38,7 +38,7 @@ class Piece:
 
 def draft_recurring(request: Request, symbol: Numerology, period: int) -> Draft:
     """Take the shortest piece whose sidelobes are low, and narrow the search if none has."""
-    size, notes, warnings = symbol.size, [], []
+    size, notes, warnings = symbol.size, list[str](), list[str]()
     if symbol.fft_size != size:
         raise InputError(f"the known symbol has {size} samples, and fft_size is {symbol.fft_size}")
     if period < len(request.samples):

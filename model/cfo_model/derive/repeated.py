@@ -65,7 +65,7 @@ def _best_search(
     samples: Complexes, pattern: Pattern, symbol: Numerology, keys: dict[str, Any]
 ) -> tuple[dict[str, Any], Sidelobe | None]:
     """The first search whose sidelobes are low, or else the safest; and what limits its range."""
-    ranked = []
+    ranked: list[tuple[Any, ...]] = []
     for search in _searches(samples, pattern, symbol):
         trial = Keys(**keys | search)
         at, length = search_span(samples, trial, symbol.fft_size)

@@ -107,7 +107,7 @@ def _range_and_clock(request: Request, piece: Piece, size: int, safe: int) -> tu
     return search, clocks, remark
 
 
-def _best_piece(request: Request, known: Complexes, reach: int) -> tuple[Piece, Sidelobe | None]:
+def _best_piece(request: Request, known: Complexes, spread: int) -> tuple[Piece, Sidelobe | None]:
     """The shortest piece with no strong sidelobe, or else the one whose range is widest."""
     samples = request.samples
     carriers = _PIECE_CARRIERS * window_gain(known, min(len(known) // 4, 16))
@@ -120,7 +120,7 @@ def _best_piece(request: Request, known: Complexes, reach: int) -> tuple[Piece, 
         length = min(length, len(samples))
         for at in np.unique(np.linspace(0, len(samples) - length, _PLACES).astype(int)).tolist():
             piece = Piece(samples=samples[at:][:length], at=at, max_cfo=0.5)
-            sidelobes = _piece_sidelobes(samples, piece, reach)
+            sidelobes = _piece_sidelobes(samples, piece, spread)
             unsafe, highest = nearest_unsafe(sidelobes, _UNSAFE), max(s.level for s in sidelobes)
             power = float(np.mean(np.abs(piece.samples) ** 2))
             ranked.append(
@@ -131,7 +131,7 @@ def _best_piece(request: Request, known: Complexes, reach: int) -> tuple[Piece, 
     return max(ranked, key=lambda each: each[0])[1:]
 
 
-def _piece_sidelobes(samples: Complexes, piece: Piece, reach: int) -> list[Sidelobe]:
+def _piece_sidelobes(samples: Complexes, piece: Piece, spread: int) -> list[Sidelobe]:
     """At each offset, the best match that lies too far off for the estimator to correct."""
     length = len(piece.samples)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(samples, length), length)
@@ -142,7 +142,9 @@ def _piece_sidelobes(samples: Complexes, piece: Piece, reach: int) -> list[Sidel
     for first in range(0, len(windows), 1024):
         part = slice(first, first + 1024)
         power = np.abs(np.fft.fft(windows[part] * piece.samples.conj(), 2 * length)) ** 2
-        power *= ((np.abs(delays[part]) > reach) / own / np.maximum(energy[part], own / 2))[:, None]
+        power *= ((np.abs(delays[part]) > spread) / own / np.maximum(energy[part], own / 2))[
+            :, None
+        ]
         best = np.where(power.max(axis=0) > levels, delays[part][power.argmax(axis=0)], best)
         levels = np.maximum(levels, power.max(axis=0))
     offsets = np.abs(np.fft.fftfreq(2 * length))

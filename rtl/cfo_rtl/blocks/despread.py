@@ -127,8 +127,9 @@ class Despread(wiring.Component):
             address = Cat((place - delay + Const(0, bits))[:bits], slot)
             part = np.r_[: plan.folded, plan.folded - (1 << bits) : 0]
             places = np.add.outer(plan.folded * np.arange(plan.slots), part).ravel()
-        places = np.add.outer(places, range(0, plan.length, plan.length // plan.lanes)) % len(re)
-        words = [[{"re": int(re[n]), "im": int(im[n])} for n in row] for row in places.tolist()]
+        lanes = np.arange(0, plan.length, plan.length // plan.lanes)
+        rows = ((places[:, None] + lanes) % len(re)).tolist()
+        words = [[{"re": int(re[n]), "im": int(im[n])} for n in row] for row in rows]
         style = {"ram_style": "block"} if layout.size * len(words) >= _BLOCK_ROM_BITS else {}
         m.submodules.replica = rom = Memory(shape=layout, depth=len(words), init=words, attrs=style)
         read = rom.read_port()

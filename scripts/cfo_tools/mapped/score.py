@@ -169,10 +169,10 @@ class Scorer:
     def _field(self, gauge: Gauge) -> FieldReport:
         errors = self._errors[gauge.name]
         known = errors[np.isfinite(errors)] * gauge.per_lsb
-        reach = max(float(abs(known).max(initial=0)), gauge.per_lsb / 100)
-        decade = 10.0 ** np.floor(np.log10(2 * reach / _BINS))
-        step = next(s * decade for s in (1, 2, 5, 10, 20) if s * decade * _BINS > 2 * reach)
-        half = np.floor(reach / step + 0.5) + 0.5
+        largest = max(float(abs(known).max(initial=0)), gauge.per_lsb / 100)
+        decade = 10.0 ** np.floor(np.log10(2 * largest / _BINS))
+        step = next(s * decade for s in (1, 2, 5, 10, 20) if s * decade * _BINS > 2 * largest)
+        half = np.floor(largest / step + 0.5) + 0.5
         counts, edges = np.histogram(known, np.arange(-half, half + 1) * step)
         return FieldReport(
             gauge.unit,

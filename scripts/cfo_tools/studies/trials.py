@@ -12,6 +12,7 @@ from cfo_model import core
 from cfo_model.estimate import wrapped
 from cfo_model.estimators import estimate_frames
 from cfo_model.iq import IQ, Complexes, Flags, Ints, Reals
+from cfo_model.output import Burst
 from cfo_model.reference import burst as float_core
 from cfo_model.reference import estimate_floats
 from cfo_model.signals import Channel, Fading, Frames, Stream, make_frames, make_recording
@@ -207,7 +208,12 @@ def judge_bursts(design: Design, bursts: Sequence[Any], stream: Stream) -> Outco
     found = np.abs(timing) < plan.fft_size
     strays = np.delete(starts[: len(bursts)], nearest[found])
     false = np.bincount(np.searchsorted(stream.ends[:-1], strays), minlength=len(found))
-    quality = np.array([getattr(burst, "quality", 0) for burst in bursts] or [0])[nearest] * found
+    quality = (
+        np.array([burst.quality if isinstance(burst, Burst) else 0 for burst in bursts] or [0])[
+            nearest
+        ]
+        * found
+    )
     outcome = replace(judge(plan, cfo[nearest], stream.cfo, found), quality=quality)
     searched = design.framing.mode == "detector"
     return replace(outcome, timing=timing * found, false=false) if searched else outcome
