@@ -9,7 +9,6 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cfo_model.blocks.normalize import headroom
 from cfo_model.blocks.requantize import drop_bits
@@ -129,7 +128,8 @@ class Matcher(Selector):
         super().__init__(plan)
         shift, drop = headroom(snapshot, plan.source), plan.source.width - plan.word.width
         self._samples, self._trace = snapshot.map(lambda part: part << shift >> drop), trace
-        self._replica = IQ.zeros(0)
+        self._replica, cosines = IQ.zeros(0), self._word(plan.cosines, slice(None)).re
+        self._cycle = cosines, np.roll(cosines, len(cosines) // 4)
 
     def measure(self, guess: Hypothesis) -> Match:
         """Score one hypothesis, and measure timing and frequency on its symbols."""
@@ -180,7 +180,9 @@ class Matcher(Selector):
 
     def _correlate(self, start: int, delays: int, replica: IQ) -> IQ:
         span = self._samples[start:][: delays + len(replica) - 1]
-        return _dot(span.map(lambda part: sliding_window_view(part, len(replica))), replica)
+        # Doubles hold these sums exactly, since none has more than 47 bits.
+        sums = np.correlate(span.re + 1j * span.im, replica.re + 1j * replica.im)
+        return IQ(sums.real.astype(np.int64), sums.imag.astype(np.int64))
 
     def _carriers(self, guess: Hypothesis) -> Ints:
         """The frequency of each of the secondary symbol's subcarriers."""
@@ -193,8 +195,7 @@ class Matcher(Selector):
         """exp(j·2π·phase) / 2. To negate a phase, the hardware inverts its bits."""
         plan, size = self._plan, 1 << PHASE_BITS
         index = phases >> plan.cfo_word.fraction - PHASE_BITS
-        cosines = self._word(plan.cosines, slice(None)).re
-        return IQ(cosines[index & size - 1], cosines[index - size // 4 & size - 1])
+        return IQ(*(part.take(index & size - 1) for part in self._cycle))
 
     def _word(self, rom: Rom, index: Any) -> IQ:
         shift = rom.node.format.fraction - self._plan.word.fraction
@@ -202,8 +203,9 @@ class Matcher(Selector):
 
     def _store(self, name: str, sums: IQ) -> IQ:
         result, word = self._plan.results[name], self._plan.word
-        clipped = sums.map(lambda part: np.clip(part >> result.shift, word.min, word.max))
-        return self._trace.cast(result.node, clipped)
+        clipped = sums.map(lambda x: np.minimum(np.maximum(x >> result.shift, word.min), word.max))
+        self._trace.record(result.node, clipped)
+        return clipped
 
     def _product(self, a: IQ, b: IQ) -> IQ:
         return _dot(a, b).map(lambda part: part >> self._plan.product_shift)
