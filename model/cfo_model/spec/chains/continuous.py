@@ -69,7 +69,7 @@ class ContinuousPlan(Plan):
     """The plan of each stage. Only the synchroniser's depends on the kind."""
 
     noun: ClassVar[str] = "a continuous design"
-    advice: ClassVar[str] = "use `sweep` to compare its word lengths, and `curve` to measure it"
+    advice: ClassVar[str] = "use `sweep` for word lengths; docs/continuous.md lists the commands"
 
     source: Samples
     input: Node
