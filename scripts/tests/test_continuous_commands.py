@@ -119,6 +119,13 @@ def test_a_misplaced_option_is_refused(command, line, message):
     assert message in command(line, status=2).err
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["sync-symbol", "lte"])
+def test_the_core_is_bit_exact_through_a_lock_its_loss_and_a_new_lock(name):
+    verdict = verify(name, sim="verilator")
+    assert verdict.passed and verdict.results >= 5
+
+
 @pytest.mark.recordings
 @pytest.mark.parametrize("name", ["lte_816_rtl.cu8", "lte_2360_hackrf_19m2.ci8"])
 def test_a_recording_locks_to_its_cell_and_verifies(name):
