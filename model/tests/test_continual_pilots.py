@@ -181,3 +181,15 @@ def test_gnu_radios_transmitter(name, file, hertz):
     for each in results:
         assert abs(each.cfo_hz - hertz) < 0.005 * design.subcarrier_spacing
         assert abs(each.start % length - signal.prefix) < signal.prefix / 32
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["dvbt-2k", "dvbt-8k"])
+@pytest.mark.parametrize(
+    ("noise", "tone", "cycles"), [(1, 0, 0), (0, 0.5, 0), (0, 0.5, 0.1), (1, 0.05, -0.2)]
+)
+def test_dvbt_never_locks_on_noise_dc_or_a_tone(name, noise, tone, cycles):
+    times = np.arange(1 << 21)[:, None]
+    samples = noise * white_noise(np.random.default_rng(9), len(times), -20)
+    samples += tone * np.exp(2j * np.pi * cycles * times)
+    assert not run(load_design(name), samples, correct=False).bursts

@@ -221,4 +221,9 @@ def _thresholds(match: PilotMatchPlan) -> Thresholds:
     return Thresholds(*(math.ceil(share * UNIT * match.steps) for share in shares))
 
 
-KIND = ContinuousKind(Keys, plan, timing)
+class _Kind(ContinuousKind):
+    def takes(self, table: str, key: str) -> bool:
+        return table != "training" and super().takes(table, key)
+
+
+KIND = _Kind(Keys, plan, timing)
