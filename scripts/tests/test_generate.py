@@ -105,7 +105,8 @@ def test_a_quick_run_plays_the_start_and_compare_accepts_its_dump(folder):
 def test_the_bench_stops_at_the_first_wrong_word(folder):
     path = folder / "vectors/corrected.mem"
     path.write_text("0\n" + path.read_text().partition("\n")[2])
-    assert "FAIL: 1 errors" in shell("make", "icarus-all", cwd=folder).stdout
+    text = shell("make", "icarus-all", cwd=folder).stdout
+    assert "FAIL: 1 errors" in text and 'in the case "on sample 0' in text
     assert (folder / "dump.txt").read_text().count("corrected") == 1
 
 

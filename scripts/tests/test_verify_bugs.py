@@ -10,6 +10,7 @@ import pytest
 from cfo_cosim.backdoor import Backdoor
 from cfo_cosim.sources import core_verilog
 from cfo_model.designs import load_design
+from cfo_tools import verification
 from cfo_tools.api import verify
 from cfo_tools.cli.main import main
 
@@ -17,6 +18,8 @@ SMALL = {"fft_size": 16, "signal.prefix": 4}
 PLAIN, WITH_REGISTERS = (load_design("moose", SMALL | {"axi_lite": on}) for on in (False, True))
 CORDIC = "module cfo_moose_core_estimator_weighted_cordic\\("
 START = r"assign m_axis_result_tdata\[31:0\] = [^;]+"
+ONE_CLOCK = "tap_weighted__cordic__angle_valid"
+"""A register of the CORDIC that is high on one clock of each burst."""
 
 
 @pytest.fixture(autouse=True)
@@ -68,10 +71,9 @@ def test_one_lsb_in_the_arctangent_table():
 
 
 @pytest.mark.slow
-def test_a_missing_reset_in_the_cordic_that_matters_on_one_clock_of_a_burst():
-    register = "tap_weighted__cordic__angle_valid"
-    text = failure(without_reset(register), level="quick")
-    assert text == f"reset does not clear the register core.estimator.weighted.cordic.{register}"
+def test_a_missing_reset_in_the_cordic():
+    text = failure(without_reset(ONE_CLOCK), level="quick")
+    assert text == f"reset does not clear the register core.estimator.weighted.cordic.{ONE_CLOCK}"
 
 
 @pytest.mark.slow
@@ -102,7 +104,7 @@ def test_broken_registers(pattern, replacement, message):
     ("bug", "message"),
     [
         (lambda: with_start("{{16{X[15]}}, X[15:0]}"), 'in the case "a long stream"'),
-        (lambda: without_reset("adding"), "after a reset of the sweep"),
+        (lambda: without_reset(ONE_CLOCK), "after a reset of the sweep"),
     ],
 )
 def test_the_ports_alone_show_a_narrow_start_and_a_missing_reset(bug, message):
@@ -149,3 +151,12 @@ def test_sign_off_sweeps_the_resets_and_reports_coverage(capsys):
     assert run["code_coverage"]["line"][0] > 0 and Path("run/coverage.dat").stat().st_size
     for group in ("saturation", "quadrants", "rejections", "registers"):
         assert run["bins"][group] and all(run["bins"][group].values())
+
+
+@pytest.mark.slow
+def test_hard_cases_too_long_for_cocotb_still_get_the_directed_tests(monkeypatch):
+    monkeypatch.setattr(verification, "LONG", 10)
+    verdict = verify(WITH_REGISTERS, sim="icarus", level="quick")
+    assert verdict.passed and verdict.bench == "plain"
+    assert "AXI4-Lite" in verdict.tests[0] and "the reset of" in verdict.tests[-1]
+    assert "internal nodes were not compared" in verdict.unchecked[0]
