@@ -29,7 +29,7 @@ def compare(
     whole: bool = False,
     dump_options: ReadOptions | None = None,
 ) -> dict[str, Alignment]:
-    """Line a dump up with what the model gives for a recording, or for a vector set's input.
+    """Align a dump with the model's output for a recording, or for a vector set's input.
 
     Returns an `Alignment` for each stream in the dump; they agree if none has a `difference`.
     A dump may be a window on the stream, unless `whole` is set or it shows itself to be a whole

@@ -1,9 +1,9 @@
-"""Hold what another simulator or a board gave to the model, and name the first difference.
+"""Check a dump from another simulator or a board against the model; report the first mismatch.
 
 RECORDING is what went into the core: a file of samples, or the vectors of a generated folder.
 DUMP is what came out, and may begin late or end early:
   - the dump of the generated testbench;
-  - results or corrected samples, a hex word a line;
+  - results or corrected samples, one hex word per line;
   - a logic analyser's CSV with columns named after the core's ports;
   - corrected samples, in any format that a recording can have;
   - with --map or --tolerance, a CSV of all the results, which need not be bit-exact.
@@ -31,7 +31,7 @@ from cfo_vectors.words import stream_of
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_design(parser)
     options.add_recording(parser)
-    parser.add_argument("dump", metavar="DUMP", type=Path, help="what left the core")
+    parser.add_argument("dump", metavar="DUMP", type=Path, help="the core's output")
     parser.add_argument("--whole", action="store_true", help="fail unless the dump has every word")
     options.add_json(parser)
     mapped.add_map(parser)

@@ -90,7 +90,7 @@ def _cordic() -> CordicPlan:
 
 
 def _detector() -> Detector:
-    """The `wifi` preset's, at a sample a clock. The rest of that core cannot go so fast."""
+    """The `wifi` preset's, at a sample per clock. The rest of that core cannot go so fast."""
     wifi = load_design("wifi")
     plan = BurstPlan.of(wifi)
     assert plan.detector
