@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from amaranth.hdl import Module, Mux, ResetInserter, Signal, Value
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.prefix_timing import SAMPLE_CLOCKS, PrefixTimingPlan
 from cfo_model.spec.memories import BANKED_READ_CLOCKS, PART_WORDS
 from cfo_rtl.blocks.constant import times
-from cfo_rtl.blocks.delay import DelayLine, delay_line
+from cfo_rtl.blocks.delay import delay_line
 from cfo_rtl.blocks.gain_control import flagged
 from cfo_rtl.blocks.magnitude import magnitude
 from cfo_rtl.blocks.multiply import Multiply
@@ -123,14 +123,14 @@ class _Lane(wiring.Component):
     def _peak(self, m: Module, blocks: Pipe, begins: Value) -> tuple[Any, ...]:
         """The peak's place, both its windows, and when those are final."""
         plan = self._plan
-
-        def window_ago(word: Any, valid: Value, name: str) -> Value:
-            line = DelayLine(word.shape(), plan.window)
-            m.submodules[name] = ResetInserter(begins)(line)
-            m.d.comb += [line.i.payload.eq(word), line.i.valid.eq(valid)]
-            return line.o.payload
-
-        leaving = iq_layout(plan.folded)(window_ago(blocks.value.packed(), blocks.valid, "leaving"))
+        past = delay_line(m, blocks.value.packed(), blocks.valid, plan.window, name="leaving")
+        taken = Signal(range(plan.window + 1), name="taken")
+        filled = Signal(name="filled")
+        with m.If(blocks.valid & ~filled):
+            m.d.sync += [taken.eq(taken + 1), filled.eq(taken == plan.window - 1)]
+        with m.If(begins):
+            m.d.sync += [taken.eq(0), filled.eq(0)]
+        leaving = iq_layout(plan.folded)(Mux(filled, past, 0))
         change = blocks.then(blocks.value - leaving).register(name="change")
         total = IQ.signal(plan.windowed, "window")
         with m.If(change.valid):
@@ -143,7 +143,7 @@ class _Lane(wiring.Component):
         late, peak = Signal(layout, name="late"), Signal(data.ArrayLayout(layout, 2), name="peak")
         windows = join(sum=sums, size=sizes)
         m.d.comb += [*IQ.of(late.sum).eq(windows.value["sum"]), late.size.eq(sizes.value)]
-        early = layout(window_ago(late.as_value(), windows.valid, "early"))
+        early = layout(delay_line(m, late.as_value(), windows.valid, plan.window, name="early"))
 
         place = Signal(range(-2 * plan.window, plan.blocks + 1), name="place")
         pair = windows.then([early, late])
