@@ -60,7 +60,7 @@ def test_lanes_keep_up_at_the_design_rate_with_prefixes_and_any_fft_size():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cell", [None, 362])
+@pytest.mark.parametrize("cell", [None, pytest.param(362, marks=pytest.mark.long)])
 def test_lte_with_a_fade_and_two_cells_that_contest_the_lock(cell):
     keys = {"period": 1600, "search": 2, "hypotheses": 20, "alternatives": 3, "delay": 900}
     design = design_of(128, 9, 300, symbol="lte", checks=1, patience=1, retry=32, **keys)
@@ -72,7 +72,7 @@ def test_lte_with_a_fade_and_two_cells_that_contest_the_lock(cell):
     assert updates[0].cell_id == (cell or 57)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nr_on_three_lanes():
     keys = {"period": 2800, "search": 1, "alternatives": 1, "max_clock_ppm": 1500, "delay": 1850}
     design = design_of(256, 18, 200, symbol="nr", **keys)

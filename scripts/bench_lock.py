@@ -57,7 +57,7 @@ def is_right(design: Design, result: Track, signal: Reception) -> bool:
     truth = truth_of(result, signal)
     near = abs(result.start - truth["start"]) <= design.signal.prefix
     return bool(
-        near and abs(result.cfo - truth["cfo"]) < 0.5 and result.cell_id == truth["cell_id"]
+        near and abs(result.cfo - truth["cfo"]) < 0.5 and result.cell_id == max(truth["cell_id"], 0)
     )
 
 
