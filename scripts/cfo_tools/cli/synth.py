@@ -50,7 +50,7 @@ def run(args: Namespace) -> int:
         seed=args.seed,
         announce=lambda step: print(step, file=sys.stderr),
     )
-    needed = design.signal.sample_rate * design.hardware.clocks_per_sample / 1e6
+    needed = design.signal.sample_rate * float(design.plan.timing.clocks_per_sample) / 1e6
     missed = args.mhz is not None and (result.fmax_mhz or 0) < args.mhz
     if args.json:
         options.print_json({"design": design.name, **asdict(result), "needed_mhz": needed})
