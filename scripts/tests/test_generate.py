@@ -11,7 +11,6 @@ import pytest
 
 from cfo_model.designs import load_design, presets
 from cfo_model.spec.naming import module_name
-from cfo_tools.chains import burst_timing
 from cfo_tools.cli.main import main
 from cfo_tools.folder import texts
 from cfo_tools.folder.check import check_folder
@@ -180,7 +179,7 @@ def test_fusesoc_runs_the_core_file(made, tmp_path):
 
 
 def test_its_design_file_gives_the_same_bytes_even_with_no_simulator(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(burst_timing, "choose", lambda sim, clocks: "amaranth")
+    monkeypatch.setattr("cfo_cosim.timed.choose", lambda sim, clocks: "amaranth")
     generate(made / "full/design.toml", out=tmp_path)
     assert contents(tmp_path) == contents(made / "full")
 
