@@ -1,10 +1,10 @@
 """A whole core inside a user's Amaranth design."""
 
 import pytest
-from amaranth.hdl import ClockDomain, Module
+from amaranth.hdl import ClockDomain, Fragment, Module
 from amaranth.sim import Simulator
 
-from cfo_model import IQ, InputError, load_design, make_recording, run
+from cfo_model import IQ, InputError, load_design, make_recording, presets, run
 from cfo_rtl import make_core
 
 
@@ -48,3 +48,8 @@ def test_a_core_runs_in_the_users_clock_domain(axi_lite):
 def test_a_name_is_no_design():
     with pytest.raises(InputError, match="load_design"):
         make_core("wifi")
+
+
+@pytest.mark.parametrize("name", [name for name in presets() if not load_design(name).float_only])
+def test_every_preset_elaborates(name):
+    assert Fragment.get(make_core(load_design(name)), None).subfragments

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
-from cfo_model.spec.blocks.bin_offset import BinOffsetPlan, plan_bin_offset
+from cfo_model.spec.blocks.bin_offset import plan_bin_offset
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan
 from cfo_model.spec.blocks.surface import Widths
 from cfo_model.spec.chains.burst import BurstKind
@@ -62,8 +62,6 @@ class CafPlan(SpectrumPlan):
     """The best window's bin is the offset, and its place is the start."""
 
     search: AmbiguityPlan
-    offset: BinOffsetPlan | None = None
-    """Where the subcarriers fall between the FFT's bins, the step from a bin to its subcarrier."""
 
     @property
     def delays(self) -> int:

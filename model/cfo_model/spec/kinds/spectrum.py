@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cfo_model.spec.blocks.bin_offset import BinOffsetPlan
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.surface import SurfacePlan
@@ -51,6 +52,8 @@ class SpectrumPlan(HardwarePlan):
     ceiling: int
     """The greatest metric at unit energy, in the units of `quality`'s denominator."""
     quality: RatioPlan
+    offset: BinOffsetPlan | None = None
+    """Where the subcarriers fall between the FFT's bins, the step from a bin to its subcarrier."""
 
 
 def plan_scale(design: "Design", planner: Planner, width: int) -> FrameScalePlan:
