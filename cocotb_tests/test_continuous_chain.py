@@ -145,7 +145,7 @@ VARIANTS = [
 @pytest.mark.parametrize("settings", VARIANTS)
 def test_the_core_is_bit_exact(scripted, settings):
     design = scripted.replace(settings)
-    vectors = check_core(design, stimulus(design, 16)).vectors
+    vectors = check_core(design, stimulus(design, 20)).vectors
     assert vectors.column("results", "acquired").sum() >= 3
     if design.corrector.enabled:
         assert vectors.column("corrected", "window").sum() > 12
