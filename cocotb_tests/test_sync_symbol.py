@@ -51,7 +51,7 @@ def test_a_lock_a_loss_and_a_new_lock_with_gaps_and_stalls():
 
 @pytest.mark.slow
 def test_lanes_keep_up_at_the_design_rate_with_prefixes_and_any_fft_size():
-    keys = {"period": 640, "search": 9, "piece": 16, "piece_start": 8, "alternatives": 2}
+    keys = {"period": 640, "search": 9, "piece": 16, "piece_start": 8, "alternatives": 3}
     design = design_of(48, 12, 14, prefixes=True, delay=540, word_width=13, **keys)
     assert design.plan.timing.synchronizer.search_lanes > 1
     updates, taken = check(design, received(design, 3, 4, snr_db=20, first=600), interval=14)
