@@ -1,5 +1,6 @@
 """The docs name what exists, and their Python examples run."""
 
+import gc
 import re
 import shlex
 import tomllib
@@ -30,11 +31,13 @@ def test_every_public_name_is_listed_and_documented(package):
         assert re.search(rf"`{name}\b", API), name
 
 
+@pytest.mark.filterwarnings("ignore:.*created but never used")
 def test_the_examples_of_the_api_run():
     examples = blocks(API, "python")
     assert len(examples) >= 4
     for example in examples:
         exec(example, {})
+    gc.collect()  # Amaranth warns of the examples' components when they are freed.
 
 
 def test_the_examples_import_only_public_names():
