@@ -26,7 +26,6 @@ class Description:
     """Of `cfo_word`, if the core has one."""
     files: Mapping[str, str] = field(default_factory=dict)
     """The text of any further files, by name."""
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def generate(
         with elapsed("step 3 of 3, the vectors", show=show_progress):
             summary = fill(folder, design, description, chunks, nodes=nodes, c_api=c_api)
         samples, results = _counts(folder)
-    warnings = [*functional_check(design).warnings, *description.warnings]
+    warnings = functional_check(design).warnings
     if not results:
         warnings.append("the vectors hold no burst or lock, so the testbench checks no result")
     return Generated(module, list(summary.sha256), samples, results, summary.latency, warnings)
