@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import tomli_w
 
 from cfo_model.spec.chain import Plan
 from cfo_model.spec.chains.burst import BurstPlan
+from cfo_model.spec.conditions import ConditionsKeys, read_conditions, sealed, write_conditions
 from cfo_model.spec.errors import InputError, suggest
 from cfo_model.spec.estimator import EstimatorPlan
 from cfo_model.spec.formats import Format
@@ -64,6 +65,8 @@ class Design:
     arithmetic: ArithmeticKeys
     hardware: HardwareKeys
     nodes: tuple[tuple[str, Override], ...]
+    conditions: ConditionsKeys | None = field(default=None, compare=False, repr=False)
+    """What it was optimised for. They change no output bit, so designs compare without them."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Design":
@@ -76,7 +79,7 @@ class Design:
                 f"{VERSION}; upgrade ofdm-cfo"
             )
         tables = table_classes(data.get("kind"))
-        known = [*_HEAD, *tables, "nodes"]
+        known = [*_HEAD, *tables, "nodes", "conditions"]
         for name in sorted(data.keys() - set(known)):
             homes = [f"[{table}]" for table, keys in tables.items() if name in names(keys)]
             hint = f"it belongs under {' or '.join(homes)}" if homes else suggest(name, known)
@@ -97,6 +100,8 @@ class Design:
                     raise InputError(
                         f"{table}.{key} does not apply to the {design.kind} kind{hint}"
                     )
+        if data.get("conditions") not in (None, {}):
+            design = replace(design, conditions=read_conditions(data["conditions"], design))
         design.planned  # noqa: B018  (an impossible design fails here, not at its first use)
         return design
 
@@ -111,7 +116,10 @@ class Design:
             }
             for table in dict.fromkeys(name.partition(".")[0] for name in keys_of(self.kind))
         }
-        return head | tables | {"nodes": write_overrides(dict(self.nodes))}
+        tables["nodes"] = write_overrides(dict(self.nodes))
+        if self.conditions:
+            tables["conditions"] = write_conditions(self.conditions)
+        return head | tables
 
     def to_toml(self) -> str:
         """The text of a design file that gives this design."""
@@ -124,6 +132,13 @@ class Design:
         `nodes.` before it and `.rounding` or the like after it. `None` restores the default.
         """
         return Design.from_dict(apply_settings(self.to_dict(), settings))
+
+    def with_conditions(self, table: Mapping[str, Any]) -> "Design":
+        """This design with the `[conditions]` under which it has just been measured.
+
+        A later change to its numerics, or to the conditions, drops the measured loss.
+        """
+        return replace(self, conditions=sealed(table, self))
 
     @property
     def sample(self) -> Format:
@@ -208,6 +223,8 @@ def full_name(kind: Any, name: str) -> str:
     """The `table.key` or `nodes.path` that a setting's name stands for."""
     keys = _keys(kind)
     if name in _HEAD or name in keys or name.startswith("nodes."):
+        return name
+    if name.partition(".")[0] == "conditions":
         return name
     homes = [key for key in keys if key.partition(".")[2] == name]
     if f"estimator.{name}" in homes:

@@ -18,7 +18,14 @@ from cfo_tools.checks.findings import Findings
 _MOST_KEYS = 12
 """How many of a failing design's keys are tried as the cause."""
 
-_NO_CAUSE = ("hardware.", "corrector.", "training.samples", "signal.channel", "framing.mode")
+_NO_CAUSE = (
+    "hardware.",
+    "corrector.",
+    "conditions.",
+    "training.samples",
+    "signal.channel",
+    "framing.mode",
+)
 
 
 @dataclass(frozen=True)

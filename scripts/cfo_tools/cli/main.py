@@ -19,6 +19,7 @@ from cfo_model.spec.environment import NO_ROOM, limit_hint
 from cfo_model.spec.errors import InputError, ToolError, suggest
 from cfo_model.spec.text import printable
 from cfo_tools.cli import process
+from cfo_tools.reports.provenance import running
 
 INTERNAL_ERROR = 3
 
@@ -143,7 +144,8 @@ def _dispatch(argv: list[str]) -> int:
             parser.error(f"{unknown[0]} is one argument too many")
         options = re.findall(r"(?<![\w-])--[\w-]+", parser.format_usage())
         raise InputError(f"{name} has no option {option}; {suggest(option, options)}")
-    return command.run(args)
+    with running(argv):
+        return command.run(args)
 
 
 def _fail(message: str, status: int = 2) -> int:
