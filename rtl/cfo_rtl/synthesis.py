@@ -74,10 +74,7 @@ def synthesize(
     it is only packed, which gives the same area sooner, and no clock rate. Xilinx 7 gives cell
     counts only. `announce` is told of each step that is not in the cache.
     """
-    if family not in FAMILIES:
-        raise InputError(f"there is no family {family}; {suggest(family, FAMILIES)}")
-    tools = tuple(map(yowasp.version, (yowasp.YOSYS, yowasp.NEXTPNR)[: 1 + (family == "ecp5")]))
-
+    tools = tool_versions(family)
     mapped = _map(core, family, announce)
     modules = json.loads((mapped / "cells.json").read_text())
     cells = sum(map(Counter, modules.values()), Counter[str]())
@@ -102,6 +99,13 @@ def synthesize(
         return result
     fmax = min(clock["achieved"] for clock in report["fmax"].values())
     return replace(result, fmax_mhz=round(fmax, 1), critical_path=_critical_path(report))
+
+
+def tool_versions(family: Family) -> tuple[str, ...]:
+    """The tools that a family needs. It is an error if one is not installed."""
+    if family not in FAMILIES:
+        raise InputError(f"there is no family {family}; {suggest(family, FAMILIES)}")
+    return tuple(map(yowasp.version, (yowasp.YOSYS, yowasp.NEXTPNR)[: 1 + (family == "ecp5")]))
 
 
 def netlist_json(core: Any, family: Family = "ecp5") -> bytes:

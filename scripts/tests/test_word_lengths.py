@@ -11,8 +11,9 @@ import pytest
 from cfo_model.designs import load_design
 from cfo_model.spec.errors import InputError
 from cfo_tools.cli.main import main
+from cfo_tools.studies.devices import quick_cost
 from cfo_tools.studies.knobs import knobs_of, with_values
-from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
+from cfo_tools.studies.loss import Experiment, losses, worst
 from cfo_tools.studies.optimize import optimize
 from cfo_tools.studies.ranges import ranges
 from cfo_tools.studies.search import Search

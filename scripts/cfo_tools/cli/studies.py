@@ -9,10 +9,11 @@ from cfo_model.spec.errors import InputError
 from cfo_tools import files
 from cfo_tools.cli import curve, options, values
 from cfo_tools.reports.page import Page
+from cfo_tools.studies.devices import DEVICES
 
 
 def add_experiment(parser: ArgumentParser, *, required: bool = False) -> None:
-    """The SNRs, the levels, the signals and the workers. Read them with `experiment_of`."""
+    """The SNRs, the levels, the signals, the device and the workers, for `experiment_of`."""
     add = parser.add_argument
     add(
         "--snr",
@@ -30,15 +31,15 @@ def add_experiment(parser: ArgumentParser, *, required: bool = False) -> None:
         help="dBFS: both ends of a range, or a list such as -40,-20,-9 (default: -15)",
     )
     add("--trials", metavar="T", type=values.count, help="at each SNR and level")
+    add("--device", choices=list(DEVICES), default="ecp5", help="the FPGA to price (default: ecp5)")
     curve.add_condition_options(parser)
     curve.add_worker_options(parser)
 
 
 def experiment_of(args: Namespace) -> dict[str, Any]:
     """Keywords for `sweep` and `optimize`."""
-    named = {
-        name: getattr(args, name) for name in ("level", "trials", "jobs", "scheduler", "results")
-    }
+    names = ("level", "trials", "device", "jobs", "scheduler", "results")
+    named = {name: getattr(args, name) for name in names}
     return named | {"snr_db": args.snr, "conditions": curve.conditions(args), "show_progress": True}
 
 

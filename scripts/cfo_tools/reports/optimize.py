@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from cfo_tools.reports.figures import COLORS, new_figure, plain
 from cfo_tools.reports.page import Page, Section, decimals, experiment_line
-from cfo_tools.reports.sweep import COSTS, LOSS_NOTE, LOSSES
+from cfo_tools.reports.sweep import LOSS_NOTE, LOSSES
 from cfo_tools.reports.table import csv_table
+from cfo_tools.studies.devices import Labels
 from cfo_tools.studies.loss import PARTS
 
 if TYPE_CHECKING:
@@ -16,15 +17,16 @@ _SIDES = ("down", "here", "up")
 
 
 def optimize_page(report: Mapping[str, Any]) -> Page:
-    experiment = report["experiment"]
+    experiment, device = report["experiment"], Labels.of(report)
     lines = [
         _verdict(report),
         experiment_line(experiment),
         f"The search took {report['search_seconds']:.0f} s. Its answer was measured again on "
         f"{experiment['fresh_trials']:,} fresh trials.",
     ]
-    keys = [*LOSSES, "refused", *COSTS]
+    keys = [*LOSSES, "refused", *device.columns]
     header = ["name", "start", "chosen", *(f"{side}_{key}" for side in _SIDES for key in keys)]
+    header.append("device")
     rows = (
         [row["name"], row["start"], row["chosen"]]
         + [
@@ -32,6 +34,7 @@ def optimize_page(report: Mapping[str, Any]) -> Page:
             for side in _SIDES
             for key in keys
         ]
+        + [device.name]
         for row in report["widths"]
     )
     sections = [_designs(report), _widths(report)]
@@ -54,16 +57,18 @@ def _verdict(report: Mapping[str, Any]) -> str:
         else f"as many as {others[name]}"
         for name, saving in report["saving"].items()
     )
+    device = Labels.of(report)
     cost = chosen.get("synthesis", chosen["estimate"])[price]
     source = "by synthesis" if "synthesis" in chosen else "by the quick model"
     return (
         f"Within {budget:g} dB: it loses {chosen['loss_db']:.3f} dB and takes {cost} "
-        f"{COSTS[price]} {source}{', ' * bool(savings)}{savings}."
+        f"{device.columns[price]} on {device.name} {source}"
+        f"{', ' * bool(savings)}{savings}."
     )
 
 
 def _designs(report: Mapping[str, Any]) -> Section:
-    designs = report["designs"]
+    designs, device = report["designs"], Labels.of(report)
     names = {
         "start": "start",
         "uniform": f"single width, {report['uniform_width']} bits",
@@ -72,18 +77,18 @@ def _designs(report: Mapping[str, Any]) -> Section:
     real = "synthesis" in designs["chosen"]
     rows = [
         [names[name], *(decimals(row[key]) for key in LOSSES)]
-        + [row["synthesis" if real else "estimate"][key] for key in COSTS]
+        + [row["synthesis" if real else "estimate"][key] for key in device.columns]
         + [row["estimate"]["lut"]] * real
         for name, row in designs.items()
     ]
-    header = ["design", *LOSSES.values(), *COSTS.values(), *["quick LUT4"] * real]
-    source = "Yosys and nextpnr" if real else "the quick model"
-    note = f"On the fresh trials; ECP5 cells from {source}. {LOSS_NOTE}"
+    header = ["design", *LOSSES.values(), *device.columns.values(), *[f"quick {device.lut}"] * real]
+    source = device.tools if real else "the quick model"
+    note = f"On the fresh trials; {device.name} cells from {source}. {LOSS_NOTE}"
     return Section("Designs", note, header, rows, marked=[len(rows) - 1])
 
 
 def _widths(report: Mapping[str, Any]) -> Section:
-    price = report["price"]
+    price, device = report["price"], Labels.of(report)
 
     def cells(row: Mapping[str, Any]) -> list[Any]:
         part, here = _part(row), row["here"]["estimate"][price]
@@ -93,7 +98,7 @@ def _widths(report: Mapping[str, Any]) -> Section:
         return [row["name"], row["start"], row["chosen"], held, LOSSES[part], *losses, *prices]
 
     header = ["node or key", "start", "chosen", "held by", "moves", "dB at -1", "dB", "dB at +1"]
-    header += [f"{COSTS[price]} at {side}" for side in ("-1", "+1")]
+    header += [f"{device.columns[price]} at {side}" for side in ("-1", "+1")]
     note = (
         "Each word length one bit down and one bit up, on the search's trials: the part of the "
         "loss that it moves most, and its price by the quick model. Held by names the limit that "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cfo_tools.reports.figures import COLORS, new_figure, plain
 from cfo_tools.reports.page import Page, Section, decimals, experiment_line
 from cfo_tools.reports.table import csv_table
+from cfo_tools.studies.devices import Labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +20,6 @@ LOSSES = {
     "missed_db": "missed",
     "corrected_db": "corrected",
 }
-COSTS = {"lut": "LUT4", "ff": "FF", "dsp": "multipliers", "bram": "block RAMs"}
 LOSS_NOTE = (
     "The loss is the greatest of four parts, each in dB against float on the unquantised input: "
     "the rise in MSE; the fall in SNR that would make float fail as often, or miss as many "
@@ -58,30 +58,35 @@ class _Accuracy:
 
 def sweep_page(report: Mapping[str, Any]) -> Page:
     points, accuracy = report["points"], _Accuracy.of(report["experiment"])
+    device = Labels.of(report)
     names, front = list(points[0]["values"]), [n for n, p in enumerate(points) if p["pareto"]]
     rows = [
         [
             *map(str, p["values"].values()),
             *(decimals(p[k], accuracy.places) for k in accuracy.columns),
-            *(p[k] for k in COSTS),
+            *(p[k] for k in device.columns),
             "*" * p["pareto"],
         ]
         for p in points
     ]
-    source = "Yosys and nextpnr" if report["cost"] == "synthesis" else "the quick model"
+    source = device.tools if report["cost"] == "synthesis" else "the quick model"
     lines = [
         f"{len(front)} of {len(points)} designs are on the Pareto front of {accuracy.name} "
         "and LUTs.",
         accuracy.signals,
-        f"Costs are for ECP5, from {source}.",
+        f"Costs are for {device.name}, from {source}.",
         *(f"Left out, {_label(each['values'])}: {each['reason']}." for each in report["refused"]),
     ]
-    header = [*names, *accuracy.columns.values(), *COSTS.values(), "front"]
+    header = [*names, *accuracy.columns.values(), *device.columns.values(), "front"]
     title = f"{accuracy.name[0].upper()}{accuracy.name[1:]} and cost"
-    table = Section(title, accuracy.note, header, rows, lambda: _figure(points, accuracy), front)
-    keys = [*accuracy.columns, *COSTS, "pareto"]
-    full = ([*p["values"].values(), *(p[key] for key in keys)] for p in points)
-    return Page(f"Sweep of {report['design']}", lines, [table], csv_table([*names, *keys], full))
+    table = Section(
+        title, accuracy.note, header, rows, lambda: _figure(points, accuracy, device.lut), front
+    )
+    keys = [*accuracy.columns, *device.columns, "pareto"]
+    full = ([*p["values"].values(), *(p[key] for key in keys), device.name] for p in points)
+    return Page(
+        f"Sweep of {report['design']}", lines, [table], csv_table([*names, *keys, "device"], full)
+    )
 
 
 def loss_axis(axes: Any) -> None:
@@ -94,7 +99,7 @@ def loss_axis(axes: Any) -> None:
     axes.set_ylabel("loss (dB)")
 
 
-def _figure(points: list[dict[str, Any]], accuracy: _Accuracy) -> "Figure":
+def _figure(points: list[dict[str, Any]], accuracy: _Accuracy, lut: str) -> "Figure":
     figure, shown = new_figure(10, 7), next(iter(accuracy.columns))
     axes = figure.subplot_mosaic("ab;cc")
     first, *_ = points[0]["values"]
@@ -112,7 +117,7 @@ def _figure(points: list[dict[str, Any]], accuracy: _Accuracy) -> "Figure":
         axes["b"].locator_params("x", integer=True)
     if 1 < len(lines) <= len(COLORS):
         axes["a"].legend()
-    axes["b"].set_ylabel("LUT4")
+    axes["b"].set_ylabel(lut)
 
     front = sorted((point for point in points if point["pareto"]), key=lambda point: point["lut"])
     axes["c"].plot([p["lut"] for p in points], [p[shown] for p in points], "o", c="#aaaaaa")
@@ -121,7 +126,7 @@ def _figure(points: list[dict[str, Any]], accuracy: _Accuracy) -> "Figure":
         text = plain(", ".join(map(str, point["values"].values())))
         place = point["lut"], point[shown]
         axes["c"].annotate(text, place, (4, 4), textcoords="offset points", fontsize=8)
-    axes["c"].set(xlabel="LUT4", title="Pareto front")
+    axes["c"].set(xlabel=lut, title="Pareto front")
     accuracy.axis(axes["a"])
     accuracy.axis(axes["c"])
     return figure

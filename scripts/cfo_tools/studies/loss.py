@@ -5,7 +5,7 @@ Every design of one experiment meets the same signals, so their differences are 
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
@@ -117,14 +117,6 @@ def worst(points: Losses) -> dict[str, float]:
     """The greatest of each part over the SNRs and levels, and `loss_db`, the greatest of all."""
     parts = {name: max(point[name] for point in points) for name in PARTS}
     return {"loss_db": max(parts.values()), **parts}
-
-
-def quick_cost(design: Design) -> dict[str, int]:
-    """The quick model's `lut`, `ff`, `dsp` and `bram`. It is a task for `Workers`."""
-    from cfo_rtl.cost import estimate_cost
-    from cfo_rtl.top import Top
-
-    return asdict(estimate_cost(Top(design)))
 
 
 def mse_loss(fixed: Outcome, reference: Outcome) -> float:

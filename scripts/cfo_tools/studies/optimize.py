@@ -15,8 +15,9 @@ from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
 from cfo_tools.reports.progress import progress
+from cfo_tools.studies.devices import Device, check_device, costs_of
 from cfo_tools.studies.knobs import Knob, knobs_of, tidied, widened
-from cfo_tools.studies.loss import PARTS, Experiment, Losses, losses, quick_cost, worst
+from cfo_tools.studies.loss import PARTS, Experiment, Losses, losses, worst
 from cfo_tools.studies.search import Search
 from cfo_tools.studies.trials import Conditions
 from cfo_tools.studies.workers import Workers
@@ -55,6 +56,7 @@ def optimize(
     level: float | Sequence[float] = -15.0,
     *,
     price: Price = "lut",
+    device: Device = "ecp5",
     lock: Iterable[str] = (),
     quality_drift: float = QUALITY_DRIFT,
     conditions: Conditions | None = None,
@@ -67,10 +69,10 @@ def optimize(
 ) -> Optimum:
     """Find the cheapest word lengths that lose at most `max_loss` dB at every SNR and level.
 
-    The search uses the quick cost model and one set of signals. Its answer is confirmed on fresh
-    signals and, with `synthesize`, by Yosys and nextpnr. `lock` names nodes and keys that keep
-    their values. The quality may move by `quality_drift` 256ths, rms. `jobs`, `scheduler` and
-    `results` are those of `Workers`.
+    The search uses the quick cost model of `device` and one set of signals. Its answer is
+    confirmed on fresh signals and, with `synthesize`, by synthesis. `lock` names nodes and keys
+    that keep their values. The quality may move by `quality_drift` 256ths, rms. `jobs`,
+    `scheduler` and `results` are those of `Workers`.
     """
     began, start = time.monotonic(), load_design(design)
     if not 0 < max_loss < math.inf:
@@ -82,14 +84,13 @@ def optimize(
     BurstPlan.of(start)
     knobs = knobs_of(start, [lock] if isinstance(lock, str) else lock)
     experiment = Experiment.of(start, snr_db, level, conditions, trials)
-    if synthesize:
-        _require_tools()
+    check_device(device, synthesize=synthesize)
 
     with (
         Workers(jobs, scheduler, results) as workers,
         progress("optimize", unit="measurements", show=show_progress) as advance,
     ):
-        judge = _Judge(workers, advance, experiment, price, max_loss, quality_drift)
+        judge = _Judge(workers, advance, experiment, price, device, max_loss, quality_drift)
         search = Search(knobs, judge.loads, judge.prices)
         designs, width = {"start": start}, None
         chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
@@ -103,7 +104,7 @@ def optimize(
         seconds = time.monotonic() - began
 
         for name, each in designs.items() if synthesize else ():
-            rows[name]["synthesis"] = synth(each, route=False).figures()
+            rows[name]["synthesis"] = synth(each, family=device, route=False).figures()
             advance(1)
         costs = {name: row.get("synthesis", row["estimate"])[price] for name, row in rows.items()}
         for name in designs:  # Synthesis has the last word on which is cheapest.
@@ -117,6 +118,7 @@ def optimize(
         "max_loss_db": max_loss,
         "quality_drift": quality_drift,
         "price": price,
+        "device": device,
         "met": rows["chosen"]["met"],
         "experiment": experiment.settings() | {"fresh_trials": judge.fresh.trials},
         "designs": rows,
@@ -137,10 +139,12 @@ class _Judge:
         advance: Callable[[int], object],
         experiment: Experiment,
         price: Price,
+        device: Device,
         max_loss: float,
         quality_drift: float,
     ) -> None:
         self._workers, self._advance, self._price = workers, advance, price
+        self._device = device
         self._max_loss, self._quality_drift = max_loss, quality_drift
         self.experiment, self.fresh = experiment, experiment.fresh(0)
         self.aim = 1.0
@@ -165,7 +169,7 @@ class _Judge:
         return self._map(losses, [(self.experiment, design) for design in designs])
 
     def costs(self, designs: Sequence[Design]) -> list[dict[str, int]]:
-        return self._map(quick_cost, designs)
+        return self._once(designs, lambda new: costs_of(self._workers, new, self._device))
 
     def loads(self, designs: Sequence[Design]) -> list[Reals]:
         return [self._load(points, (*PARTS, "added_db")) for points in self.losses(designs)]
@@ -199,8 +203,11 @@ class _Judge:
         ).ravel()
 
     def _map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        return self._once(tasks, lambda new: self._workers.map(function, new))
+
+    def _once(self, tasks: Sequence[Any], run: Callable[[list[Any]], Iterable[Any]]) -> list[Any]:
         new = [task for task in dict.fromkeys(tasks) if task not in self._known]
-        for task, result in zip(new, self._workers.map(function, new), strict=True):
+        for task, result in zip(new, run(new), strict=True):
             self._known[task] = result
             self._advance(1)
         return [self._known[task] for task in tasks]
@@ -241,11 +248,3 @@ def _widths(
     for step, figures in zip(steps, others, strict=True):
         rows[step.knob]["up" if step.after > step.before else "down"] = figures
     return list(rows.values())
-
-
-def _require_tools() -> None:
-    """Before the search, not after it."""
-    from cfo_rtl import yowasp
-
-    for tool in (yowasp.YOSYS, yowasp.NEXTPNR):
-        yowasp.version(tool)

@@ -11,11 +11,11 @@ from cfo_model.spec.design import Design, full_name
 from cfo_model.spec.errors import InputError
 from cfo_tools.chains import Study, tools_of
 from cfo_tools.reports.progress import progress
+from cfo_tools.studies.devices import Device, check_device, costs_of
 from cfo_tools.studies.knobs import knobs_of, matching
-from cfo_tools.studies.loss import Experiment, losses, quick_cost, worst
+from cfo_tools.studies.loss import Experiment, losses, worst
 from cfo_tools.studies.trials import Conditions
 from cfo_tools.studies.workers import Workers
-from cfo_tools.synth import synth
 
 VERSION = 1
 """The version of the report's format."""
@@ -31,6 +31,7 @@ def sweep(
     *,
     conditions: Conditions | None = None,
     trials: int | None = None,
+    device: Device = "ecp5",
     synthesize: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -40,11 +41,12 @@ def sweep(
     """Measure every combination of `values`, and return what `ofdm-cfo sweep --json` prints.
 
     A name is any that `Design.replace` takes; one with `*` in it sets all the word lengths that
-    it matches. The loss is the worst over the SNRs and levels. The cost is the quick model's, or
-    with `synthesize` that of Yosys and nextpnr. Combinations that the plan refuses are listed.
+    it matches. The loss is the worst over the SNRs and levels. The cost on `device` is the quick
+    model's, or with `synthesize` that of synthesis. Combinations that the plan refuses are listed.
     A stand-alone block has its figure of merit in the place of the loss.
     """
     base = load_design(design)
+    check_device(device, synthesize=synthesize)
     study = tools_of(base).study or Study(Experiment.of, losses, worst)
     study.experiment(base, snr_db, level, conditions, trials)
     grid = {name: list(dict.fromkeys(some)) for name, some in values.items()}
@@ -79,7 +81,7 @@ def sweep(
         for point, result in zip(points, workers.map(study.measure, tasks), strict=True):
             point |= study.figures(result)
             advance(1)
-        costs = workers.map(_real_cost if synthesize else quick_cost, designs)
+        costs = costs_of(workers, designs, device, synthesize=synthesize)
         for point, cost in zip(points, costs, strict=True):
             point |= cost
             advance(1)
@@ -89,6 +91,7 @@ def sweep(
         "version": VERSION,
         "design": base.name,
         "experiment": experiment,
+        "device": device,
         "cost": "synthesis" if synthesize else "estimate",
         "points": points,
         "refused": refused,
@@ -99,11 +102,6 @@ def _targets(design: Design, name: str) -> list[str]:
     if "*" in name:
         return [knob.setting for knob in matching(design, knobs_of(design), name)]
     return [full_name(design.kind, name)]
-
-
-def _real_cost(design: Design) -> dict[str, int]:
-    figures = synth(design, route=False).figures()
-    return {name: value for name, value in figures.items() if value is not None}
 
 
 def _mark_front(
