@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cfo_model.signals.continuous import make_signal
     from cfo_model.spec.design import Design
     from cfo_model.spec.errors import InputError, ToolError
+    from cfo_model.spec.front_end import FrontEnd
     from cfo_model.stages.corrector import Controls
     from cfo_model.standalone.api import argmax, cordic, correlator, fft, nco
     from cfo_model.trace import Trace
@@ -28,6 +29,7 @@ __all__ = [
     "Controls",
     "Core",
     "Design",
+    "FrontEnd",
     "InputError",
     "Output",
     "ReadOptions",
@@ -61,6 +63,7 @@ _HOMES = {
     "signals": ["make_recording"],
     "signals.continuous": ["make_signal"],
     "spec.errors": ["InputError", "ToolError"],
+    "spec.front_end": ["FrontEnd"],
     "standalone.api": ["argmax", "cordic", "correlator", "fft", "nco"],
     "trace": ["Trace"],
 }

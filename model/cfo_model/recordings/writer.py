@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
@@ -49,7 +49,8 @@ class RecordingWriter:
     """Takes samples whose full scale is ±1, shaped (samples,) or (samples, antennas).
 
     Integers are rounded to nearest and clipped. SigMF and text hold 16-bit integers, but SigMF
-    holds floats if the samples have more `bits` than that. Use it as a context manager.
+    holds floats if the samples have more `bits` than that. SigMF also keeps `extras`, in the
+    namespace `ofdm_cfo`. Use it as a context manager.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class RecordingWriter:
         bits: int = 16,
         captures: Sequence[Capture] = (Capture(0, None),),
         description: str = "",
+        extras: Mapping[str, Any] | None = None,
     ) -> None:
         self._files = written_files(path)
         self._suffix = Path(path).suffix.lower()
@@ -69,7 +71,7 @@ class RecordingWriter:
         if self._suffix == ".mat":
             self._dtype = np.dtype("<f8")
         self._rate, self._antennas = rate, antennas
-        self._captures, self._description = captures, description
+        self._captures, self._description, self._extras = captures, description, extras
         self.annotations: Iterable[Annotation] = ()
         self.length = 0
         self._stream: IO[bytes] = (
@@ -129,6 +131,9 @@ class RecordingWriter:
             "core:recorder": "ofdm-cfo",
             "core:description": self._description,
         }
+        if self._extras:
+            facts["core:extensions"] = [{"name": "ofdm_cfo", "version": "1.0.0", "optional": True}]
+            facts |= {f"ofdm_cfo:{name}": value for name, value in self._extras.items()}
         annotations = [
             {
                 "core:sample_start": (start := max(note.start, 0)),

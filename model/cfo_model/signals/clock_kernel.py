@@ -1,5 +1,7 @@
 """A sample clock that runs fast or slow: band-limited interpolation between samples."""
 
+from functools import cache
+
 import numpy as np
 
 from cfo_model.compiled import kernel
@@ -12,16 +14,20 @@ _PHASES = 2048
 
 def interpolate(samples: Complexes, first: float, step: float, count: int) -> Complexes:
     """The signal at `first` + n·`step`, within -55 dB up to 0.43 cycles per sample."""
-    offsets = np.arange(1 - MARGIN, MARGIN + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    window = np.i0(6.5 * np.sqrt(1 - (offsets / MARGIN) ** 2)) / np.i0(6.5)
     if first < MARGIN or first + (count - 1) * step + MARGIN >= len(samples):
         raise ValueError(f"interpolation needs {MARGIN} more samples at either end")
-    taps = np.sinc(offsets) * window
     real, imag = (
-        _filter(np.ascontiguousarray(part), taps, first, step, count)
+        _filter(np.ascontiguousarray(part), _taps(), first, step, count)
         for part in (samples.real, samples.imag)
     )
     return real + 1j * imag
+
+
+@cache
+def _taps() -> Reals:
+    offsets = np.arange(1 - MARGIN, MARGIN + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    window = np.i0(6.5 * np.sqrt(1 - (offsets / MARGIN) ** 2)) / np.i0(6.5)
+    return np.sinc(offsets) * window
 
 
 @kernel(fastmath=True)

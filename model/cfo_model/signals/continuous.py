@@ -1,22 +1,22 @@
 """A continuous waveform as a receiver samples it, with the truth about it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.signals.channels import Channel, gaussian, load_channel, phasors
-from cfo_model.signals.link import amplitudes, draw_offsets
+from cfo_model.signals.front_end import Numerology, Receiver, checked, shares
+from cfo_model.signals.link import draw_offsets
 from cfo_model.signals.streams import MAX_SAMPLES
 from cfo_model.signals.waveforms import Waveform
 from cfo_model.spec.chain import find_module
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-
-MAX_CLOCK_PPM = 10_000
+from cfo_model.spec.front_end import FrontEnd
 
 SYNC = np.dtype(
     [("start", "f8"), ("cfo", "f8"), ("index", "i8"), ("cell_id", "i8"), ("duplex", "U3")]
@@ -149,23 +149,24 @@ def receive(
     doppler: float = 0.0,
     level: float = -15.0,
     first: float | None = None,
+    front_end: FrontEnd | None = None,
 ) -> Reception:
     """`seconds` of the waveform, from the time `first` in a frame, or from a random sample.
 
     `snr_db` is per subcarrier. The offset starts at `cfo` subcarriers and moves by `drift` hertz
-    per second. `clock_ppm` is positive when a frame holds more samples than nominal. A static
+    per second. `clock_ppm` is short for that of `front_end`. A static
     channel is scaled to unit gain over the waveform's band. `level`, in dBFS, includes the noise
-    and holds during the strongest symbol.
+    and any interferers. It holds during the strongest symbol, to which dBc refers too.
     """
     rng, rate, size = np.random.default_rng(rng), waveform.sample_rate, waveform.fft_size
     if not 0 < seconds * rate <= MAX_SAMPLES:
         raise InputError(f"a test signal lasts up to {MAX_SAMPLES / rate:.3g} s at this rate")
-    if not (abs(clock_ppm) <= MAX_CLOCK_PPM and math.isfinite(cfo + drift)):
-        raise InputError(
-            f"offset and drift must be finite, and the clock within {MAX_CLOCK_PPM} ppm"
-        )
+    if not math.isfinite(cfo + drift):
+        raise InputError("offset and drift must be finite")
+    front_end = checked(front_end, rate, antennas=1).with_clock(clock_ppm)
+    receiver = Receiver.of(front_end, _numerology(waveform), 1, rng)
     channel = load_channel(channel, rate, doppler)
-    count, stretch = round(seconds * rate), 1 + clock_ppm * 1e-6
+    count, stretch = round(seconds * rate), receiver.stretch
     first = int(rng.integers(waveform.length)) if first is None else first
     first, late = math.floor(first), first % 1
     margin, center = 32, waveform.center / rate
@@ -175,7 +176,7 @@ def receive(
     samples = _fade(rng, sent, channel, waveform)
     if center:
         samples *= phasors(np.array(center), len(samples))
-    if clock_ppm or late:
+    if front_end.clock_ppm or late:
         from cfo_model.signals.clock_kernel import interpolate
 
         samples = interpolate(samples, margin + late, 1 / stretch, count)
@@ -186,10 +187,11 @@ def receive(
     if drift:
         samples *= np.exp(1j * np.pi * drift * (np.arange(count) / rate) ** 2)
     power = waveform.powers.mean(axis=1).max(initial=0) or np.mean(np.abs(sent[sent != 0]) ** 2)
-    signal_rms, noise_rms = amplitudes(snr_db + 10 * math.log10(power), level)
+    signal_rms, noise_rms = shares(front_end, snr_db + 10 * math.log10(power), level)
     samples *= signal_rms / math.sqrt(power)
     if noise_rms:
         samples += gaussian(rng, (count,)) * noise_rms
+    (samples,) = receiver.impair(samples[None, :, None], signal_rms, noise_rms)
 
     frames = np.arange(first // waveform.length, end // waveform.length + 1) * waveform.length
     sync = np.zeros(len(frames) * len(waveform.sync), SYNC)
@@ -200,8 +202,16 @@ def receive(
     truth = np.zeros(len(symbols.starts), SYMBOL)
     truth["start"] = (symbols.starts - first - late) * stretch
     truth["prefix"], truth["index"] = waveform.prefixes[symbols.index], symbols.index
-    whole = Reception(samples=samples[:, None], sync=sync, symbols=truth, carriers=symbols.carriers)
+    whole = Reception(samples=samples, sync=sync, symbols=truth, carriers=symbols.carriers)
     return whole[:]
+
+
+def _numerology(waveform: Waveform) -> Numerology:
+    size, used = waveform.fft_size, waveform.powers.any(axis=0)
+    shape = Numerology(waveform.sample_rate, size, int(min(waveform.prefixes, default=0)))
+    if not used.any():
+        return shape
+    return replace(shape, filled=min(np.ptp(np.fft.fftfreq(size)[used]) + 1 / size, 1))
 
 
 def _fade(

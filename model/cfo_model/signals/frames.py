@@ -1,5 +1,6 @@
 """Batches of frames as an estimator reads them, with the truth about each."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from cfo_model.iq import Complexes, Ints, Reals
 from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, phasors
-from cfo_model.signals.link import amplitudes, draw_offsets, fade
-from cfo_model.signals.transmitter import transmit
+from cfo_model.signals.front_end import Numerology, Receiver, shares
+from cfo_model.signals.link import draw_offsets, fade
+from cfo_model.signals.transmitter import qpsk_data, transmit
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import EstimatorPlan
+from cfo_model.spec.front_end import FrontEnd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,14 +32,16 @@ class Frames:
     """Counted from the frame's first sample."""
     snr_db: ArrayLike
     level: ArrayLike
+    receiver: Receiver
 
     @cached_property
     def samples(self) -> Complexes:
         """What the converter is given, where ±1 is full scale."""
-        signal, noise = (rms.reshape(-1, 1, 1) for rms in amplitudes(self.snr_db, self.level))
+        both = shares(self.receiver.front_end, self.snr_db, self.level)
+        signal, noise = (rms.reshape(-1, 1, 1) for rms in both)
         samples = self.noise * noise
         samples += self.received * signal
-        return samples
+        return self.receiver.impair(samples, signal, noise, users=math.prod(self.cfo.shape[1:]))
 
     def at(self, snr_db: ArrayLike, level: ArrayLike) -> "Frames":
         """The same draws at another SNR and level."""
@@ -55,17 +60,20 @@ def make_frames(
     *,
     doppler: float = 0.0,
     start: ArrayLike | None = None,
+    front_end: FrontEnd | None = None,
 ) -> Frames:
     """Draw `count` independent frames. `rng` may be a seed.
 
     `snr_db` (`inf` for no noise), `cfo` in subcarriers, `level` in dBFS and `start` are one
     number, or one for each frame; `cfo` may also be `uniform` or `integer[+X]`, across the
     estimator's range. By default the channel is the design's, and the start is drawn from those
-    that the estimator can find. Silence comes before a burst, and data after it.
+    that the estimator can find. Silence comes before a burst, and data after it. `level`
+    includes the interferers and the DC of `front_end`.
     """
     rng, plan = np.random.default_rng(rng), design.estimator_plan
     channel = load_channel(channel or design.signal.channel, design.signal.sample_rate, doppler)
     users, antennas = plan.users, design.signal.antennas
+    receiver = Receiver.of(front_end, Numerology.of(design), antennas, rng)
     rows = count * users
     offsets = draw_offsets(rng, rows, cfo, plan.cfo_range)
     if start is None:
@@ -75,7 +83,12 @@ def make_frames(
     length, origin = plan.frame.length, plan.burst.origin
     opens, nominal = origin - starts.repeat(users), origin + plan.frame.offset
     first, end = opens.min(initial=nominal), opens.max(initial=nominal) + length
-    sent = transmit(design, rng, rows, end)[:, :end]
+    sent = transmit(design, rng, rows, end)
+    if receiver.stretch != 1:  # A slow clock sees more of what follows.
+        size, prefix = design.signal.fft_size, design.signal.prefix
+        more = qpsk_data(receiver.rng(0), (len(sent), (end // 50 + 32) // size + 1), size, prefix)
+        sent = receiver.reclock(np.hstack([sent, more]), origin, end)
+    sent = sent[:, :end]
     silence = max(channel.spread - first, 0)
     sent = np.pad(sent, [(0, 0), (silence, 0)])[:, silence + first - channel.spread :]
     measured = slice(nominal - first, nominal - first + length)
@@ -89,7 +102,13 @@ def make_frames(
     received = received.transpose(0, 2, 1)
     noise = gaussian(rng, received.shape)
     return Frames(
-        received=received, noise=noise, cfo=offsets, start=starts, snr_db=snr_db, level=level
+        received=received,
+        noise=noise,
+        cfo=offsets,
+        start=starts,
+        snr_db=snr_db,
+        level=level,
+        receiver=receiver,
     )
 
 

@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 
 from cfo_model.iq import Complexes, Flags, Ints, Reals
 from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, phasors
-from cfo_model.signals.frames import make_frames
-from cfo_model.signals.link import amplitudes, draw_offsets, fade
+from cfo_model.signals.frames import Frames, make_frames
+from cfo_model.signals.front_end import Numerology, Receiver, shares
+from cfo_model.signals.link import draw_offsets, fade
 from cfo_model.signals.transmitter import transmit
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.front_end import FrontEnd
 
 MAX_SAMPLES = 1 << 26
 
@@ -23,7 +25,7 @@ class Stream:
 
     samples: Complexes
     clean: Complexes
-    """The same without the offset and the noise: what a perfect corrector would recover."""
+    """The same without the offset, the noise and any impairment but the sample clock's."""
     starts: Ints
     ends: Ints
     """One past each burst's last sample of data."""
@@ -31,7 +33,10 @@ class Stream:
     """In subcarriers."""
     channel: Channel
     paths: Complexes
-    """Each burst's gains at its level, as `Channel.draw` shapes them; none in `framed` mode."""
+    """Each burst's gains at its level, as `Channel.draw` shapes them; none in `framed` mode.
+
+    They include the front end's mean gain and phase during the training.
+    """
 
     @property
     def markers(self) -> Flags:
@@ -53,13 +58,15 @@ def make_recording(
     symbols: int = 2,
     data: Complexes | None = None,
     gap: int | tuple[int, int] | None = None,
+    front_end: FrontEnd | None = None,
 ) -> Stream:
     """A stream of `count` bursts, each followed by `symbols` OFDM symbols or a row of `data`.
 
     The arguments are those of `make_frames`; the level and the SNR hold during the bursts.
     Before each burst and after the last come `gap` samples of noise, or a number drawn from a
     (least, most). The default gaps keep the bursts as far apart as the core needs. A design in
-    `framed` mode gets frames back to back, and neither gaps nor data.
+    `framed` mode gets frames back to back, and neither gaps nor data. Under a sample-clock
+    error each burst still starts exactly on a sample, and drifts from there.
     """
     rng, plan, signal = np.random.default_rng(rng), design.estimator_plan, design.signal
     channel = load_channel(channel or signal.channel, signal.sample_rate, doppler)
@@ -79,17 +86,22 @@ def make_recording(
     if (count + 1) * (length + int(np.max(gap))) > MAX_SAMPLES:
         raise InputError(f"a test recording holds at most {MAX_SAMPLES} samples; ask for less")
     if design.framing.mode == "framed":
-        return _back_to_back(design, rng, count, snr_db, cfo, channel, fading, level)
+        link = snr_db, cfo, channel, fading, level
+        return _back_to_back(make_frames(design, rng, count, *link, front_end=front_end), channel)
 
+    receiver = Receiver.of(front_end, Numerology.of(design), signal.antennas, rng)
     offsets = draw_offsets(rng, count, cfo, plan.cfo_range)
     gaps = rng.integers(np.min(gap), np.max(gap), count + 1, endpoint=True)
-    firsts = np.cumsum(gaps[:-1]) + length * np.arange(count)
-    signal_rms, noise_rms = amplitudes(snr_db, level)
+    signal_rms, noise_rms = shares(front_end, snr_db, level)
     sent = transmit(design, rng, count, length)
     measured = slice(origin, training)
     if data is not None:
         measured = slice(training, training + payload)
         sent[:, measured] = data
+    if receiver.stretch != 1:
+        length = origin + round((length - origin) * receiver.stretch)
+        sent = receiver.reclock(sent, origin, length)
+    firsts = np.cumsum(gaps[:-1]) + length * np.arange(count)
     sent = np.pad(sent, [(0, 0), (channel.spread,) * 2])
     links = count, signal.antennas
     faded, paths = fade(rng, sent, channel, fading, links, measured)
@@ -101,6 +113,12 @@ def make_recording(
     for first, burst, turn in zip(firsts, faded * signal_rms, turns, strict=True):
         clean[first : first + len(turn)] += burst.T
         samples[first : first + len(turn)] += (burst * turn).T
+    if receiver.front_end:
+        ideal, (samples,) = samples, receiver.impair(samples[None], signal_rms, noise_rms)
+        during = firsts[:, None] + np.arange(origin, min(training, length))
+        before, after = ideal[during], samples[during]
+        gains = np.vecdot(before, after, axis=1) / np.vecdot(before, before, axis=1)
+        paths = paths * gains[..., None, None]
     return Stream(
         samples=samples,
         clean=clean,
@@ -112,23 +130,14 @@ def make_recording(
     )
 
 
-def _back_to_back(
-    design: Design,
-    rng: np.random.Generator,
-    count: int,
-    snr_db: float,
-    cfo: ArrayLike,
-    channel: Channel,
-    fading: Fading,
-    level: float,
-) -> Stream:
-    frames = make_frames(design, rng, count, snr_db, cfo, channel, fading, level)
-    _, length, antennas = frames.samples.shape
-    undone = phasors(-frames.cfo / design.signal.fft_size, length, -frames.start)[..., None]
+def _back_to_back(frames: Frames, channel: Channel) -> Stream:
+    (count, length, antennas), receiver = frames.samples.shape, frames.receiver
+    undone = phasors(-frames.cfo / receiver.wanted.fft_size, length, -frames.start)[..., None]
+    signal_rms, _ = shares(receiver.front_end, frames.snr_db, frames.level)
     firsts = length * np.arange(count)
     return Stream(
         samples=frames.samples.reshape(-1, antennas),
-        clean=(frames.received * undone * amplitudes(snr_db, level)[0]).reshape(-1, antennas),
+        clean=(frames.received * undone * signal_rms).reshape(-1, antennas),
         starts=firsts + frames.start,
         ends=firsts + length,
         cfo=frames.cfo,

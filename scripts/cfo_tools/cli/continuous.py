@@ -12,5 +12,4 @@ def add_continuous_options(parser: ArgumentParser) -> Callable[..., Any]:
     add = parser.add_argument_group("continuous designs, whose SNR is per subcarrier").add_argument
     add("--seconds", metavar="S", type=values.number, help="the length of a signal")
     add("--drift", metavar="HZ", type=values.hertz, help="the offset's change per second")
-    add("--clock-ppm", metavar="PPM", type=values.number, help="the sample clock's error")
     return add

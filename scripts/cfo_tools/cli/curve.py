@@ -4,6 +4,7 @@ examples:
   ofdm-cfo curve yu-su-a --snr=0:30:5
   ofdm-cfo curve yu-su-a yu-su-b morelli-mengali --snr=0:20:5 --channel yusu10 --plot lag.png
   ofdm-cfo curve wifi --snr=0:10:2 --channel exp:100ns --csv wifi.csv
+  ofdm-cfo curve wifi --snr=0:30:10 --phase-noise 10k:-90,100k:-95,1M:-115 --spur 2.1M:-25
   ofdm-cfo curve caf --snr=-10:-4 --trials 1e6 --only fixed --results caf.jsonl
   ofdm-cfo curve fbe --snr=7:13 --ber --plot ber.svg
   ofdm-cfo curve lte --snr=-9:0:3 --channel etu --clock-ppm 100 --plot lock.png
@@ -22,6 +23,7 @@ from cfo_tools import files
 from cfo_tools.chains import Command, tools_of
 from cfo_tools.cli import options, values
 from cfo_tools.cli.continuous import add_continuous_options
+from cfo_tools.cli.front_end import add_front_end_options, front_end_notes, front_end_of
 from cfo_tools.reports.curves import curve_figure, curve_records, curve_text, records_csv
 from cfo_tools.reports.figures import figure_format, save_figure
 from cfo_tools.studies.ber import Link
@@ -44,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DBFS",
         type=values.number,
         default=-15.0,
-        help="of signal and noise together (default: -15)",
+        help="of signal, noise and interferers together (default: -15)",
     )
     add("--trials", metavar="T", type=values.count, help="at each SNR (default: up to 10,000)")
     add("--only", choices=["fixed", "float"], help="run only this model")
@@ -110,11 +112,14 @@ def add_condition_options(parser: ArgumentParser) -> None:
         "or integer for an estimator that rounds to whole subcarriers)",
     )
     add("--seed", type=values.whole, default=1, help="the random seed (default: 1)")
+    add_front_end_options(parser)
 
 
 def conditions(args: Namespace) -> Conditions:
     """What `add_condition_options` read."""
-    return Conditions(args.channel, args.fading, args.cfo, args.doppler, args.seed)
+    return Conditions(
+        args.channel, args.fading, args.cfo, args.doppler, args.seed, front_end=front_end_of(args)
+    )
 
 
 def add_worker_options(parser: ArgumentParser) -> None:
@@ -144,6 +149,7 @@ def run(args: Namespace) -> int:
     own = tools_of(designs[0]).curve
     if not own:
         _warn(args, designs)
+    options.print_notes(front_end_notes(front_end_of(args), designs))
     shown = own or Command(curve, curve_text, curve_figure)
     report = curve(
         designs,
@@ -154,7 +160,6 @@ def run(args: Namespace) -> int:
         only=args.only,
         seconds=args.seconds,
         drift=args.drift,
-        clock_ppm=args.clock_ppm,
         fresh_training=args.fresh_training,
         ber=_link(args),
         jobs=args.jobs,

@@ -174,6 +174,7 @@ def inputs_of(args: Namespace) -> list[Path]:
     for name in ("design", "recording", "training", "preamble", "dump"):
         given = getattr(args, name, None) or []
         paths += [Path(path) for path in (given if isinstance(given, list) else [given])]
+    paths += [Path(name.rpartition(":")[0]) for name in getattr(args, "impairment", None) or []]
     # A SigMF recording is two files, whichever of them was named.
     return [
         *paths,

@@ -3,6 +3,7 @@
 examples:
   ofdm-cfo signal wifi --out test.ci16
   ofdm-cfo signal wifi --cfo-hz 230k --snr 10 --level -30 --channel exp:100ns --out test.sigmf-meta
+  ofdm-cfo signal wifi --dc=-25 --iq-imbalance 0.5:3 --spur 2.1M:-30 --clip 6 --out rough.ci16
   ofdm-cfo signal yu-su-a --framed --bursts 100 --cfo 1.25 --snr inf --out frames.cf32
   ofdm-cfo signal lte --cell 57 --duplex tdd --cfo-hz=-50k --clock-ppm 60 --seconds 0.2 --out c.ci16
 """
@@ -20,6 +21,7 @@ from cfo_tools.chains import tools_of
 from cfo_tools.cli import options, values
 from cfo_tools.cli.continuous import add_continuous_options
 from cfo_tools.cli.curve import add_condition_options
+from cfo_tools.cli.front_end import front_end_notes, front_end_of
 from cfo_tools.reports.table import text_table
 from cfo_tools.signal import CONTINUOUS, signal
 from cfo_tools.studies.trials import cfo_range, default_offsets
@@ -67,6 +69,7 @@ def run(args: Namespace) -> int:
     given = {"count": args.bursts} | {
         name: vars(args)[name] for name in ("symbols", "gap", *CONTINUOUS)
     }
+    front_end = front_end_of(args)
     stream = signal(
         design,
         args.out,
@@ -79,9 +82,10 @@ def run(args: Namespace) -> int:
         fading=args.fading,
         level=args.level,
         doppler=args.doppler,
+        front_end=front_end,
         **{name: value for name, value in given.items() if value is not None},
     )
-    notes = []
+    notes: list[str] = [*front_end_notes(front_end, [design])]
     if isinstance(cfo, float) and abs(cfo) > limit:
         notes.append(f"{design.name} reads ±{limit:g} subcarriers, and {cfo:g} is beyond")
     if over := int((np.maximum(abs(stream.samples.real), abs(stream.samples.imag)) > 1).sum()):
@@ -94,10 +98,12 @@ def run(args: Namespace) -> int:
     rate, cell = design.signal.sample_rate, stream.cell if isinstance(stream, Reception) else {}
     if args.json:
         facts = {"design": design.name, "out": args.out, "samples": len(stream.samples)}
+        facts["front_end"] = front_end.to_dict()
         options.print_json(facts | cell | {"sample_rate": rate, "notes": notes, "bursts": bursts})
         return 0
     named = f", cell {' '.join(map(str, cell.values()))}" * bool(cell)
-    print(f"Wrote {args.out}: {len(stream.samples):,} samples at {rate / 1e6:g} MS/s{named}.\n")
+    print(f"Wrote {args.out}: {len(stream.samples):,} samples at {rate / 1e6:g} MS/s{named}.")
+    print(f"Front end: {front_end.describe()}.\n" if front_end else "")
     rows = ([b["start"], f"{b['cfo']:+.5f}", f"{b['cfo_hz']:+.0f}"] for b in bursts[:_SHOWN])
     print(text_table(["start", "cfo", "Hz"], rows))
     if len(bursts) > _SHOWN:

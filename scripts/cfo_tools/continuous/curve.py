@@ -1,6 +1,7 @@
 """`curve` for continuous designs: lock probability, time to lock, wrong locks, tracking error."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,14 @@ from cfo_model.signals.link import amplitudes
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import counted
+from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.continuous.trials import SETTLING, Scenario, Side, run_trial, summarize
 from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
+from cfo_tools.reports.front_end import IDEAL_NOTE, cost_cell
 from cfo_tools.reports.page import decimals
 from cfo_tools.reports.progress import progress
 from cfo_tools.reports.table import text_table
+from cfo_tools.studies import tally
 from cfo_tools.studies.trials import Conditions
 from cfo_tools.studies.workers import Workers
 
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
 DEFAULT_TRIALS = 20
 
 _SIDES: tuple[Side, ...] = ("fixed", "float")
+_LINES = {"fixed": "-", "float": "--", "ideal": ":"}
 _PANELS = {
     "locked": "Probability of lock",
     "lock_ms": "Median time to lock (ms)",
@@ -41,7 +46,7 @@ def measure(
     show_progress: bool,
     link: Mapping[str, float],
 ) -> dict[str, Any]:
-    """The report's `designs` and `points`. `link` has any `seconds`, `drift` and `clock_ppm`."""
+    """The report's `designs` and `points`. `link` has any `seconds` and `drift`."""
     amplitudes(snrs, level)
     scenarios = {name: Scenario.of(design, conditions, **link) for name, design in designs.items()}
     count, sides, points = trials or DEFAULT_TRIALS, (only,) if only else _SIDES, []
@@ -52,15 +57,17 @@ def measure(
     )
     total = len(designs) * len(snrs) * count
     with progress("curve", total, unit="trials", show=show_progress) as advance:
-        done = workers.map(run_trial, tasks)
+        done = workers.map(_run, tasks)
         for name, snr in product(designs, snrs):
             outcomes = []
             for outcome in islice(done, count):
                 outcomes.append(outcome)
                 advance(1)
             figures = {
-                side: summarize(designs[name], [o[side] for o in outcomes]) for side in sides
+                side: summarize(designs[name], [o[side] for o in outcomes]) for side in outcomes[0]
             }
+            if conditions.front_end:
+                figures |= _front_end_cost([(o[sides[-1]], o["ideal"]) for o in outcomes])
             points.append({"design": name, "trials": count, "snr_db": snr} | figures)
     settings = [
         {"name": name, **scenario.settings(), "level_dbfs": level, "trials": count}
@@ -68,6 +75,32 @@ def measure(
         for name, scenario in scenarios.items()
     ]
     return {"designs": settings, "points": points}
+
+
+def _run(task: tuple[Scenario, Design, Sequence[Side], int, float, float]) -> dict[str, Any]:
+    """A trial, and the same again through an ideal front end."""
+    scenario, design, sides, trial, snr_db, level = task
+    found = run_trial(task)
+    if scenario.conditions.front_end:
+        ideal = replace(scenario, conditions=scenario.conditions.ideal())
+        found["ideal"] = run_trial((ideal, design, sides[-1:], trial, snr_db, level))[sides[-1]]
+    return found
+
+
+def _front_end_cost(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    """Of trials with the impairments and without. A failure is a trial that never locks."""
+    squares = [
+        [each["squares"] / each["count"] for each in pair]
+        for pair in pairs
+        if all(each["count"] for each in pair)
+    ]
+    extra = [(impaired["time"] is None) - (ideal["time"] is None) for impaired, ideal in pairs]
+    return tally.summarize(
+        {
+            "front_end.loss_db": tally.Ratio.of([s[0] for s in squares], [s[1] for s in squares]),
+            "front_end.extra_failure": tally.Ratio.of(extra),
+        }
+    )
 
 
 def text(report: Mapping[str, Any]) -> str:
@@ -82,7 +115,8 @@ def text(report: Mapping[str, Any]) -> str:
         "wrong",
         "lost",
     ]
-    header += ["rms Hz", "timing rms"]
+    is_impaired = any("ideal" in point for point in report["points"])
+    header += ["rms Hz", "timing rms"] + ["front end dB"] * is_impaired
     parts = [
         f"{each['name']}: {_describe(each)}\n\n{text_table(header, _rows(report, each['name']))}"
         for each in report["designs"]
@@ -91,20 +125,20 @@ def text(report: Mapping[str, Any]) -> str:
         "SNR is per subcarrier. Locked, wrong and lost are fractions of the trials. The errors "
         f"omit a lock's first {SETTLING} results; timing is in samples, from the first path."
     )
-    return "\n\n".join([*parts, note])
+    return "\n\n".join([*parts, note] + [IDEAL_NOTE] * is_impaired)
 
 
 def figure(report: Mapping[str, Any]) -> "Figure":
-    """Fixed point is solid, and float dashed."""
+    """Fixed point is solid, float dashed, and an ideal front end dotted."""
     made = new_figure(9.5, 7.4)
     panels = made.subplots(2, 2, sharex=True).ravel()
-    for (number, settings), side in product(enumerate(report["designs"]), _SIDES):
+    for (number, settings), side in product(enumerate(report["designs"]), _LINES):
         points = [p for p in report["points"] if p["design"] == settings["name"] and side in p]
         for axes, key in zip(panels, _PANELS, strict=True) if points else ():
             axes.plot(
                 [point["snr_db"] for point in points],
                 [point[side][key] for point in points],
-                linestyle="-" if side == "fixed" else "--",
+                linestyle=_LINES[side],
                 color=COLORS[number % len(COLORS)],
                 marker=MARKERS[number % len(MARKERS)],
                 mfc=None if side == "fixed" else "none",
@@ -120,7 +154,7 @@ def figure(report: Mapping[str, Any]) -> "Figure":
 
 
 def _rows(report: Mapping[str, Any], name: str) -> Iterator[list[Any]]:
-    for point, side in product(report["points"], _SIDES):
+    for point, side in product(report["points"], _LINES):
         if point["design"] == name and (got := point.get(side)):
             yield [
                 f"{point['snr_db']:g}",
@@ -131,6 +165,7 @@ def _rows(report: Mapping[str, Any], name: str) -> Iterator[list[Any]]:
                 *(f"{got[key]:.1%}" for key in ("wrong", "lost")),
                 decimals(got["rms_hz"], 1),
                 decimals(got["timing_rms"], 2),
+                *([cost_cell(point, side)] if "ideal" in point else []),
             ]
 
 
@@ -141,7 +176,7 @@ def _describe(settings: Mapping[str, Any]) -> str:
         f"offsets {settings['cfo']}",
         f"Doppler {settings['doppler']:g} Hz" * bool(settings["doppler"]),
         f"drift {settings['drift']:g} Hz/s" * bool(settings["drift"]),
-        f"clock {settings['clock_ppm']:+g} ppm" * bool(settings["clock_ppm"]),
+        FrontEnd.from_dict(settings["front_end"]).describe(),
         f"{settings['level_dbfs']:g} dBFS, seed {settings['seed']}",
     ]
     return ", ".join(filter(None, parts))

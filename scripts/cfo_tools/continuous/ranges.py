@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,10 @@ def subject(
         raise InputError(f"a range report has at most 1000 periods, not {periods}")
     periods = periods or int(np.clip(_SAMPLES // plan.period, *_PERIODS))
     seconds = periods * plan.period / design.signal.sample_rate
-    scenario = Scenario.of(design, conditions or Conditions(), seconds, clock_ppm=_CLOCK_PPM)
+    conditions = conditions or Conditions()
+    if conditions.front_end.clock_ppm is None:
+        conditions = replace(conditions, front_end=conditions.front_end.with_clock(_CLOCK_PPM))
+    scenario = Scenario.of(design, conditions, seconds)
     truth = scenario.draw(0, snr_db, level)
     settings = scenario.settings() | {"snr_db": [snr_db], "level_dbfs": [level], "trials": 1}
     return _Continuous(truth.samples, None, level, truth), {"experiment": settings}

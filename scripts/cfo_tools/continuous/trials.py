@@ -10,7 +10,7 @@ from cfo_model.core import Core
 from cfo_model.iq import IQ
 from cfo_model.output import Track
 from cfo_model.reference.continuous import FloatCore, FloatTrack
-from cfo_model.signals import Channel, load_channel
+from cfo_model.signals import Channel
 from cfo_model.signals.continuous import Reception, make_signal
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
@@ -23,6 +23,7 @@ Result = Track | FloatTrack
 SETTLING = 8
 """A lock's tracking error leaves out this many of its first results."""
 
+_PROBE = 4096
 _PERIODS = 24, 100
 _SAMPLES = 1 << 21
 """By default a trial has about so many baseband samples, within `_PERIODS`."""
@@ -36,7 +37,6 @@ class Scenario:
     conditions: Conditions
     seconds: float
     drift: float = 0.0
-    clock_ppm: float = 0.0
 
     @classmethod
     def of(
@@ -49,14 +49,11 @@ class Scenario:
         if seconds is None:
             periods = np.clip(_SAMPLES // plan.synchronizer.period, *_PERIODS)
             seconds = int(min(periods * plan.period, 8 * _SAMPLES)) / rate
-        channel = load_channel(
-            conditions.channel or design.signal.channel, rate, conditions.doppler
-        )
         cfo = "uniform" if conditions.cfo is None else conditions.cfo
-        scenario = cls(design, replace(conditions, channel=channel, cfo=cfo), seconds, **link)
+        scenario = cls(design, replace(conditions.checked(design), cfo=cfo), seconds, **link)
         if seconds * rate < 2 * plan.period:
             raise InputError(f"a trial needs two periods, which is {2 * plan.period / rate:g} s")
-        replace(scenario, seconds=1 / rate).draw(0, 0.0, -15.0)
+        replace(scenario, seconds=min(seconds, _PROBE / rate)).draw(0, 0.0, -15.0)
         return scenario
 
     def draw(self, trial: int, snr_db: float, level: float) -> Reception:
@@ -75,7 +72,7 @@ class Scenario:
             snr_db=snr_db,
             level=level,
             drift=self.drift,
-            clock_ppm=self.clock_ppm,
+            front_end=conditions.front_end,
         )
 
     @property
@@ -85,8 +82,9 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """For a report."""
-        own = {name: vars(self)[name] for name in ("seconds", "drift", "clock_ppm")}
-        return vars(self.conditions) | {"channel": self.channel.name} | own
+        own = {"seconds": self.seconds, "drift": self.drift}
+        clock = {"clock_ppm": self.conditions.front_end.clock_ppm or 0.0}
+        return self.conditions.settings() | own | clock
 
 
 def results_of(design: Design, samples: np.ndarray, side: Side) -> Iterator[Result]:

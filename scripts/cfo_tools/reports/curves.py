@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cfo_model.spec.errors import counted
+from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
+from cfo_tools.reports.front_end import IDEAL_NOTE, cost_cell
 from cfo_tools.reports.table import csv_table, text_table
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 
 Report = Mapping[str, Any]
 
-_SIDES = ("fixed", "float", "no_offset")
+_SIDES = ("fixed", "float", "no_offset", "ideal")
 _PANELS = {
     "mse": "MSE (subcarriers²)",
     "failure": "Failure rate",
@@ -25,6 +27,7 @@ _PANELS = {
     "ber": "Bit error rate",
 }
 _LINES = {"fixed": "-", "float": "--", "no_offset": ":", "bound": ":", "variance": "-."}
+_LINES["ideal"] = "-."
 
 
 def curve_text(report: Report) -> str:
@@ -36,7 +39,7 @@ def curve_text(report: Report) -> str:
         table = text_table(names, ([row[name] for name in names] for row in rows))
         parts.append(f"{settings['name']}: {_describe(settings)}\n\n{table}")
     note = "Offsets and their errors are in subcarriers; ± is the 95% confidence interval."
-    return "\n\n".join([*parts, note])
+    return "\n\n".join([*parts, note] + [IDEAL_NOTE] * ("ideal" in report["points"][0]))
 
 
 def curve_records(report: Report) -> list[dict[str, Any]]:
@@ -119,6 +122,7 @@ def _describe(settings: Report) -> str:
         f"{cfo} offsets in ±{settings['range']:g}" if isinstance(cfo, str) else f"offset {cfo:g}",
         f"{settings['level_dbfs']:g} dBFS",
         settings["timing_offset"] is not None and f"timing offset {settings['timing_offset']}",
+        FrontEnd.from_dict(settings.get("front_end", {})).describe(),
         settings["fresh_training"] and "fresh training",
         link and f"16-QAM, {'turbo code' if link['code'] == 'turbo' else 'uncoded'}",
     ]
@@ -151,6 +155,7 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
             "timing rms": None if timing is None else f"{timing**0.5:.2f}",
             "SNR loss dB": _number(inexact.get("snr_loss_db"), ".2g"),
             "fixed loss dB": f"{loss} ±{(ends[1] - ends[0]) / 2:.3f}" if loss and ends else loss,
+            "front end dB": cost_cell(point, side),
         }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cfo_model.spec.errors import counted
 from cfo_tools.reports.figures import figure_bytes
+from cfo_tools.reports.front_end import front_end_line
 from cfo_tools.reports.table import text_table
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def experiment_line(experiment: Mapping[str, Any]) -> str:
     return (
         f"Signals: {counted(experiment['trials'], 'trial')} at each of {snrs} dB SNR and "
         f"{levels} dBFS, channel {experiment['channel']}, seed {experiment['seed']}."
+        + front_end_line(experiment)
     )
 
 

@@ -2,6 +2,7 @@
 
 The receiver is ideal but for the offset. It knows the timing and the channel, with the phase
 that it had in the middle of the training, so the offset's error turns later symbols ever further.
+Of a front end's impairments it knows only their mean gain and phase during the training.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from cfo_model.signals.channels import phasors
 from cfo_model.signals.transmitter import modulate
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_tools.studies.tally import Outcome, Ratio, Tally, tally
+from cfo_tools.studies.tally import Outcome, Ratio, Tally
 from cfo_tools.studies.trials import Trials, judge_bursts, with_gaps
 
 _LEVELS = np.array([1, 3, -1, -3]) / np.sqrt(10)
@@ -53,8 +54,8 @@ class Link:
         if design.estimator_plan.users > 1:
             raise InputError(f"bit errors are measured for one user, and {design.name} has several")
 
-    def measure(self, trials: Trials, sides: Sequence[str]) -> Tally:
-        """The estimates' tally, with `ber` for each side and for the link with `no_offset`."""
+    def run(self, trials: Trials, sides: Sequence[str]) -> tuple[dict[str, Outcome], Tally]:
+        """Each side's estimates, and `ber` for each side and for the link with `no_offset`."""
         design = with_gaps(trials.design)
         arguments = trials.conditions.arguments(design, trials.batch)
         size = design.signal.fft_size
@@ -79,7 +80,7 @@ class Link:
             outcomes[side] = judge_bursts(design, bursts, stream)
             packets[side] = _packets(design, stream, self.symbols, bursts, samples)
 
-        sums = tally(outcomes.get("fixed"), outcomes.get("float"))
+        sums: Tally = {}
         response = _response(design, stream, self.symbols)
         gain = (np.abs(response) ** 2).sum(axis=1)
         for side, received in packets.items():
@@ -87,7 +88,7 @@ class Link:
             if self.track_phase:
                 combined *= np.exp(-1j * np.angle(np.vecdot(carriers, combined)))[..., None]
             sums[f"{side}.ber"] = Ratio.of(self._decide(combined, gain) != bits)
-        return sums
+        return outcomes, sums
 
     def _carriers(self, bits: Ints) -> Complexes:
         if self.code == "turbo":

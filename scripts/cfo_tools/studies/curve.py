@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Literal
@@ -12,15 +12,17 @@ import numpy as np
 
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.reference import reference_of
-from cfo_model.signals import Channel, Fading, load_channel, make_frames
+from cfo_model.signals import Channel, Fading, make_frames
+from cfo_model.signals.front_end import checked
 from cfo_model.signals.link import amplitudes
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.front_end import FrontEnd
 from cfo_model.spec.kinds import float_only
 from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
 from cfo_tools.studies.ber import Link
-from cfo_tools.studies.tally import Ratio, Tally, merge, summarize, tally
+from cfo_tools.studies.tally import Outcome, Ratio, Tally, merge, summarize, tally
 from cfo_tools.studies.trials import Conditions, Trials, default_offsets, draw_trials
 from cfo_tools.studies.workers import Workers
 
@@ -54,6 +56,7 @@ def curve(
     seconds: float | None = None,
     drift: float | None = None,
     clock_ppm: float | None = None,
+    front_end: FrontEnd | None = None,
     fresh_training: int = 0,
     ber: Link | None = None,
     jobs: int = 1,
@@ -68,8 +71,11 @@ def curve(
     `fresh_training` trials, if that is not 0. With `ber`, each trial also sends data over that
     link. `jobs`, `scheduler` and `results` are those of `Workers`, and change no figure.
 
+    Fixed point and float read the same output of `front_end`. Each point then also has `ideal`,
+    which is float (or `only`) without the impairments, and under `front_end` what they cost.
+
     For continuous designs the SNR is per subcarrier, and each trial is `seconds` of a new signal,
-    with the `drift` and `clock_ppm` of `make_signal`.
+    with the `drift` of `make_signal`. `clock_ppm` is short for that of `front_end`.
     """
     several = [designs] if isinstance(designs, Design | str | os.PathLike) else designs
     loaded = [load_design(design) for design in several]
@@ -82,13 +88,15 @@ def curve(
         raise InputError("the seed and the trials for each training cannot be negative")
     if only not in (None, "fixed", "float"):
         raise InputError(f"only can be fixed or float, not {only!r}")
-    given = {"seconds": seconds, "drift": drift, "clock_ppm": clock_ppm}
+    signal = loaded[0].signal
+    front_end = checked(front_end, signal.sample_rate, signal.antennas).with_clock(clock_ppm)
+    given = {"seconds": seconds, "drift": drift}
     link = {name: value for name, value in given.items() if value is not None}
     if own := tools_of(loaded[0]).curve:
         if ber or fresh_training:
             raise InputError(f"--ber and --fresh-training do not apply to {loaded[0].plan.noun}")
         named = dict(zip(_labels(loaded), loaded, strict=True))
-        conditions = Conditions(channel, fading, cfo, doppler, seed, timing_offset)
+        conditions = Conditions(channel, fading, cfo, doppler, seed, timing_offset, front_end)
         with Workers(jobs, scheduler, results) as workers:
             found = own.run(
                 named, snrs, level, conditions, trials, only, workers, show_progress, link
@@ -97,7 +105,7 @@ def curve(
     if link:
         raise InputError(f"{min(link)} is for a continuous design, and {loaded[0].name} is not one")
     offsets = default_offsets(loaded) if cfo is None else cfo
-    conditions = Conditions(channel, fading, offsets, doppler, seed, timing_offset)
+    conditions = Conditions(channel, fading, offsets, doppler, seed, timing_offset, front_end)
     studies = [
         _Study.of(design, snrs, level, conditions, only, fresh_training, ber) for design in loaded
     ]
@@ -159,11 +167,7 @@ class _Study:
                 raise InputError("a timing offset goes with neither a detector nor bit errors")
             if abs(late) > design.estimator_plan.frame.length:
                 raise InputError(f"a timing offset of {late} puts the burst outside the frame")
-        signal = design.signal
-        channel = load_channel(
-            conditions.channel or signal.channel, signal.sample_rate, conditions.doppler
-        )
-        conditions = replace(conditions, channel=channel)
+        conditions = conditions.checked(design)
         arguments = conditions.arguments(design, batch=0)
         make_frames(design, count=0, **arguments)
         amplitudes(snrs, level)
@@ -210,16 +214,16 @@ class _Study:
         if self.fresh_training:
             seed = np.random.SeedSequence([self.conditions.seed, batch]).generate_state(1)[0]
             design = design.replace({"training.seed": int(seed)})
-        drawn = draw_trials(design, count, self.snrs[0], self.level, self.conditions, batch)
-        tallies = [self._tally(drawn.at(snr, self.level)) for snr in self.snrs]
+        both = dict.fromkeys([self.conditions, self.conditions.ideal()])
+        drawn = [draw_trials(design, count, self.snrs[0], self.level, each, batch) for each in both]
+        tallies = [self._tally(*(each.at(snr, self.level) for each in drawn)) for snr in self.snrs]
         if self.fresh_training:
             return [{name: ratio.pooled() for name, ratio in sums.items()} for sums in tallies]
         return tallies
 
     def settings(self) -> dict[str, Any]:
         return {
-            **vars(self.conditions),
-            "channel": self.channel.name,
+            **self.conditions.settings(),
             "level_dbfs": self.level,
             "range": self.design.estimator_plan.cfo_range,
             "fresh_training": self.fresh_training,
@@ -228,24 +232,32 @@ class _Study:
 
     def point(self, snr_db: float, sums: Tally) -> dict[str, Any]:
         point: dict[str, Any] = {"snr_db": snr_db, **summarize(sums)}
-        for side in self.sides:
+        for side in point.keys() & {*self.sides, "ideal"}:
             mse = point[side]["mse"]
             point[side]["snr_loss_db"] = None if mse is None else snr_loss(mse, snr_db)
         if self.link:
             point["ebn0_db"] = snr_db - 10 * math.log10(self.link.bits_per_carrier)
         return point
 
-    def _tally(self, trials: Trials) -> Tally:
-        design, snr = trials.design, 10 ** (trials.snr_db / 10)
+    def _outcomes(self, trials: Trials, sides: Sequence[Side]) -> tuple[dict[str, Outcome], Tally]:
+        """Each side's estimates, and the tally of any bit errors."""
         if self.link:
-            sums = self.link.measure(trials, self.sides)
-        elif design.estimator_plan.resolution and len(self.sides) == 2:
-            sums = _whole_tally(trials)
-        else:
-            sums = tally(
-                trials.fixed(design) if "fixed" in self.sides else None,
-                trials.reference if "float" in self.sides else None,
-            )
+            return self.link.run(trials, sides)
+        return {
+            side: trials.fixed(trials.design) if side == "fixed" else trials.reference
+            for side in sides
+        }, {}
+
+    def _tally(self, trials: Trials, ideal: Trials | None = None) -> Tally:
+        design, snr = trials.design, 10 ** (trials.snr_db / 10)
+        outcomes, errors = self._outcomes(trials, self.sides)
+        sums = tally(outcomes.get("fixed"), outcomes.get("float")) | errors
+        if design.estimator_plan.resolution and len(self.sides) == 2 and not self.link:
+            sums["failure_loss_db"] = _failure_loss(trials, outcomes["fixed"])
+        if ideal:
+            side = self.sides[-1]
+            without, errors = self._outcomes(ideal, [side])
+            sums |= _front_end_tally(outcomes[side], without[side], errors.get(f"{side}.ber"))
         plan, reference = design.estimator_plan, reference_of(design)
         theory = {
             "bound": reference.bound and reference.bound(plan, snr, trials.received),
@@ -262,12 +274,20 @@ def snr_loss(mse: float, snr_db: float) -> float:
     return 10 / (3 * math.log(10)) * math.pi**2 * mse * 10 ** (snr_db / 10)
 
 
-def _whole_tally(trials: Trials) -> Tally:
+def _failure_loss(trials: Trials, fixed: Outcome) -> Ratio:
     """Whole subcarriers are right or wrong, so the loss is the shift of the failure curve."""
-    fixed, reference = trials.fixed(trials.design), trials.reference
+    reference = trials.reference
     noisier = trials.at(trials.snr_db - _STEP_DB, trials.level).reference
     extra, step = (outcome.failed.astype(float) - reference.failed for outcome in (fixed, noisier))
-    return tally(fixed, reference) | {"failure_loss_db": Ratio.of(extra * _STEP_DB, step)}
+    return Ratio.of(extra * _STEP_DB, step)
+
+
+def _front_end_tally(impaired: Outcome, ideal: Outcome, ber: Ratio | None) -> Tally:
+    """One model with the impairments and without, on the same signals and noise."""
+    both = tally(impaired, ideal)
+    sums = {f"ideal.{k[6:]}": ratio for k, ratio in both.items() if k.startswith("float.")}
+    sums |= {f"front_end.{name}": both[name] for name in ("loss_db", "extra_failure")}
+    return sums | ({"ideal.ber": ber} if ber else {})
 
 
 def _run(task: tuple[_Study, int, int]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,10 +15,20 @@ from cfo_model.iq import IQ, Complexes, Flags, Ints, Reals
 from cfo_model.output import Burst
 from cfo_model.reference import burst as float_core
 from cfo_model.reference import estimate_floats
-from cfo_model.signals import Channel, Fading, Frames, Stream, make_frames, make_recording
+from cfo_model.signals import (
+    Channel,
+    Fading,
+    Frames,
+    Stream,
+    load_channel,
+    make_frames,
+    make_recording,
+)
+from cfo_model.signals.front_end import checked, shares
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import EstimatorPlan
+from cfo_model.spec.front_end import FrontEnd
 from cfo_model.trace import Trace
 from cfo_tools.chains import tools_of
 from cfo_tools.studies.tally import Outcome
@@ -38,6 +48,25 @@ class Conditions:
     seed: int = 1
     timing_offset: int | None = None
     """Frames only: the burst starts so many samples after its marker, in place of a draw."""
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+
+    def checked(self, design: Design) -> Self:
+        """With the channel and the user's function loaded, as a worker's task must have them."""
+        signal = design.signal
+        return replace(
+            self,
+            channel=load_channel(self.channel or signal.channel, signal.sample_rate, self.doppler),
+            front_end=checked(self.front_end, signal.sample_rate, signal.antennas),
+        )
+
+    def ideal(self) -> Self:
+        """The same signals and noise, through an ideal front end."""
+        return replace(self, front_end=FrontEnd())
+
+    def settings(self) -> dict[str, Any]:
+        """For a report."""
+        channel = getattr(self.channel, "name", self.channel)
+        return vars(self) | {"channel": channel, "front_end": self.front_end.to_dict()}
 
     def arguments(self, design: Design, batch: int) -> dict[str, Any]:
         """Keywords for `make_frames` or `make_recording`. Each batch has its own random numbers."""
@@ -47,6 +76,7 @@ class Conditions:
             "fading": self.fading,
             "cfo": default_offsets([design]) if self.cfo is None else self.cfo,
             "doppler": self.doppler,
+            "front_end": self.front_end,
         }
 
 
@@ -233,14 +263,15 @@ def corrected_loss(
     They are held to the unquantised input, turned exactly by the core's own estimates.
     """
     design = with_gaps(design)
-    stream = _stream(design, count, snr_db, level, conditions or Conditions(), batch=0)
+    conditions = conditions or Conditions()
+    stream = _stream(design, count, snr_db, level, conditions, batch=0)
     markers = stream.markers if design.framing.mode == "marker" else None
     output = core.run(design, IQ.quantize(stream.samples, design.sample), markers, trace=trace)
     ideal = float_core.correct(
         design, stream.samples, [float_core.FloatBurst(b.start, b.cfo) for b in output.bursts]
     )
     added = np.abs(output.samples.to_complex(design.sample) - ideal)[stream.clean != 0] ** 2
-    noise = 10 ** (level / 10) / (1 + 10 ** (snr_db / 10))
+    noise = shares(conditions.front_end, snr_db, level)[1] ** 2
     return float(10 * np.log10(1 + added.mean() / noise))
 
 

@@ -1,0 +1,32 @@
+"""A front end's impairments and their own cost, as a report shows them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cfo_model.spec.front_end import FrontEnd
+
+IDEAL_NOTE = (
+    "Fixed point and float read the same impaired samples, so their difference leaves out the "
+    "front end's own cost. The ideal rows have the same signals and noise without the impairments, "
+    "and `front end dB` is by how much those raise the mean square error."
+)
+
+
+def cost_cell(point: Mapping[str, Any], side: str) -> str | None:
+    """The front end's loss, in the row of the model that it was measured on."""
+    if "front_end" not in point or side != ("float" if "float" in point else "fixed"):
+        return None
+    return _loss(point["front_end"])
+
+
+def front_end_line(experiment: Mapping[str, Any]) -> str:
+    """A sentence to add to that about a study's signals, if they are impaired."""
+    front_end = FrontEnd.from_dict(experiment.get("front_end", {}))
+    return f" Front end: {front_end.describe()}." if front_end else ""
+
+
+def _loss(cost: Mapping[str, Any]) -> str | None:
+    if cost["loss_db"] is None:
+        return None
+    ends = cost["loss_db_ci"]
+    return f"{cost['loss_db']:+.2f}" + (f" ±{(ends[1] - ends[0]) / 2:.2f}" if ends else "")
