@@ -142,5 +142,6 @@ def _reported(name: str) -> Iterator[None]:
         own = [f for f in frames if f.filename not in (__file__, inspect.getfile(suppress))]
         own = [frame for frame in own if "importlib" not in frame.filename]
         place = f" at {Path(own[0].filename).name}:{own[0].lineno}" if own else ""
+        place = place.replace("<dynamic-code>:", "line ")  # A pickle holds no file name.
         text = (str(error).strip().splitlines() or ["no message"])[0][:200]
         raise InputError(f"{name} failed{place}: {type(error).__name__}: {text}") from error

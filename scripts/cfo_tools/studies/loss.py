@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from cfo_model.iq import Flags
-from cfo_model.signals import load_channel, make_frames
+from cfo_model.signals import make_frames
 from cfo_model.signals.link import amplitudes
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
@@ -63,10 +63,7 @@ class Experiment:
             raise InputError("a study needs an SNR and a level")
         for each in levels:
             amplitudes(snrs, each)
-        conditions, signal = conditions or Conditions(), base.signal
-        channel = conditions.channel or signal.channel
-        channel = load_channel(channel, signal.sample_rate, conditions.doppler)
-        conditions = replace(conditions, channel=channel)
+        conditions = (conditions or Conditions()).checked(base)
         make_frames(base, count=0, **conditions.arguments(base, batch=0))
 
         size = trial_samples(base)
@@ -92,8 +89,7 @@ class Experiment:
         return {
             "snr_db": list(self.snrs),
             "level_dbfs": list(self.levels),
-            **vars(self.conditions),
-            "channel": getattr(self.conditions.channel, "name", None),
+            **self.conditions.settings(),
             "trials": self.trials,
         }
 
