@@ -9,7 +9,7 @@ from cfo_model.iq import Complexes, Flags, Ints, Reals
 from cfo_model.signals.channels import Channel, Fading, gaussian, load_channel, phasors
 from cfo_model.signals.frames import Frames, make_frames
 from cfo_model.signals.front_end import Numerology, Receiver, shares
-from cfo_model.signals.link import draw_offsets, fade
+from cfo_model.signals.link import draw_offsets, energy, fade
 from cfo_model.signals.transmitter import transmit
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
@@ -116,8 +116,8 @@ def make_recording(
     if receiver.front_end:
         ideal, (samples,) = samples, receiver.impair(samples[None], signal_rms, noise_rms)
         during = firsts[:, None] + np.arange(origin, min(training, length))
-        before, after = ideal[during], samples[during]
-        gains = np.vecdot(before, after, axis=1) / np.vecdot(before, before, axis=1)
+        before, after = ideal[during].swapaxes(1, 2), samples[during].swapaxes(1, 2)
+        gains = np.vecdot(before, after) / energy(before)
         paths = paths * gains[..., None, None]
     return Stream(
         samples=samples,

@@ -28,6 +28,7 @@ _PANELS = {
 }
 _LINES = {"fixed": "-", "float": "--", "no_offset": ":", "bound": ":", "variance": "-."}
 _LINES["ideal"] = "-."
+_NAMES = {"no_offset": "no offset", "ideal": "ideal front end"}
 
 
 def curve_text(report: Report) -> str:
@@ -75,7 +76,7 @@ def curve_figure(report: Report) -> "Figure":
         conditions = dict.fromkeys(
             f"{each['name']}: {_describe(each)}" for each in report["designs"]
         )
-    figure.suptitle(plain("\n".join(conditions)), fontsize=9.5)
+    figure.suptitle(plain("\n".join(conditions)), fontsize=9.5, wrap=True)
     return figure
 
 
@@ -89,7 +90,7 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
         for side in sides:
             values = _positive([point[side][measure] for point in points])
             ends = np.array([point[side][f"{measure}_ci"] or [0, 0] for point in points]).T
-            label = f"{name}, {side.replace('_', ' ')}" if len(sides) > 1 else name
+            label = f"{name}, {_NAMES.get(side, side)}" if len(sides) > 1 else name
             line = _LINES[side] if len(sides) > 1 else "-"
             style: dict[str, Any] = {} if line == "-" else {"mfc": "none", "ms": 8}
             axes.plot(snr, values, line, color=color, label=label, marker=marker, **style)
