@@ -149,7 +149,9 @@ def figure(report: Mapping[str, Any]) -> "Figure":
     for axes in panels[2:]:
         axes.set_xlabel("SNR per subcarrier (dB)")
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    made.suptitle(plain("\n".join(dict.fromkeys(map(_describe, report["designs"])))), fontsize=9.5, wrap=True)
+    made.suptitle(
+        plain("\n".join(dict.fromkeys(map(_describe, report["designs"])))), fontsize=9.5, wrap=True
+    )
     return made
 
 
