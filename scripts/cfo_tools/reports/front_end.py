@@ -20,9 +20,21 @@ def cost_cell(point: Mapping[str, Any], side: str) -> str | None:
 
 
 def front_end_line(experiment: Mapping[str, Any]) -> str:
-    """A sentence to add to that about a study's signals, if they are impaired."""
+    """Sentences to add to that about a study's signals, if they are impaired."""
     front_end = FrontEnd.from_dict(experiment.get("front_end", {}))
-    return f" Front end: {front_end.describe()}." if front_end else ""
+    if not front_end:
+        return ""
+    line = f" Front end: {front_end.describe()}."
+    if costs := "; ".join(map(_cost_at, experiment.get("front_end_cost", ()))):
+        line += f" Its own cost, in float, is no part of the fixed-point loss: {costs}."
+    return line
+
+
+def _cost_at(cost: Mapping[str, Any]) -> str:
+    loss, extra = _loss(cost), cost["extra_failure"]
+    parts = [f"MSE {loss} dB" if loss else "MSE not measurable"]
+    parts += [f"failures {extra:+.1%} of the trials"] * bool(extra)
+    return f"{' and '.join(parts)} at {cost['snr_db']:g} dB SNR"
 
 
 def _loss(cost: Mapping[str, Any]) -> str | None:

@@ -98,6 +98,7 @@ def curve(
         named = dict(zip(_labels(loaded), loaded, strict=True))
         conditions = Conditions(channel, fading, cfo, doppler, seed, timing_offset, front_end)
         with Workers(jobs, scheduler, results) as workers:
+            workers.record("front_end", front_end.to_dict())
             found = own.run(
                 named, snrs, level, conditions, trials, only, workers, show_progress, link
             )
@@ -116,6 +117,7 @@ def curve(
         Workers(jobs if sum(tasks) > 1 else 1, scheduler, results) as workers,
         progress("curve", sum(counts), unit="trials", show=show_progress) as advance,
     ):
+        workers.record("front_end", front_end.to_dict())
         done = workers.map(_run, chain.from_iterable(map(_Study.tasks, studies, counts)))
         points, settings = [], []
         for study, count, parts, label in zip(studies, counts, tasks, _labels(loaded), strict=True):

@@ -66,6 +66,11 @@ class Workers:
             remedy = limit_hint() or "; try fewer jobs"
             raise ToolError(f"a worker died, perhaps out of memory{remedy}") from None
 
+    def record(self, name: str, value: Any) -> None:
+        """Keep a setting in the results file for its reader, as `{name: value}`, unless empty."""
+        if self._file and value:
+            self._file.add(key_of(self.record, (name, value)), {name: value})
+
     def _submit(self, key: str, function: Callable[[Task], Any], task: Task) -> Future[Any]:
         future: Future[Any] = Future()
         if self._file and key in self._file.results:
