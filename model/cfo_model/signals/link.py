@@ -12,11 +12,21 @@ from cfo_model.spec.errors import InputError, suggest
 
 
 def draw_offsets(rng: np.random.Generator, count: int, cfo: ArrayLike, limit: float) -> Reals:
-    """Offsets in subcarriers: the numbers given, or `uniform` or `integer[+X]` within ±limit."""
+    """Offsets in subcarriers: the numbers given, or `uniform` or `integer[+X]` within ±limit.
+
+    `LO:HI` is uniform between those, and `integer@LO:HI` is the whole offsets between them.
+    """
     if isinstance(cfo, str):
         text = cfo.replace(" ", "").lower()
         if text == "uniform":
             return rng.uniform(-limit, limit, count)
+        if ends := offset_ends(text):
+            if not text.startswith("integer"):
+                return rng.uniform(*ends, count)
+            low, high = math.ceil(ends[0]), math.floor(ends[1])
+            if low > high:
+                raise InputError(f"no whole offset lies from {ends[0]:g} to {ends[1]:g}")
+            return rng.integers(low, high, count, endpoint=True).astype(np.float64)
         if whole := re.fullmatch(r"integer([-+](?:\d+\.?\d*|\.\d+))?", text):
             fraction = float(whole[1] or 0)
             low, high = math.ceil(-limit - fraction), math.ceil(limit - fraction)
@@ -27,10 +37,19 @@ def draw_offsets(rng: np.random.Generator, count: int, cfo: ArrayLike, limit: fl
         offsets = np.array(np.nan)
     if not np.isfinite(offsets).all():
         raise InputError(
-            f"{cfo!r} is not an offset; write a number of subcarriers, uniform, integer "
-            "or integer+0.5"
+            f"{cfo!r} is not an offset; write a number of subcarriers, LOW:HIGH, uniform, "
+            "integer or integer+0.5"
         )
     return np.broadcast_to(offsets, count).copy()
+
+
+def offset_ends(cfo: str) -> tuple[float, float] | None:
+    """The ends of `[integer@]LO:HI`, or None for any other text."""
+    try:
+        low, high = map(float, cfo.removeprefix("integer@").split(":"))
+    except ValueError:
+        return None
+    return (low, high) if -math.inf < low <= high < math.inf else None
 
 
 def fade(

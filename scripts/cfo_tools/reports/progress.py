@@ -13,22 +13,33 @@ _details: list[str] = []
 
 @contextmanager
 def progress(
-    label: str, total: int | None = None, *, unit: str = "", show: bool = True
+    label: str,
+    total: int | Callable[[], int] | None = None,
+    *,
+    unit: str = "",
+    show: bool = True,
 ) -> Iterator[Callable[[int], object]]:
     """Give a function to call with each amount of work done.
 
-    A terminal gets a bar once a second has passed. A log gets a line every ten seconds.
+    A terminal gets a bar once a second has passed. A log gets a line every ten seconds. A
+    `total` that is a function is an estimate, and is asked again at each step.
     """
+    expected = total if callable(total) else lambda: total
     if not show:
         yield lambda amount: None
     elif sys.stderr.isatty():
         from tqdm import tqdm
 
-        scale = (total or 0) >= 10_000
+        scale = (expected() or 0) >= 10_000
         with tqdm(
-            desc=label, total=total, unit=f" {unit}", unit_scale=scale, delay=1, leave=False
+            desc=label, total=expected(), unit=f" {unit}", unit_scale=scale, delay=1, leave=False
         ) as bar:
-            yield bar.update
+
+            def update(amount: int) -> None:
+                bar.total = expected()
+                bar.update(amount)
+
+            yield update
     else:
         done, due = 0, time.monotonic() + _LOG_SECONDS
 
@@ -37,7 +48,7 @@ def progress(
             done += amount
             if time.monotonic() >= due:
                 due = time.monotonic() + _LOG_SECONDS
-                share = f"{done:,} of {total:,}" if total else f"{done:,}"
+                share = f"{done:,} of {whole:,}" if (whole := expected()) else f"{done:,}"
                 print(f"{label}: {share} {unit}".rstrip(), file=sys.stderr, flush=True)
 
         yield advance

@@ -3,25 +3,31 @@
 Every design of one experiment meets the same signals, so their differences are not sampling noise.
 """
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from cfo_model.iq import Flags
+from cfo_model.designs import DesignLike, load_design
 from cfo_model.signals import make_frames
 from cfo_model.signals.link import amplitudes
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_tools.studies.tally import Outcome, summarize, tally
-from cfo_tools.studies.trials import Conditions, corrected_loss, draw_trials
-
-PARTS = ("mse_db", "failure_db", "missed_db", "corrected_db")
-"""The loss is the greatest of these."""
+from cfo_tools.studies.parts import (
+    EVENTS,
+    PARTS,
+    corrected_part,
+    drifts,
+    event_part,
+    joined,
+    mse_part,
+    worst,
+)
+from cfo_tools.studies.tally import Outcome
+from cfo_tools.studies.trials import Conditions, draw_trials
 
 _BATCH_SAMPLES = 1 << 16
 _STREAM_SAMPLES = 1 << 18
@@ -30,11 +36,9 @@ _DEFAULT_SAMPLES = 1 << 20
 """By default each SNR and level gets about so many samples."""
 _MAX_SAMPLES = 1 << 27
 """The signals stay in memory."""
-_LADDER = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0, 9.0, 18.0)
-"""Float's failures are counted so many decibels lower, to turn more failures into a loss."""
 
-Losses = list[dict[str, float]]
-"""For each SNR and level: those two, the `PARTS`, and how far it has moved from the base design."""
+Losses = list[dict[str, Any]]
+"""For each SNR and level: those two, and each part with its interval and under `cfo` its offset."""
 
 
 @dataclass(frozen=True)
@@ -103,21 +107,36 @@ def trial_samples(design: Design) -> int:
     return (plan.frame.length + around) * signal.antennas
 
 
+def batch_size(design: Design) -> int:
+    """How many trials are drawn together."""
+    samples = _STREAM_SAMPLES if BurstPlan.of(design).detector else _BATCH_SAMPLES
+    return max(samples // trial_samples(design), 1)
+
+
 def losses(task: tuple[Experiment, Design]) -> Losses:
-    """Hold a design to float on the experiment's signals. It is a task for `Workers`."""
+    """The mean over the experiment's offsets, and the `drifts`. It is a task for `Workers`."""
     experiment, design = task
-    return [point.measure(design) for point in _points(experiment)]
+    return [point.measure(design) | point.drifts(design) for point in _points(experiment)]
 
 
-def worst(points: Losses) -> dict[str, float]:
-    """The greatest of each part over the SNRs and levels, and `loss_db`, the greatest of all."""
-    parts = {name: max(point[name] for point in points) for name in PARTS}
-    return {"loss_db": max(parts.values()), **parts}
+def loss_at(
+    design: DesignLike,
+    snr_db: float,
+    level: float,
+    cfo: float | str | None,
+    conditions: Conditions | None = None,
+    trials: int | None = None,
+) -> dict[str, Any]:
+    """What `worst` gives, at one SNR, level and offset; for None, over the conditions' offsets."""
+    design, conditions = load_design(design), conditions or Conditions()
+    conditions = conditions if cfo is None else replace(conditions, cfo=cfo)
+    experiment = Experiment.of(design, snr_db, level, conditions, trials)
+    return worst([_Point(experiment, snr_db, level).measure(design, streams=8)])
 
 
 def mse_loss(fixed: Outcome, reference: Outcome) -> float:
     """In decibels, over the trials in which neither fails."""
-    return summarize(tally(fixed, reference))["loss_db"] or 0.0
+    return mse_part(fixed, reference).value
 
 
 @lru_cache(maxsize=1)
@@ -133,74 +152,47 @@ class _Point:
     def __init__(self, experiment: Experiment, snr_db: float, level: float) -> None:
         self._experiment, self._snr_db, self._level = experiment, snr_db, level
         base, count, conditions = experiment.base, experiment.trials, experiment.conditions
-        size = max(
-            (_STREAM_SAMPLES if BurstPlan.of(base).detector else _BATCH_SAMPLES)
-            // trial_samples(base),
-            1,
-        )
+        size = batch_size(base)
         self._batches = [
             draw_trials(base, min(size, count - first), snr_db, level, conditions, first // size)
             for first in range(0, count, size)
         ]
-        self._floats = {0.0: _joined(batch.reference for batch in self._batches)}
+        self._floats = {0.0: joined(batch.reference for batch in self._batches)}
+        self._outcomes = lru_cache(maxsize=32)(self._run)
 
-    def measure(self, design: Design) -> dict[str, float]:
-        fixed, reference, base = self._fixed(design), self._floats[0.0], self._base
+    def measure(self, design: Design, streams: int = 2) -> dict[str, Any]:
+        fixed, reference = self._fixed(design), self._floats[0.0]
         conditions = self._experiment.conditions
-        corrected = design.corrector.enabled and corrected_loss(
-            design, self._snr_db, self._level, conditions
-        )
-        good = ~(fixed.failed | base.failed | reference.failed)
-        noise, moved = _square(reference.error, good), _square(fixed.error - base.error, good)
-        added = 10 * math.log10(1 + moved / noise) if noise else 0.0
-        assert fixed.quality is not None and base.quality is not None
-        return {
-            "snr_db": self._snr_db,
-            "level_dbfs": self._level,
-            "mse_db": mse_loss(fixed, reference),
-            "failure_db": self._as_loss(fixed, _failures),
-            "missed_db": self._as_loss(fixed, lambda outcome: ~outcome.found),
-            "corrected_db": float(corrected),
-            # The MSE's loss again, without its product with the noise, whose mean is zero.
-            "added_db": mse_loss(base, reference) + added,
-            "quality_drift": math.sqrt(_square(fixed.quality - base.quality, good)),
-            "timing_drift": _timing(fixed, good) - _timing(base, good),
+        parts = {
+            "mse_db": mse_part(fixed, reference),
+            **{name: event_part(name, fixed, reference, self._lower) for name in EVENTS},
+            "corrected_db": corrected_part(
+                (design, self._snr_db, self._level, conditions, streams)
+            ),
         }
+        point: dict[str, Any] = {"snr_db": self._snr_db, "level_dbfs": self._level}
+        for name, loss in parts.items():
+            point |= loss.entries(name)
+        cfo = conditions.cfo if isinstance(conditions.cfo, float) else None
+        return point | {"cfo": dict.fromkeys(PARTS, cfo)}
+
+    def drifts(self, design: Design) -> dict[str, float]:
+        return drifts(self._fixed(design), self._base, self._floats[0.0])
 
     @cached_property
     def _base(self) -> Outcome:
         return self._fixed(self._experiment.base)
 
     def _fixed(self, design: Design) -> Outcome:
-        return _joined(batch.fixed(design) for batch in self._batches)
+        """No estimate depends on the corrector's nodes."""
+        own = {f"nodes.{path}": None for path, _ in design.nodes if path.startswith("corrector.")}
+        return self._outcomes(design.replace(own) if own else design)
 
-    def _as_loss(self, fixed: Outcome, events: Callable[[Outcome], Flags]) -> float:
-        """The fall in SNR at which float has as many events, less one standard error of them."""
-        ours, theirs = events(fixed), events(self._floats[0.0])
-        target, counts = ours.sum() - math.sqrt((ours != theirs).sum()), [theirs.sum()]
-        for fall in _LADDER[1:]:
-            if counts[-1] >= target:
-                break
-            if fall not in self._floats:
-                lower = (batch.at(self._snr_db - fall, self._level) for batch in self._batches)
-                self._floats[fall] = _joined(batch.reference for batch in lower)
-            counts.append(max(events(self._floats[fall]).sum(), counts[-1]))
-        return float(np.interp(target, counts, _LADDER[: len(counts)]))
+    def _run(self, design: Design) -> Outcome:
+        return joined(batch.fixed(design) for batch in self._batches)
 
-
-def _failures(outcome: Outcome) -> Flags:
-    return outcome.failed if outcome.false is None else outcome.failed | (outcome.false > 0)
-
-
-def _square(values: Any, good: Flags) -> float:
-    return float(np.mean(np.square(values[good]))) if good.any() else 0.0
-
-
-def _timing(outcome: Outcome, good: Flags) -> float:
-    return 0.0 if outcome.timing is None else math.sqrt(_square(outcome.timing, good))
-
-
-def _joined(outcomes: Iterable[Outcome]) -> Outcome:
-    parts = list(outcomes)
-    names = [field.name for field in fields(Outcome) if getattr(parts[0], field.name) is not None]
-    return Outcome(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+    def _lower(self, fall: float) -> Outcome:
+        if fall not in self._floats:
+            lower = (batch.at(self._snr_db - fall, self._level) for batch in self._batches)
+            self._floats[fall] = joined(batch.reference for batch in lower)
+        return self._floats[fall]

@@ -31,6 +31,7 @@ from cfo_model.spec.estimator import EstimatorPlan
 from cfo_model.spec.front_end import FrontEnd
 from cfo_model.trace import Trace
 from cfo_tools.chains import tools_of
+from cfo_tools.studies.offsets import in_subcarriers
 from cfo_tools.studies.tally import Outcome
 
 
@@ -38,7 +39,8 @@ from cfo_tools.studies.tally import Outcome
 class Conditions:
     """What the signals go through, in the terms of `make_frames`.
 
-    By default the channel is the design's, and the offsets are `default_offsets`.
+    By default the channel is the design's, and the offsets are `default_offsets`. `cfo` may also
+    be a range, as `--cfo` takes it: `"-0.5:0.5"`, `"-100k:100kHz"` or `"-20:20ppm@5.8GHz"`.
     """
 
     channel: str | Channel | None = None
@@ -51,10 +53,13 @@ class Conditions:
     front_end: FrontEnd = field(default_factory=FrontEnd)
 
     def checked(self, design: Design) -> Self:
-        """With the channel and the user's function loaded, as a worker's task must have them."""
+        """With the channel and the user's function loaded, and the offsets in subcarriers."""
         signal = design.signal
+        whole = design.chain == "burst" and default_offsets([design]) == "integer"
+        spacing, limit = design.subcarrier_spacing, cfo_range(design)
         return replace(
             self,
+            cfo=in_subcarriers(self.cfo, spacing, limit, whole=whole),
             channel=load_channel(self.channel or signal.channel, signal.sample_rate, self.doppler),
             front_end=checked(self.front_end, signal.sample_rate, signal.antennas),
         )
@@ -121,6 +126,11 @@ class Trials(ABC):
     def samples(self) -> Complexes:
         """What the converter is given."""
 
+    @property
+    @abstractmethod
+    def offsets(self) -> Reals:
+        """Each trial's true offset, in subcarriers."""
+
     @abstractmethod
     def fixed(self, design: Design, trace: Trace | None = None) -> Outcome:
         """How the bit-accurate model of `design` does. Its word lengths may be any."""
@@ -143,6 +153,10 @@ class FrameTrials(Trials):
     @cached_property
     def samples(self) -> Complexes:
         return self.draws.at(self.snr_db, self.level).samples
+
+    @property
+    def offsets(self) -> Reals:
+        return self.draws.cfo
 
     @property
     def received(self) -> Complexes:
@@ -186,6 +200,10 @@ class StreamTrials(Trials):
     @property
     def samples(self) -> Complexes:
         return self.stream.samples
+
+    @property
+    def offsets(self) -> Reals:
+        return self.stream.cfo
 
     def fixed(self, design: Design, trace: Trace | None = None) -> Outcome:
         samples = IQ.quantize(self.samples, design.sample)

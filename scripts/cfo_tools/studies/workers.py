@@ -46,17 +46,20 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._exits.close()
 
-    def map(self, function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[Any]:
+    def map(
+        self, function: Callable[[Task], Any], tasks: Iterable[Task], *, keep: bool = True
+    ) -> Iterator[Any]:
         """The results, in the tasks' order.
 
         The function must be importable and return JSON values, and a task's `repr` must hold all
-        that its result depends on.
+        that its result depends on. Without `keep` the results stay out of the file, and may be
+        any values.
         """
         ahead = 1024 if self._scheduler else 4 * (self._jobs - 1)
         waiting: deque[tuple[str, Future[Any]]] = deque()
         try:
             for task in tasks:
-                key = key_of(function, task) if self._file else ""
+                key = key_of(function, task) if self._file and keep else ""
                 waiting.append((key, self._submit(key, function, task)))
                 while waiting and (len(waiting) > ahead or waiting[0][1].done()):
                     yield self._collect(*waiting.popleft())
@@ -71,6 +74,14 @@ class Workers:
         if self._file and value:
             self._file.add(key_of(self.record, (name, value)), {name: value})
 
+    def kept(self, function: Callable[..., Any], task: Any, compute: Callable[[], Any]) -> Any:
+        """The file's result for this function and task; or else `compute`, run here, gives it."""
+        if not self._file:
+            return compute()
+        if (key := key_of(function, task)) not in self._file.results:
+            self._file.add(key, compute())
+        return self._file.results[key]
+
     def _submit(self, key: str, function: Callable[[Task], Any], task: Task) -> Future[Any]:
         future: Future[Any] = Future()
         if self._file and key in self._file.results:
@@ -84,7 +95,7 @@ class Workers:
 
     def _collect(self, key: str, future: Future[Any]) -> Any:
         result = self._cluster.result(future) if self._cluster else future.result()
-        if self._file:
+        if self._file and key:
             self._file.add(key, result)
         return result
 
