@@ -80,6 +80,14 @@ def test_the_digest_is_that_of_stored_files():
     assert design.with_conditions(STUDY).conditions.digest == "71a981fc30986e3c"
 
 
+def test_impairments_travel_as_data(plain):
+    table = {"spurs": [[2e6, -25]], "function": "not_imported.py:hum"}
+    design = plain.with_conditions(STUDY | {"impairments": table})
+    copy = Design.from_dict(tomllib.loads(design.to_toml()))
+    assert copy.conditions.impairments.to_dict() == table and not copy.conditions.changed
+    assert copy.replace({"conditions.impairments": None}).conditions.changed
+
+
 def test_a_user_may_state_conditions(plain):
     stated = plain.replace({"conditions.snr_db": 5, "conditions.cfo": 0.1}).conditions
     assert (stated.snr_db, stated.cfo, stated.changed) == ((5,), (0.1, 0.1), False)
@@ -97,6 +105,7 @@ def test_a_user_may_state_conditions(plain):
         ({"cfo": [1, 2, 3]}, r"conditions.cfo must be \[low, high\]"),
         ({"loss_db": 0.1}, "needs the digest"),
         ({"impairments": 3}, "conditions.impairments must be a table"),
+        ({"impairments": {"spur": [1e6, -30]}}, "no key spur; did you mean spurs"),
         ({"seed": -1}, "at least 0"),
     ],
 )

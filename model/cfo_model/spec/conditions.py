@@ -10,7 +10,8 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.keys import key, read_table, read_value, write_table
+from cfo_model.spec.front_end import FrontEnd
+from cfo_model.spec.keys import key, read_table, write_table
 from cfo_model.spec.overrides import write_overrides
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class ConditionsKeys:
     channel: str | None = key(None, "The channel; by default the design's.")
     fading: Literal["unit", "rayleigh"] | None = key(None, "How the channel's gain is drawn.")
     doppler: float | None = key(None, "The maximum Doppler shift, in hertz.", low=0)
-    impairments: Mapping[str, Any] | None = key(None, "The front end's impairments.")
+    impairments: FrontEnd | None = key(None, "The front end's impairments.")
     recordings: tuple[str, ...] | None = key(None, "The recordings that constrained the search.")
     device: str | None = key(None, "The FPGA family whose area was minimised.")
     max_loss_db: float | None = key(None, "The loss budget.", low=0)
@@ -89,7 +90,8 @@ def sealed(table: Mapping[str, Any], design: "Design") -> ConditionsKeys:
 
 def write_conditions(conditions: ConditionsKeys) -> dict[str, Any]:
     """The inverse of `read_conditions`."""
-    return write_table(conditions)
+    impairments = conditions.impairments
+    return write_table(conditions) | ({"impairments": impairments.to_dict()} if impairments else {})
 
 
 def digest_of(design: "Design", conditions: ConditionsKeys) -> str:
@@ -112,7 +114,9 @@ def _checked(table: Any) -> ConditionsKeys:
     for name in _LISTS:  # One value needs no brackets.
         if not isinstance(table.get(name, []), list | tuple):
             table[name] = [table[name]] * (2 if name == "cfo" else 1)
-    impairments = _impairments(table.pop("impairments", {}))
+    given = table.pop("impairments", {})
+    given = given.to_dict() if isinstance(given, FrontEnd) else given
+    impairments = FrontEnd.from_dict(given, "conditions.impairments") or None
     conditions = replace(read_table(ConditionsKeys, table, "conditions"), impairments=impairments)
     for name in ("snr_db", "level_dbfs"):
         if getattr(conditions, name) == ():
@@ -124,16 +128,3 @@ def _checked(table: Any) -> ConditionsKeys:
     if conditions.loss_db_ci and conditions.loss_db is None:
         raise InputError("conditions.loss_db_ci needs conditions.loss_db")
     return conditions
-
-
-def _impairments(table: Any) -> dict[str, Any] | None:
-    where = "conditions.impairments"
-    if not isinstance(table, Mapping):
-        raise InputError(f"{where} must be a table: write [{where}] and its keys below")
-
-    def value(item: Any, name: str) -> Any:
-        if isinstance(item, list | tuple):
-            return [value(each, name) for each in item]
-        return read_value(str if isinstance(item, str) else float, item, f"{where}.{name}")
-
-    return {name: value(item, name) for name, item in table.items()} or None
