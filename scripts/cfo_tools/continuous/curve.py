@@ -11,10 +11,12 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import counted
 from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.continuous.trials import SETTLING, Scenario, Side, run_trial, summarize
+from cfo_tools.reports.curves import draw_loss, has_loss
 from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
 from cfo_tools.reports.front_end import IDEAL_NOTE, cost_cell
 from cfo_tools.reports.page import decimals
 from cfo_tools.reports.progress import progress
+from cfo_tools.reports.provenance import provenance_line, with_interval
 from cfo_tools.reports.table import text_table
 from cfo_tools.studies import tally
 from cfo_tools.studies.trials import Conditions
@@ -66,8 +68,10 @@ def measure(
             figures = {
                 side: summarize(designs[name], [o[side] for o in outcomes]) for side in outcomes[0]
             }
+            if not only:
+                figures |= _cost([(o["fixed"], o["float"]) for o in outcomes])
             if conditions.front_end:
-                figures |= _front_end_cost([(o[sides[-1]], o["ideal"]) for o in outcomes])
+                figures["front_end"] = _cost([(o[sides[-1]], o["ideal"]) for o in outcomes])
             points.append({"design": name, "trials": count, "snr_db": snr} | figures)
     settings = [
         {"name": name, **scenario.settings(), "level_dbfs": level, "trials": count}
@@ -87,18 +91,18 @@ def _run(task: tuple[Scenario, Design, Sequence[Side], int, float, float]) -> di
     return found
 
 
-def _front_end_cost(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
-    """Of trials with the impairments and without. A failure is a trial that never locks."""
+def _cost(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    """Of each trial's first outcome against its second. A failure is a trial that never locks."""
     squares = [
         [each["squares"] / each["count"] for each in pair]
         for pair in pairs
         if all(each["count"] for each in pair)
     ]
-    extra = [(impaired["time"] is None) - (ideal["time"] is None) for impaired, ideal in pairs]
+    extra = [(ours["time"] is None) - (theirs["time"] is None) for ours, theirs in pairs]
     return tally.summarize(
         {
-            "front_end.loss_db": tally.Ratio.of([s[0] for s in squares], [s[1] for s in squares]),
-            "front_end.extra_failure": tally.Ratio.of(extra),
+            "loss_db": tally.Ratio.of([s[0] for s in squares], [s[1] for s in squares]),
+            "extra_failure": tally.Ratio.of(extra),
         }
     )
 
@@ -116,7 +120,8 @@ def text(report: Mapping[str, Any]) -> str:
         "lost",
     ]
     is_impaired = any("ideal" in point for point in report["points"])
-    header += ["rms Hz", "timing rms"] + ["front end dB"] * is_impaired
+    header += ["rms Hz", "timing rms"] + ["fixed loss dB"] * ("loss_db" in report["points"][0])
+    header += ["front end dB"] * is_impaired
     parts = [
         f"{each['name']}: {_describe(each)}\n\n{text_table(header, _rows(report, each['name']))}"
         for each in report["designs"]
@@ -124,14 +129,16 @@ def text(report: Mapping[str, Any]) -> str:
     note = (
         "SNR is per subcarrier. Locked, wrong and lost are fractions of the trials. The errors "
         f"omit a lock's first {SETTLING} results; timing is in samples, from the first path."
+        f"\n{provenance_line(report)}"
     )
     return "\n\n".join([*parts, note] + [IDEAL_NOTE] * is_impaired)
 
 
 def figure(report: Mapping[str, Any]) -> "Figure":
     """Fixed point is solid, float dashed, and an ideal front end dotted."""
-    made = new_figure(9.5, 7.4)
-    panels = made.subplots(2, 2, sharex=True).ravel()
+    columns = 2 + has_loss(report)
+    made, xlabel = new_figure(4.6 * columns, 7.4), "SNR per subcarrier (dB)"
+    panels = [made.add_subplot(2, columns, place + 1) for place in range(len(_PANELS))]
     for (number, settings), side in product(enumerate(report["designs"]), _LINES):
         points = [p for p in report["points"] if p["design"] == settings["name"] and side in p]
         for axes, key in zip(panels, _PANELS, strict=True) if points else ():
@@ -146,18 +153,23 @@ def figure(report: Mapping[str, Any]) -> "Figure":
             )
     for axes, (key, title) in zip(panels, _PANELS.items(), strict=True):
         axes.set(title=title, ylim=(-0.03, 1.03) if key in ("locked", "wrong") else (0, None))
-    for axes in panels[2:]:
-        axes.set_xlabel("SNR per subcarrier (dB)")
+        axes.set_xlabel(xlabel)
+    if has_loss(report):
+        panels.append(made.add_subplot(2, columns, len(_PANELS) + 1, title="Tracking error's loss"))
+        draw_loss(panels[-1], report, xlabel)
+    for axes in panels[1:]:
+        axes.sharex(panels[0])
+    panels[0].autoscale(axis="x")
     made.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    made.suptitle(
-        plain("\n".join(dict.fromkeys(map(_describe, report["designs"])))), fontsize=9.5, wrap=True
-    )
+    titles = [*dict.fromkeys(map(_describe, report["designs"])), provenance_line(report)]
+    made.suptitle(plain("\n".join(titles)), fontsize=9.5, wrap=True)
     return made
 
 
 def _rows(report: Mapping[str, Any], name: str) -> Iterator[list[Any]]:
     for point, side in product(report["points"], _LINES):
         if point["design"] == name and (got := point.get(side)):
+            loss = with_interval(point.get("loss_db"), point.get("loss_db_ci"))
             yield [
                 f"{point['snr_db']:g}",
                 side,
@@ -167,6 +179,7 @@ def _rows(report: Mapping[str, Any], name: str) -> Iterator[list[Any]]:
                 *(f"{got[key]:.1%}" for key in ("wrong", "lost")),
                 decimals(got["rms_hz"], 1),
                 decimals(got["timing_rms"], 2),
+                *([loss if side == "fixed" else None] if "loss_db" in point else []),
                 *([cost_cell(point, side)] if "ideal" in point else []),
             ]
 

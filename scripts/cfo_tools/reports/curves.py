@@ -9,6 +9,7 @@ from cfo_model.spec.errors import counted
 from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.reports.figures import COLORS, MARKERS, new_figure, plain
 from cfo_tools.reports.front_end import IDEAL_NOTE, cost_cell
+from cfo_tools.reports.provenance import provenance_columns, provenance_line
 from cfo_tools.reports.table import csv_table, text_table
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ _PANELS = {
 }
 _LINES = {"fixed": "-", "float": "--", "no_offset": ":", "bound": ":", "variance": "-."}
 _LINES["ideal"] = "-."
+_LINEAR_LOSS_DB = 6.0
+"""A loss beyond this gets a logarithmic axis, or it would hide the small ones."""
 _NAMES = {"no_offset": "no offset", "ideal": "ideal front end"}
 
 
@@ -40,12 +43,13 @@ def curve_text(report: Report) -> str:
         table = text_table(names, ([row[name] for name in names] for row in rows))
         parts.append(f"{settings['name']}: {_describe(settings)}\n\n{table}")
     note = "Offsets and their errors are in subcarriers; ± is the 95% confidence interval."
+    note += f"\n{provenance_line(report)}"
     return "\n\n".join([*parts, note] + [IDEAL_NOTE] * ("ideal" in report["points"][0]))
 
 
 def curve_records(report: Report) -> list[dict[str, Any]]:
     """Each point with its figures side by side: `fixed_mse`, `fixed_mse_low`, ..."""
-    return [dict(_flat(point)) for point in report["points"]]
+    return [dict(flat(point)) | provenance_columns(report) for point in report["points"]]
 
 
 def records_csv(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -61,12 +65,16 @@ def curve_figure(report: Report) -> "Figure":
     measures = [name for name in _PANELS if any(side.get(name) for side in sides)] or ["failure"]
     if not any("false" in side for side in sides) and len(measures) > 1:
         measures = [name for name in measures if name != "missed"]
+    measures += ["loss"] * has_loss(report)
     columns = len(measures) if len(measures) < 4 else (len(measures) + 1) // 2
     rows = -(-len(measures) // columns)
     figure = new_figure(max(4.4 * columns, 7.5), 3.7 * rows + 1.1)
     legend: dict[str, Any] = {}
     for place, measure in enumerate(measures, 1):
         axes = figure.add_subplot(rows, columns, place)
+        if measure == "loss":
+            draw_loss(axes, report, "SNR per sample (dB)")
+            continue
         draw_curves(axes, report, measure)
         lines, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, lines, strict=True))
@@ -76,7 +84,9 @@ def curve_figure(report: Report) -> "Figure":
         conditions = dict.fromkeys(
             f"{each['name']}: {_describe(each)}" for each in report["designs"]
         )
-    figure.suptitle(plain("\n".join(conditions)), fontsize=9.5, wrap=True)
+    figure.suptitle(
+        plain("\n".join([*conditions, provenance_line(report)])), fontsize=9.5, wrap=True
+    )
     return figure
 
 
@@ -112,6 +122,49 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
         shift = report["points"][0]["ebn0_db"] - snr[0]
         top = axes.secondary_xaxis("top", (lambda x: np.add(x, shift), lambda x: np.add(x, -shift)))
         top.set_xlabel("Eb/N0 (dB)")
+
+
+def has_loss(report: Report) -> bool:
+    """Whether `draw_loss` has anything to draw."""
+    return any(_losses(point) for point in report["points"])
+
+
+def draw_loss(axes: "Axes", report: Report, xlabel: str) -> None:
+    """Fixed point against float, and any front end against an ideal one, with their intervals."""
+    ends = [0.0]
+    for number, settings in enumerate(report["designs"]):
+        points = sorted(_points(report, settings), key=lambda point: point["snr_db"])
+        color, marker = COLORS[number % len(COLORS)], MARKERS[number % len(MARKERS)]
+        for side, line in (("fixed point", "-"), ("front end", "-.")):
+            rows = [(p["snr_db"], *_losses(p)[side]) for p in points if side in _losses(p)]
+            if rows:
+                snr, loss, low, high = np.array(rows).T
+                style: dict[str, Any] = {"label": side} if not number else {}
+                axes.plot(snr, loss, line, color=color, marker=marker, **style)
+                axes.vlines(snr, low, high, color, linewidth=0.8)
+                ends += [*low, *high]
+    axes.axhline(0, color="#888888", linewidth=0.8, zorder=1)
+    if max(np.abs(ends)) > _LINEAR_LOSS_DB:
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+        steps = [0.1, 0.3, 1, 3, 10, 30, 100]
+        axes.set_yticks([*np.negative(steps), 0, *steps])
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_ylim(1.3 * min(*ends, -0.02), 1.3 * max(*ends, 0.02))
+    is_impaired = any("front end" in _losses(point) for point in report["points"])
+    if is_impaired:
+        axes.legend()
+    axes.set(xlabel=xlabel, ylabel="Loss (dB)" if is_impaired else "Loss against float (dB)")
+
+
+def _losses(point: Report) -> dict[str, tuple[float, float, float]]:
+    """Each loss that the point has, with the ends of its interval."""
+    own = "failure_loss_db" if "failure_loss_db" in point else "loss_db"
+    homes = {"fixed point": (point, own), "front end": (point.get("front_end", {}), "loss_db")}
+    return {
+        side: (home[name], *(home[f"{name}_ci"] or (home[name], home[name])))
+        for side, (home, name) in homes.items()
+        if home.get(name) is not None
+    }
 
 
 def _describe(settings: Report) -> str:
@@ -154,7 +207,7 @@ def _rows(point: Report) -> Iterator[dict[str, Any]]:
             "missed": _number(figures.get("missed"), ".3g") if searched else None,
             "false": _number(figures.get("false"), ".3g"),
             "timing rms": None if timing is None else f"{timing**0.5:.2f}",
-            "SNR loss dB": _number(inexact.get("snr_loss_db"), ".2g"),
+            "SNR loss dB": _measured(inexact, "snr_loss_db", ".2g"),
             "fixed loss dB": f"{loss} ±{(ends[1] - ends[0]) / 2:.3f}" if loss and ends else loss,
             "front end dB": cost_cell(point, side),
         }
@@ -176,10 +229,11 @@ def _measured(figures: Report, name: str, form: str) -> str | None:
     return f"{value:{form}} ±{(high - low) / 2 / value:.0%}"
 
 
-def _flat(figures: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flat(figures: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested names are joined, and an interval becomes `NAME_low` and `NAME_high`."""
     for name, value in figures.items():
         if isinstance(value, Mapping):
-            yield from _flat(value, f"{name}_")
+            yield from flat(value, f"{name}_")
         elif name.endswith("_ci"):
             for end, limit in zip(("low", "high"), value or (None, None), strict=True):
                 yield f"{prefix}{name[:-2]}{end}", limit

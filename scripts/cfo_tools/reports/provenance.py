@@ -1,5 +1,6 @@
 """What a reviewer needs to repeat a study: the command, the seed and the version."""
 
+import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,12 +10,20 @@ from typing import Any
 from cfo_model.spec.text import printable
 
 _COMMAND: ContextVar[str | None] = ContextVar("command", default=None)
+_SWITCHES = ("--json", "--force")
+_OPTIONS = ("--jobs", "--scheduler", "--results", "--plot", "--csv", "--html")
+"""These change no figure. Without them, a report is the same however it was run or saved."""
 
 
 @contextmanager
 def running(argv: Sequence[str]) -> Iterator[None]:
     """Within it, reports name this command line."""
-    token = _COMMAND.set(printable(shlex.join(["ofdm-cfo", *argv])))
+    words = [
+        word
+        for before, word in zip(["", *argv], argv, strict=False)
+        if before not in _OPTIONS and word.partition("=")[0] not in _OPTIONS + _SWITCHES
+    ]
+    token = _COMMAND.set(printable(shlex.join(["ofdm-cfo", *words])))
     try:
         yield
     finally:
@@ -35,6 +44,11 @@ def provenance_line(report: Mapping[str, Any]) -> str:
     return f"ofdm-cfo {report['tool_version']}{seed}, {origin}"
 
 
+def provenance_columns(report: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `provenance`, for each row of a CSV file."""
+    return {name: report[name] for name in ("seed", "tool_version", "command") if name in report}
+
+
 def with_interval(
     value: float | None, interval: Sequence[float] | None, places: int = 3
 ) -> str | None:
@@ -45,3 +59,12 @@ def with_interval(
         return f"{value:z.{places}f}"
     margin = max(value - interval[0], interval[1] - value)
     return f"{value:z.{places}f} ± {margin:z.{places}f}"
+
+
+def significant(value: float | None, margin: float | None) -> str:
+    """A positive figure in three significant digits, such as `1,230 ± 80`."""
+    if not value:
+        return "–" if value is None else "0"
+    places = 2 - math.floor(math.log10(value))
+    shown = [f"{round(x, places):,.{max(places, 0)}f}" for x in (value, margin) if x is not None]
+    return " ± ".join(shown)

@@ -21,6 +21,7 @@ from cfo_model.spec.front_end import FrontEnd
 from cfo_model.spec.kinds import float_only
 from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
+from cfo_tools.reports.provenance import provenance
 from cfo_tools.studies.ber import Link
 from cfo_tools.studies.tally import Outcome, Ratio, Tally, merge, summarize, tally
 from cfo_tools.studies.trials import Conditions, Trials, default_offsets, draw_trials
@@ -102,7 +103,7 @@ def curve(
             found = own.run(
                 named, snrs, level, conditions, trials, only, workers, show_progress, link
             )
-        return {"version": VERSION, **found}
+        return {"version": VERSION, **provenance(seed), **found}
     if link:
         raise InputError(f"{min(link)} is for a continuous design, and {loaded[0].name} is not one")
     offsets = default_offsets(loaded) if cfo is None else cfo
@@ -128,7 +129,7 @@ def curve(
             settings.append({"name": label, **study.settings(), "trials": count})
             for snr, total in zip(snrs, totals, strict=True):
                 points.append({"design": label, "trials": count, **study.point(snr, total)})
-    return {"version": VERSION, "designs": settings, "points": points}
+    return {"version": VERSION, **provenance(seed), "designs": settings, "points": points}
 
 
 @dataclass(frozen=True)
@@ -237,6 +238,8 @@ class _Study:
         for side in point.keys() & {*self.sides, "ideal"}:
             mse = point[side]["mse"]
             point[side]["snr_loss_db"] = None if mse is None else snr_loss(mse, snr_db)
+            ends = point[side]["mse_ci"]
+            point[side]["snr_loss_db_ci"] = ends and [snr_loss(end, snr_db) for end in ends]
         if self.link:
             point["ebn0_db"] = snr_db - 10 * math.log10(self.link.bits_per_carrier)
         return point
