@@ -16,6 +16,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_model.trace import Trace
 from cfo_tools.continuous.trials import Scenario, judge
+from cfo_tools.studies.differences import margin_of, matched
 from cfo_tools.studies.ranges import Subject
 from cfo_tools.studies.trials import Conditions
 
@@ -32,13 +33,22 @@ class _Continuous(Subject):
     def exact(self, design: Design, samples: Complexes) -> Sequence[Any]:
         return FloatCore(design).push(samples)
 
-    def loss_db(self, design: Design, these: Sequence[Any], those: Sequence[Any]) -> float:
-        ours, theirs = (judge(design, each, self.truth, settling=0) for each in (these, those))
-        if not (ours["squares"] and theirs["squares"]):
-            return 0.0
-        return 10 * math.log10(
-            ours["squares"] * theirs["count"] / (theirs["squares"] * ours["count"])
-        )
+    def loss(self, design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[str, Any]:
+        """Over the periods in which both are right."""
+        pairs = [
+            [judge(design, [result], self.truth, settling=0) for result in pair]
+            for pair in matched(design, these, those)
+        ]
+        squares = [[x["squares"] for x in pair] for pair in pairs if all(x["count"] for x in pair)]
+        ours, theirs = np.reshape(squares, (-1, 2)).T
+        if not (ours.any() and theirs.any()):
+            return {"loss_db": None, "loss_db_ci": None}
+        ratio, margin = float(ours.sum() / theirs.sum()), margin_of(ours, theirs, correlated=True)
+        loss = 10 * math.log10(ratio)
+        if margin is None:
+            return {"loss_db": loss, "loss_db_ci": None}
+        margin *= 10 / math.log(10) / ratio
+        return {"loss_db": loss, "loss_db_ci": [loss - margin, loss + margin]}
 
 
 def subject(

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,7 +10,6 @@ import numpy as np
 
 from cfo_model import core
 from cfo_model.designs import DesignLike, load_design
-from cfo_model.estimate import wrapped
 from cfo_model.iq import IQ, Complexes, Flags
 from cfo_model.recordings import Recording, check_framing, open_recording
 from cfo_model.reference import burst as float_core
@@ -21,10 +19,13 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
+from cfo_tools.reports.provenance import provenance
 from cfo_tools.studies.census import Census
+from cfo_tools.studies.differences import FAILURE, difference, failures, rank
 from cfo_tools.studies.knobs import knobs_of, widened
-from cfo_tools.studies.loss import Experiment, mse_loss, trial_samples
-from cfo_tools.studies.trials import Conditions, cfo_range, judge_bursts, with_gaps
+from cfo_tools.studies.loss import Experiment, trial_samples
+from cfo_tools.studies.tally import summarize, tally
+from cfo_tools.studies.trials import Conditions, judge_bursts, with_gaps
 
 VERSION = 1
 """The version of the report's format."""
@@ -51,7 +52,9 @@ def ranges(
     """Run a recording, or else simulated bursts, and return what `ofdm-cfo ranges --json` prints.
 
     A node's share of the loss is the mean square by which it alone moves the estimates, while
-    the others have 8 more bits. Only simulated bursts have a known offset, and so a loss in dB.
+    the others have 8 more bits. A burst that it loses, adds or gets wrong counts as a move of half
+    a subcarrier; `rms_share` leaves those out. `ranking` lists the sources of error, and first
+    those that lose locks or bursts. Only simulated bursts have a known offset, and so a loss in dB.
     """
     design = load_design(design)
     about: dict[str, Any]
@@ -74,21 +77,25 @@ def ranges(
     bursts = signal.fixed(design, census)
     steps = sum(knob.is_node for knob in knobs_of(design)) + len(LEVELS)
     with progress("ranges", steps, unit="runs", show=show_progress) as advance:
-        shares = _shares(design, signal, advance)
+        shares, overall = _shares(design, signal, bursts, advance)
         levels = []
         for each in LEVELS:
             levels.append(_at_level(design, signal, each))
             advance(1)
-    total = sum(share["rms_hz"] ** 2 for share in shares.values())
-    for share in shares.values():
-        share["share"] = share["rms_hz"] ** 2 / total if total else 0.0
     return {
         "version": VERSION,
+        **provenance(about["experiment"]["seed"] if "experiment" in about else None),
         "design": design.name,
         **about,
         "level_dbfs": signal.level,
         "bursts": len(bursts),
         "noun": signal.noun,
+        "against_float": overall,
+        "ranking": [
+            path.strip()
+            for path in sorted(shares, key=lambda path: rank(shares[path]), reverse=True)
+            if shares[path]["share"]
+        ],
         "nodes": [
             census.row(node) | shares.get(path, {}) for path, node in design.plan.nodes.items()
         ],
@@ -125,9 +132,10 @@ class Subject:
     def exact(self, design: Design, samples: Complexes) -> Sequence[Any]:
         return float_core.run(design, samples, self.markers)
 
-    def loss_db(self, design: Design, these: Sequence[Any], those: Sequence[Any]) -> float:
-        """By how much the first results are further from the truth."""
-        return mse_loss(*(judge_bursts(design, x, self.truth) for x in (these, those)))
+    def loss(self, design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[str, Any]:
+        """`loss_db` and `loss_db_ci`: by how much the first results are further from the truth."""
+        summary = summarize(tally(*(judge_bursts(design, x, self.truth) for x in (these, those))))
+        return {name: summary[name] for name in ("loss_db", "loss_db_ci")}
 
 
 def _simulated(experiment: Experiment) -> Subject:
@@ -155,20 +163,37 @@ def _recorded(design: Design, recording: Recording) -> Subject:
 
 
 def _shares(
-    design: Design, signal: Subject, advance: Callable[[int], object]
-) -> dict[str, dict[str, Any]]:
-    """By path; a space marks the two sources that are no node."""
+    design: Design, signal: Subject, bursts: Sequence[Any], advance: Callable[[int], object]
+) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
+    """By path, and then the whole design's. A space marks the two sources that are no node."""
     knobs = [knob for knob in knobs_of(design) if knob.is_node]
     wide = widened(design, knobs, _MORE_BITS)
     exact, (before, after) = signal.fixed(wide), signal.floats(design)
-    shares = {" adc": _moved(design, after, before), " method": _moved(design, exact, after)}
+    shares = {
+        " adc": difference(design, after, before),
+        " method": difference(design, exact, after),
+    }
     for knob in knobs:
         node, alone = design.plan.nodes[knob.name], exact
         if dict(wide.nodes).get(node.path) != dict(design.nodes).get(node.path):
             alone = signal.fixed(wide.replace({knob.setting: str(node.format)}))
-        shares[node.path] = _moved(design, alone, exact)
+        shares[node.path] = difference(design, alone, exact)
         advance(1)
-    return shares
+
+    # Nodes may lose together what none loses alone. Each is then charged what its bits restore.
+    together = difference(design, bursts, exact)
+    if together["lost"] > sum(shares[knob.name]["lost"] for knob in knobs):
+        for knob in knobs:
+            wider = difference(design, signal.fixed(widened(design, [knob], _MORE_BITS)), exact)
+            for name in together.keys() & {"lost", "lost_locks"}:
+                shares[knob.name][name] = max(shares[knob.name][name], together[name] - wider[name])
+
+    failure = (FAILURE * design.subcarrier_spacing) ** 2 / max(len(before), len(bursts), 1)
+    for name, weight in {"share": failure, "rms_share": 0.0}.items():
+        powers = [row["rms_hz"] ** 2 + weight * failures(row) for row in shares.values()]
+        for row, power in zip(shares.values(), powers, strict=True):
+            row[name] = power / sum(powers) if power else 0.0
+    return shares, difference(design, bursts, before) | {"float_results": len(before)}
 
 
 def _at_level(design: Design, signal: Subject, level: float) -> dict[str, Any]:
@@ -178,26 +203,7 @@ def _at_level(design: Design, signal: Subject, level: float) -> dict[str, Any]:
     clipped = np.maximum(np.abs(signal.samples.real), np.abs(signal.samples.imag)) > 1
     row: dict[str, Any] = {"level_dbfs": level, "clipped": float(clipped.mean())}
     for name, pair in {"adc": (after, before), "datapath": (fixed, after)}.items():
-        row[name] = _moved(design, *pair)
+        row[name] = difference(design, *pair)
         if signal.truth:
-            row[name]["loss_db"] = signal.loss_db(design, *pair)
+            row[name] |= signal.loss(design, *pair)
     return row
-
-
-def _moved(design: Design, these: Sequence[Any], those: Sequence[Any]) -> dict[str, Any]:
-    """The rms difference of matching bursts, and how many have none within half a subcarrier."""
-    size, span = round(design.signal.sample_rate / design.subcarrier_spacing), cfo_range(design)
-    near = defaultdict(list)
-    for burst in those:
-        near[burst.start // size].append(burst)
-    differences = []
-    for burst in these:
-        others = [x for step in (-1, 0, 1) for x in near[burst.start // size + step]]
-        if other := min(others, key=lambda x: abs(x.start - burst.start), default=None):
-            differences.append(burst.cfo - other.cfo)
-    small = [
-        difference for difference in wrapped(np.array(differences), span) if abs(difference) < 0.5
-    ]
-    rms = math.sqrt(np.mean(np.square(small))) if small else 0.0
-    changed = max(len(these), len(those)) - len(small)
-    return {"rms_hz": rms * design.subcarrier_spacing, "changed": changed}
