@@ -16,6 +16,9 @@ from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.ram import lookup
 
+_ROM_WIDTH = 16
+"""Each word holds several terms. A word for each would take NR 129,024 lines of Verilog."""
+
 
 class CodeCorrelator(wiring.Component):
     """In each of `rows` passes over the vector, `lanes` codes of `sequence` are summed.
@@ -71,9 +74,14 @@ class CodeCorrelator(wiring.Component):
         """Each lane's chip, 1 for -1, three clocks after its term."""
         padding = [(0, 0)] * 3 + [(0, (1 << len(self.term)) - self._plan.carriers)]
         negative = np.pad(self._chips < 0, padding).astype(np.int64)
-        words = (negative << np.arange(self._lanes)[:, None]).sum(axis=2).ravel()
-        m.submodules.codes = rom = Memory(shape=self._lanes, depth=len(words), init=words.tolist())
+        bits = negative.swapaxes(2, 3).ravel()
+        bits = np.pad(bits, (0, -len(bits) % _ROM_WIDTH)).reshape(-1, _ROM_WIDTH)
+        words = (bits << np.arange(_ROM_WIDTH)).sum(axis=1).tolist()
+        m.submodules.codes = rom = Memory(shape=_ROM_WIDTH, depth=len(words), init=words)
         firsts = range(0, len(self._chips) * self.rows, self.rows)
         port, first = rom.read_port(), register(m, lookup(m, self.sequence, firsts), name="first")
-        m.d.comb += port.addr.eq(register(m, Cat(self.term, first + row), name="address"))
-        return register(m, port.data, name="read")
+        address = register(m, Cat(self.term, first + row), name="address")
+        low = log2_ceil(_ROM_WIDTH // self._lanes)
+        m.d.comb += port.addr.eq(address[low:])
+        read = register(m, port.data, name="read")
+        return read.word_select(register(m, address[:low], 2, name="place"), self._lanes)
