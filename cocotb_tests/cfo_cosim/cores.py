@@ -128,7 +128,7 @@ class CoreBench:
         if reset_after is None:
             reset_after = 0 if steady else cases_of(design).reset_point(design, rng, vectors.words)
         gaps = handshake.core_gaps(
-            rng, plan, vectors.column("input", "last") == 1, steady=steady, interval=interval
+            rng, plan, vectors.column("input", source.end) == 1, steady=steady, interval=interval
         )
 
         def traffic(name: str, waits: list[int]) -> Traffic:

@@ -10,7 +10,7 @@ from cfo_cosim.job import INDEX_STREAM, Job, Traffic
 from cfo_cosim.verdict import Expected
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import REGISTER_WIDTH, Bus, Field, packed
-from cfo_vectors.words import buses, stream_bus, unpack
+from cfo_vectors.words import stream_bus, unpack
 
 ALL_BITS = (1 << REGISTER_WIDTH) - 1
 ALL_BYTES = (1 << REGISTER_WIDTH // 8) - 1
@@ -36,9 +36,12 @@ class Script:
             self.outputs["s_axi_b"] = Expected("register write", _WRITTEN, [])
 
     def stream(self, name: str, words: Mapping[str, list[int]]) -> None:
-        """Send words that end with `tlast`, and expect the others."""
+        """Send the words of whole streams, and expect the others."""
         plan = self._design.plan
-        last = unpack(buses(self._design)["input"]["last"], np.array(words["input"], object)) == 1
+        last = (
+            unpack(stream_bus(self._source)[self._source.end], np.array(words["input"], object))
+            == 1
+        )
         gaps = handshake.core_gaps(self._rng, plan, last, steady=False, interval=None)
         self._begin("stream", name, {self._source.prefix: (words["input"], gaps)})
         for sink in plan.streams[1:]:

@@ -19,7 +19,15 @@ from cfo_model.trace import Trace
 from cfo_vectors.catalog import Catalog, case_at, firsts, in_case
 from cfo_vectors.manifest import NAME, NODES, Case, Entry, Manifest, bus_of, read_manifest
 from cfo_vectors.stimulus import Stimulus, samples_of
-from cfo_vectors.words import buses, explain, first_difference, node_words, stream_of, unpack
+from cfo_vectors.words import (
+    buses,
+    end_name,
+    explain,
+    first_difference,
+    node_words,
+    stream_of,
+    unpack,
+)
 
 _HEX = re.compile(r"[0-9a-fA-F]+")
 
@@ -94,7 +102,7 @@ def make_vectors(
 ) -> VectorSet:
     """Put a stimulus through the model. With `nodes`, the set gets a file for each node too."""
     if not len(stimulus) or not stimulus.last[-1]:
-        raise InputError("a stimulus must have samples, and end with tlast")
+        raise InputError(f"a stimulus must have samples, and end with {end_name(design)}")
     trace = trace or Trace(record=nodes)
     catalog = Catalog(design, trace)
     words = catalog.push(stimulus)

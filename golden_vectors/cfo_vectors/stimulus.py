@@ -18,15 +18,22 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.ports import Bus, Field
 from cfo_model.stages.corrector import Controls
 from cfo_model.trace import Trace
-from cfo_vectors.words import buses, pack, unpack
+from cfo_vectors.words import buses, pack, stream_bus, stream_of, unpack
 
 CHUNK = 1 << 18
-_BITS = ("start", "hold", "last", "user", "step")
+PACKET = 364
+"""The packet length of a recording, for a core that passes `tlast` through. It is usual in UHD."""
+
+_BITS = ("start", "hold", "last", "user", "step", "packet")
 
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """Raw samples of shape (n, antennas), each with its `tuser` bits and its `tlast`."""
+    """Raw samples of shape (n, antennas), each with its `tuser` bits and its `tlast`.
+
+    `last` ends a stream. With `hardware.tlast = "pass"` it drives the bit `flush` of `tuser`, and
+    `packet` drives `tlast`.
+    """
 
     samples: IQ
     start: Flags
@@ -40,9 +47,11 @@ class Stimulus:
     """The raw phase step that goes with each sample into an `nco` block."""
     cases: tuple[tuple[int, str], ...] = ()
     """The first sample and the name of each test case. A case lasts until the next."""
+    packet: Any = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "step", np.broadcast_to(self.step, len(self)).astype(np.int64))
+        object.__setattr__(self, "packet", np.broadcast_to(self.packet, len(self)).astype(bool))
 
     @classmethod
     def of(
@@ -55,8 +64,12 @@ class Stimulus:
         last: ArrayLike | None = None,
         user: ArrayLike | None = None,
         step: ArrayLike | None = None,
+        packet: ArrayLike | None = None,
     ) -> "Stimulus":
-        """From raw `IQ`, an `Fxp` or complex values. `last` defaults to the final sample alone."""
+        """From raw `IQ`, an `Fxp` or complex values.
+
+        `last` defaults to the final sample alone, and `packet` to `last`.
+        """
         raw = to_samples(samples, design.sample, design.signal.antennas)
         if last is None:
             last = np.arange(len(raw)) == len(raw) - 1
@@ -66,7 +79,9 @@ class Stimulus:
         if step is None:
             step = 0 if design.float_only else design.plan.streams[0].defaults.get("step", 0)
         start, hold, last = (flags.astype(bool) for flags in bits[:3])
-        return cls(raw, start, hold, last, bits[3], step=step)
+        return cls(
+            raw, start, hold, last, bits[3], step=step, packet=last if packet is None else packet
+        )
 
     @classmethod
     def of_recording(
@@ -75,18 +90,21 @@ class Stimulus:
         """A recording, or a span of it, with a marker on each of its starts."""
         check_framing(recording, design)
         samples = recording.read(first, end)
-        last = first + np.arange(len(samples)) == len(recording) - 1
-        stimulus = cls.of(design, samples, recording.markers(first, end), last=last)
+        count = first + 1 + np.arange(len(samples))
+        last, markers = count == len(recording), recording.markers(first, end)
+        stimulus = cls.of(design, samples, markers, last=last, packet=last | (count % PACKET == 0))
         return replace(stimulus, source=recording.path.name)
 
     @classmethod
     def of_words(cls, design: Design, words: Sequence[int]) -> "Stimulus":
         """The inverse of `words`."""
         bus, array = buses(design)["input"], np.array(words, object)
-        bits = {field.name: unpack(field, array) for field in bus.fields if field.name in _BITS}
-        start, hold, last, user, step = map(bits.get, _BITS)
-        samples = samples_of(design, design.plan.streams[0].data, array)
-        return cls.of(design, samples, start, hold, last=last, user=user, step=step)
+        source = design.plan.streams[0]
+        names = "start", "hold", source.end, "user", "step", "last"
+        bits = {field.name: unpack(field, array) for field in bus.fields if field.name in names}
+        start, hold, last, user, step, packet = map(bits.get, names)
+        samples = samples_of(design, source.data, array)
+        return cls.of(design, samples, start, hold, last=last, user=user, step=step, packet=packet)
 
     @classmethod
     def join(cls, parts: Sequence["Stimulus"]) -> "Stimulus":
@@ -124,7 +142,7 @@ class Stimulus:
         bus, real = buses(design)["input"], design.plan.streams[0].value
         if real:
             return pack(bus, {real: self.samples.re[:, 0], "last": self.last})
-        return _sample_words(bus, self.samples, self.sidebands)
+        return _sample_words(design, "input", self.samples, self.sidebands)
 
 
 class Predictor:
@@ -138,6 +156,7 @@ class Predictor:
         self.rejections: Counter[str | None] = Counter()
         """How many candidates were rejected, by reason."""
         self._user: np.ndarray = np.zeros(0, np.int64)
+        self._packet: np.ndarray = np.zeros(0, bool)
 
     def push(self, stimulus: Stimulus) -> dict[str, list[int]]:
         """The words of each stream: the stimulus itself, and those that it releases."""
@@ -145,6 +164,8 @@ class Predictor:
         words["input"] = stimulus.words(self._design)
         if self._design.hardware.user_width and "corrected" in words:
             self._user = np.concatenate([self._user, stimulus.user.astype(object)])
+        if "corrected" in words:
+            self._packet = np.concatenate([self._packet, stimulus.packet])
         for part in _streams(stimulus):
             output = self._core.push(part.samples, part.start, part.hold)
             if part.last[-1]:
@@ -167,15 +188,17 @@ class Predictor:
     def _corrected(self, output: Output, ends: bool) -> list[int]:
         count = len(output.samples)
         user, self._user = self._user[:count], self._user[count:]
+        packet, self._packet = self._packet[:count], self._packet[count:]
         bits = {
             "start": output.start_marks,
             "window": output.window_marks,
             "overflow": output.overflow_marks,
             "locked": output.lock_marks,
             "user": user,
+            "packet": packet,
             "last": ends & (np.arange(count) == count - 1),
         }
-        return _sample_words(self._buses["corrected"], output.samples, bits)
+        return _sample_words(self._design, "corrected", output.samples, bits)
 
 
 def recording_chunks(design: Design, recording: Recording) -> Iterator[Stimulus]:
@@ -192,13 +215,15 @@ def samples_of(design: Design, bus: Bus, words: np.ndarray) -> IQ:
     return IQ(both[:, 1::2], both[:, ::2])
 
 
-def _sample_words(bus: Bus, samples: IQ, bits: dict[str, Any]) -> list[int]:
+def _sample_words(design: Design, name: str, samples: IQ, bits: dict[str, Any]) -> list[int]:
+    stream = stream_of(design, name)
+    bus, bits = stream_bus(stream), bits | {"last": bits["packet"], stream.end: bits["last"]}
     parts = [part[:, k] for k in range(samples.shape[1]) for part in (samples.im, samples.re)]
     columns = {field.name: part for field, part in zip(bus.fields, parts, strict=False)}
     return pack(bus, columns | {field.name: bits[field.name] for field in bus.fields[len(parts) :]})
 
 
 def _streams(stimulus: Stimulus) -> Iterator[Stimulus]:
-    """The stimulus, cut after each `tlast`."""
+    """The stimulus, cut after the end of each stream."""
     ends = sorted({0, *(np.flatnonzero(stimulus.last) + 1).tolist(), len(stimulus)})
     return (stimulus[first:end] for first, end in pairwise(ends))

@@ -52,13 +52,17 @@ def templates(folder: Path) -> Environment:
 
 
 def described(stream: Stream) -> dict[str, Any]:
-    """A stream for a Verilog template. `word` concatenates its ports."""
+    """A stream for a Verilog template. `word` concatenates its ports; `end` ends a stream."""
     parts = {"tlast": stream.has_last, "tuser": stream.user, "tdata": stream.data}
     names = [f"{stream.prefix}_{name}" for name, present in parts.items() if present]
+    end = "tlast" if stream.end == "last" or not stream.user else f"tuser[{stream.user.width - 1}]"
+    if stream.user and stream.user.width == 1:  # A port of one bit is a scalar.
+        end = end.removesuffix("[0]")
     return {
         "name": stream.name,
         "prefix": stream.prefix,
         "width": stream_bus(stream).width,
         "word": "{" + ", ".join(names) + "}",
+        "end": f"{stream.prefix}_{end}",
         "total": "results" if stream.name == "results" else "samples",
     }

@@ -27,6 +27,11 @@ def stream_of(design: Design, name: str) -> Stream:
     return {stream.name: stream for stream in design.plan.streams}[name]
 
 
+def end_name(design: Design) -> str:
+    """What a message calls the input that ends a stream."""
+    return "tlast" if design.hardware.tlast == "flush" else "the flush bit"
+
+
 def stream_bus(stream: Stream) -> Bus:
     """A stream's whole word: `{tlast, tuser, tdata}`, less the parts that it lacks."""
     fields, width = list(stream.data.fields), stream.data.width
@@ -34,7 +39,7 @@ def stream_bus(stream: Stream) -> Bus:
         fields += [replace(field, low=field.low + width) for field in stream.user.fields]
         width += stream.user.width
     if stream.has_last:
-        fields.append(Field("last", width, 1, False, "The stream ends with this sample."))
+        fields.append(Field("last", width, 1, False, stream.last_doc))
     return Bus(width + stream.has_last, tuple(fields))
 
 

@@ -111,7 +111,8 @@ def estimate(
     if recording.may_be_swapped and is_better_swapped(design, recording):
         recording = recording.swapped()
         warnings.append(
-            "only I in the low half of each word finds the bursts; read as by --swap-iq"
+            f"only I in the {recording.i_half} half of each word finds the bursts; "
+            "read as by --swap-iq"
         )
     if own := tools_of(design).estimate:
         return _completed(own.run(design, recording, corrected, force, show_progress, warnings))
@@ -261,6 +262,7 @@ def corrected_writer(
         rate=design.signal.sample_rate,
         antennas=design.signal.antennas,
         bits=design.signal.sample_width,
+        iq_order=design.hardware.iq_order,
         captures=recording.captures,
         description=f"{recording.path.name}, corrected by {design.name}",
     )

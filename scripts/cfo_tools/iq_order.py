@@ -48,4 +48,7 @@ def swap_advice(design: Design, recording: Recording) -> str:
         advice = (
             f"check {key} first, as the conjugate sequence does the same; if it is right, {advice}"
         )
+    if recording.i_half and not recording.options.swap_iq:
+        other = "i-low" if recording.i_half == "high" else "i-high"
+        advice = f"set iq_order={other} if the core will get these words, or else {advice}"
     return f"exchanging I and Q finds more or better bursts; {advice}"

@@ -53,6 +53,7 @@ def signal(
             stream.samples,
             rate=design.signal.sample_rate,
             bits=design.signal.sample_width,
+            iq_order=design.hardware.iq_order,
             description=", ".join(filter(None, about)),
             extras={"front_end": front_end.to_dict()} if front_end else None,
             annotations=(

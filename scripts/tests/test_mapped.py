@@ -201,7 +201,7 @@ def test_a_mistake_in_the_map_gets_one_line_and_a_failing_report(capsys, old, ne
     ("name", "settings"),
     [
         ("argmax", {"size": 16}),
-        ("correlator", {}),
+        ("correlator", {"iq_order": "i-low"}),
         pytest.param("nco", {}, marks=pytest.mark.slow),
         pytest.param("schmidl-cox", {"corrector.enabled": False}, marks=pytest.mark.slow),
         pytest.param(

@@ -9,6 +9,7 @@ import numpy as np
 from cfo_model.spec.chain import find_module
 from cfo_model.spec.design import Design
 from cfo_model.trace import Trace
+from cfo_vectors.packets import in_packets
 from cfo_vectors.stimulus import Predictor, Stimulus
 
 
@@ -48,13 +49,13 @@ def cases_of(design: Design) -> Cases:
 def hard_cases(design: Design, seed: int = 0, *, margins: bool = True) -> Stimulus:
     """A short stimulus of signals that are hard to read, and of some that must give no result.
 
-    It holds several streams, each ended by `tlast`, and exercises every bit of `tuser`.
+    It holds several streams, each ended by a flush, and exercises `tlast` and every bit of `tuser`.
     `margins` adds near-threshold cases, which expose errors in the accumulators' low bits at the
     ports; a bench that sees the nodes does not need them.
     """
-    return cases_of(design).hard_cases(design, seed, margins)
+    return next(in_packets(design, [cases_of(design).hard_cases(design, seed, margins)], seed))
 
 
 def traffic(design: Design, count: int, seed: int = 0) -> Iterator[Stimulus]:
     """One stream of `count` ordinary samples, in chunks."""
-    return cases_of(design).traffic(design, count, seed)
+    return in_packets(design, cases_of(design).traffic(design, count, seed), seed)

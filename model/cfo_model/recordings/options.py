@@ -30,7 +30,7 @@ class ReadOptions:
     valid: Sequence[str] = ()
     """Columns that are 0 in rows that hold no sample, or `none`."""
     layout: Layout | None = None
-    """I and Q take turns; each word holds I above Q; I and Q have a row each; or Q is 0."""
+    """I and Q take turns; each word holds both; I and Q have a row each; or Q is 0."""
     radix: int | None = None
     """Of the numbers in a text file."""
     decimal_mark: Literal["point", "comma"] | None = None

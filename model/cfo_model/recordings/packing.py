@@ -192,6 +192,7 @@ class Fields:
             read=read,
             bits=self.bits,
             is_width_stated=False,
+            is_packed=self.count > 1,
             counts=True,
             notes=(*notes, *self.notes),
             **facts,

@@ -48,7 +48,9 @@ class Recording:
         frame = design.estimator_plan.frame if design.framing.mode == "framed" else None
         with _naming(path):
             whole = open_source(path, options, design.signal.antennas, frame.length if frame else 0)
-            source = _select(_with_name(whole, path.name), options)
+            is_low = whole.is_packed and design.hardware.iq_order == "i-low"
+            order = replace(options, swap_iq=options.swap_iq != is_low)
+            source = _select(_with_name(whole, path.name), order)
             self._source, self._first = source, options.span[0]
             self._ratio, rate_notes = _rate(source, options, self.rate)
             self._scaling = choose_scaling(source, options, self._first)
@@ -57,10 +59,14 @@ class Recording:
         self.file_format, self.captures = source.format, self._captures()
         self._design, self.options = design, options
         self.may_be_swapped = not source.is_order_stated and not options.swap_iq
+        self.i_half = ("low" if order.swap_iq else "high") if whole.is_packed else None
+        """The half of each word that I is read from, if I and Q share a word."""
         self.files = (path, *source.files)
         self._notes = [*source.notes, *self._scaling.notes, *rate_notes]
-        if self.may_be_swapped:
-            self._notes.append("I is read from the high half of each word; if not, give --swap-iq")
+        if self.may_be_swapped or (is_low and not options.swap_iq):
+            self._notes.append(
+                f"I is read from the {self.i_half} half of each word; if not, give --swap-iq"
+            )
         if frame and frame.offset:
             self._notes.append(f"each frame must open {frame.opening}; if not, give --start")
         self._values = lambda first, end: self._scaling.values(source.read(first, end))

@@ -56,6 +56,8 @@ class Source:
     """The size of the integers, where the format states it."""
     is_width_stated: bool = True
     """False if `bits` only bounds the width, as a count of digits does."""
+    is_packed: bool = False
+    """Whether I and Q share a word. `read` then takes I from the high half."""
     is_order_stated: bool = True
     """False if I and Q are as likely to be the other way round."""
     adc_bits: int | None = None

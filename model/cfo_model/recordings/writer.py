@@ -15,6 +15,7 @@ from cfo_model.recordings.matlab_writer import write_mat
 from cfo_model.recordings.raw import raw_name, raw_type
 from cfo_model.recordings.source import Capture, integer_facts
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.tables import IqOrder
 
 SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data")
 
@@ -50,7 +51,7 @@ class RecordingWriter:
 
     Integers are rounded to nearest and clipped. SigMF and text hold 16-bit integers, but SigMF
     holds floats if the samples have more `bits` than that. SigMF also keeps `extras`, in the
-    namespace `ofdm_cfo`. Use it as a context manager.
+    namespace `ofdm_cfo`. `iq_order` applies to hex words. Use it as a context manager.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class RecordingWriter:
         bits: int = 16,
         captures: Sequence[Capture] = (Capture(0, None),),
         description: str = "",
+        iq_order: IqOrder = "i-high",
         extras: Mapping[str, Any] | None = None,
     ) -> None:
         self._files = written_files(path)
@@ -70,7 +72,7 @@ class RecordingWriter:
         self._dtype = raw_type(self._suffix[1:]) or np.dtype("<f4" if is_float else "<i2")
         if self._suffix == ".mat":
             self._dtype = np.dtype("<f8")
-        self._rate, self._antennas = rate, antennas
+        self._rate, self._antennas, self._iq_order = rate, antennas, iq_order
         self._captures, self._description, self._extras = captures, description, extras
         self.annotations: Iterable[Annotation] = ()
         self.length = 0
@@ -106,6 +108,8 @@ class RecordingWriter:
         stored = parts.astype(self._dtype)
         if pair := _TEXT.get(self._suffix):
             line = ("," if "," in pair else " ").join([pair] * self._antennas)
+            if "x" in pair and self._iq_order == "i-low":
+                stored = stored.take(np.arange(2 * self._antennas) ^ 1, axis=1)
             np.savetxt(self._stream, stored.view("<u2") if "x" in pair else stored, line)
         else:
             self._stream.write(stored.data)

@@ -34,7 +34,7 @@ class Samples:
     clocks_per_sample: Fraction = Fraction(1)
     """Below 1, several samples arrive in one clock."""
     user_width: int = 0
-    """The user's sideband bits, which travel with each sample."""
+    """The bits that travel with each sample: the user's, and above them a passed `tlast`."""
 
     @property
     def interval(self) -> int:

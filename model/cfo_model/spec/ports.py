@@ -1,10 +1,12 @@
 """The core's ports, bit by bit. RTL, vectors, templates and datasheet all follow this."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from cfo_model.spec.formats import Format
+from cfo_model.spec.tables import HardwareKeys
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -33,7 +35,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Bus:
-    """The fields of one `tdata` or `tuser`. Bits between fields are zero."""
+    """The fields of one `tdata` or `tuser`. Bits between fields are zero.
+
+    Q is listed before its I, whichever of them lies lower.
+    """
 
     width: int
     fields: tuple[Field, ...]
@@ -57,12 +62,21 @@ class Stream:
     """The main field. None where `data` opens with Q and then I of each antenna."""
     user: Bus | None = None
     has_last: bool = False
+    end: str = "last"
+    """The field that ends a stream of samples: `tlast` itself, or `flush` in `tuser`."""
     defaults: Mapping[str, int] = field(default_factory=dict, compare=False)
     """The values of input fields that a stimulus leaves out, where they are not zero."""
 
     @property
     def is_input(self) -> bool:
         return self.prefix.startswith("s_")
+
+    @property
+    def last_doc(self) -> str:
+        """What `tlast` means."""
+        if self.end == "last":
+            return f"The last {self.noun} of a stream or frame."
+        return f"The last {self.noun} of a packet. It has no effect on the core."
 
 
 @dataclass(frozen=True)
@@ -111,6 +125,23 @@ def sample_stream(name: str, format: Format, antennas: int, user: Bus | None) ->
     return Stream(name, prefix, noun, data, format, user=user, has_last=True)
 
 
+def with_conventions(stream: Stream, hardware: HardwareKeys) -> Stream:
+    """A stream that has I above Q and ends on `tlast`, as `iq_order` and `tlast` want it."""
+    if hardware.iq_order == "i-low" and stream.value is None:
+        lows: dict[str, int] = {}
+        for q, i in pairwise(stream.data.fields):
+            if (q.name[0], i.name) == ("q", f"i{q.name[1:]}"):
+                lows |= {q.name: i.low, i.name: q.low}
+        fields = tuple(replace(f, low=lows.get(f.name, f.low)) for f in stream.data.fields)
+        stream = replace(stream, data=Bus(stream.data.width, fields))
+    if hardware.tlast == "pass" and stream.has_last:
+        user = stream.user or Bus(0, ())
+        action = ": the core flushes and restarts" if stream.is_input else ""
+        flush = Field("flush", user.width, 1, False, f"The stream ends with this sample{action}.")
+        stream = replace(stream, user=Bus(user.width + 1, (*user.fields, flush)), end=flush.name)
+    return stream
+
+
 def packed(*entries: tuple[str, int, str]) -> Bus:
     """Unsigned fields, each a (name, width, doc), from bit 0 up. Empty ones are left out."""
     fields, low = [], 0
@@ -131,7 +162,7 @@ def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
             stream.user.width if stream.user else 0,
             f"The {stream.noun}'s sideband bits.",
         ),
-        ("tlast", inward, stream.has_last, f"The last {stream.noun} of a stream or frame."),
+        ("tlast", inward, stream.has_last, stream.last_doc),
         (
             "tvalid",
             inward,

@@ -6,6 +6,8 @@ from typing import Literal
 from cfo_model.spec.formats import Overflow, Rounding
 from cfo_model.spec.keys import key
 
+IqOrder = Literal["i-high", "i-low"]
+
 
 @dataclass(frozen=True)
 class SignalKeys:
@@ -97,6 +99,12 @@ class HardwareKeys:
     ports: Literal["axis", "valid"] = key(
         "axis", "AXI4-Stream, or the same without tready, for a source with no backpressure."
     )
+    iq_order: IqOrder = key(
+        "i-high", "The half of tdata that holds I: high as in RFNoC, low as in AMD and ADI IP."
+    )
+    tlast: Literal["flush", "pass"] = key(
+        "flush", "Whether tlast flushes and restarts the core, or only passes through it."
+    )
     axi_lite: bool = key(False, "Add AXI4-Lite registers.")
     hold: bool = key(False, "Add an input bit that pauses the detector and drains the buffer.")
     user_width: int = key(
@@ -105,3 +113,8 @@ class HardwareKeys:
     index_width: int = key(
         32, "Bits of the sample counter. A result's start wraps with it.", low=16, high=32
     )
+
+    @property
+    def sideband_width(self) -> int:
+        """The bits that a core carries with each sample: the user's, and above them any `tlast`."""
+        return self.user_width + (self.tlast == "pass")

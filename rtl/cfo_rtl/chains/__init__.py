@@ -34,9 +34,13 @@ def make_core(design: Design, *, domain: str = "sync") -> ChainPorts:
 
     Its ports are Amaranth streams with backpressure; only a stand-alone block drops that if
     `hardware.ports` is `valid`. With `hardware.axi_lite` it has an input `controls` in the place of
-    the registers.
+    the registers. With `hardware.tlast = "pass"`, `last` ends a packet and `flush` the stream.
     """
     if not isinstance(design, Design):
         raise InputError(f"a core needs a Design, not {design!r}; get one from load_design")
     chain = find_module(__name__, design.chain).Chain(design)
+    if design.hardware.tlast == "pass":
+        from cfo_rtl.chains.packets import Packets
+
+        chain = Packets(chain)
     return chain if domain == "sync" else DomainRenamer(domain)(chain)

@@ -97,7 +97,7 @@ def _pins(design: Design) -> list[_Pin]:
         if port.name not in split:
             pins.append(_Pin(port.name, port.is_input, port.width, port.doc))
             continue
-        for field in reversed(split[port.name].fields):
+        for field in sorted(split[port.name].fields, key=lambda field: -field.low):
             name = f"{port.name.rpartition('_')[0]}_{field.name}"
             pins.append(
                 _Pin(name, port.is_input, field.width, field.doc, field.signed, port.name, field)

@@ -9,7 +9,7 @@ from cfo_model.spec.chain import Kind, Plan
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import MAX_WIDTH, Format
 from cfo_model.spec.nodes import Node, Planner
-from cfo_model.spec.ports import Bus, Field, Stream
+from cfo_model.spec.ports import Bus, Field, Stream, with_conventions
 from cfo_model.spec.timing.block import DatapathTiming, plan_timing
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Merit = Literal["sqnr", "angle", "sfdr"]
 
 FLAG = Format(1, 0, signed=False)
-_KEYS = ("sample_rate", "sample_width", "clocks_per_sample", "module", "ports")
+_KEYS = ("sample_rate", "sample_width", "clocks_per_sample", "module", "ports", "iq_order")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ class BlockPlan(Plan):
         plan = self.datapath
         source = _stream("input", "s_axis", "sample", plan.inputs + plan.carried)
         sink = _stream("results", "m_axis", "result", plan.outputs + plan.carried)
-        return replace(source, defaults=plan.defaults), sink
+        found = replace(source, defaults=plan.defaults), sink
+        return tuple(with_conventions(stream, self.design.hardware) for stream in found)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from cfo_model.spec.errors import InputError
 from cfo_model.spec.estimator import QUALITY, EstimatorPlan, HardwarePlan
 from cfo_model.spec.memories import DEEPEST_RAM
 from cfo_model.spec.nodes import Node, Planner
-from cfo_model.spec.ports import Bus, Field, Stream, packed, sample_stream
+from cfo_model.spec.ports import Bus, Field, Stream, packed, sample_stream, with_conventions
 from cfo_model.spec.registers import Register, burst_registers
 from cfo_model.spec.stages.corrector import CorrectorPlan, plan_corrector
 from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
@@ -76,8 +76,9 @@ class BurstPlan(Plan):
     def streams(self) -> tuple[Stream, ...]:
         """Samples in, results out and, if the design has a corrector, samples out."""
         source, unread = self.source, "This design ignores it: tie it low."
-        own = "user", source.user_width, "User sideband, passed through with its sample."
-        has_markers, has_hold = self.framing.mode == "marker", self.design.hardware.hold
+        hardware = self.design.hardware
+        own = "user", hardware.user_width, "User sideband, passed through with its sample."
+        has_markers, has_hold = self.framing.mode == "marker", hardware.hold
         marks_in = packed(
             ("start", 1, "A burst starts on this sample." if has_markers else unread),
             ("hold", 1, "Pause the detector and drain the buffer." if has_hold else unread),
@@ -96,7 +97,7 @@ class BurstPlan(Plan):
             Stream("results", "m_axis_result", "result", RESULT, word, value="cfo_word"),
             sample_stream("corrected", source.format, source.antennas, marks_out),
         )
-        return found if self.corrector else found[:2]
+        return tuple(with_conventions(s, hardware) for s in found[: 3 if self.corrector else 2])
 
     @property
     def registers(self) -> tuple[Register, ...]:
@@ -143,7 +144,7 @@ class BurstKind(FloatKind):
             format=design.sample,
             antennas=design.signal.antennas,
             clocks_per_sample=Fraction(design.hardware.clocks_per_sample),
-            user_width=design.hardware.user_width,
+            user_width=design.hardware.sideband_width,
         )
         doc = "The samples as they arrive."
         samples = planner.exact("input", source.format, complex=True, doc=doc)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from cfo_model.spec.chain import Kind, Plan, Samples
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.nodes import Node, Planner
-from cfo_model.spec.ports import Bus, Field, Port, Stream, packed, sample_stream
+from cfo_model.spec.ports import Bus, Field, Port, Stream, packed, sample_stream, with_conventions
 from cfo_model.spec.registers import Register, continuous_registers
 from cfo_model.spec.stages.continuous_corrector import (
     ContinuousCorrectorPlan,
@@ -101,14 +101,15 @@ class ContinuousPlan(Plan):
     def streams(self) -> tuple[Stream, ...]:
         """Samples in, results out and, if the design has a corrector, samples out."""
         source, word = self.source, self.scheduler.cfo_word.format
-        own = "user", source.user_width, "User sideband, passed through with its sample."
+        hardware = self.design.hardware
+        own = "user", hardware.user_width, "User sideband, passed through with its sample."
         marks = packed(*((name, 1, doc) for name, doc in MARKS.items()), own)
         found = (
-            sample_stream("input", source.format, 1, packed(own) if source.user_width else None),
+            sample_stream("input", source.format, 1, packed(own) if hardware.user_width else None),
             Stream("results", "m_axis_result", "result", RESULT, word, value="cfo_word"),
             sample_stream("corrected", source.format, 1, marks),
         )
-        return found if self.corrector else found[:2]
+        return tuple(with_conventions(s, hardware) for s in found[: 3 if self.corrector else 2])
 
     @property
     def status(self) -> tuple[Port, ...]:
@@ -173,7 +174,7 @@ class ContinuousKind(Kind):
             source=Samples(
                 format=sample,
                 clocks_per_sample=timing.clocks_per_sample,
-                user_width=design.hardware.user_width,
+                user_width=design.hardware.sideband_width,
             ),
             input=samples,
             down_converter=down_converter,
