@@ -277,6 +277,14 @@ def test_a_bad_function_is_refused(function, message):
         make_recording(WIFI, front_end=FrontEnd(function=function))
 
 
+def test_a_function_that_each_worker_would_load_differently_is_refused(tmp_path):
+    (path := tmp_path / "mine.py").write_text(
+        "import random\nGAIN = random.random()\ndef scale(x):\n    return GAIN * x\n"
+    )
+    with pytest.raises(InputError, match="other results when it is loaded again"):
+        make_recording(WIFI, front_end=FrontEnd(function=f"{path}:scale"))
+
+
 def test_a_function_gets_the_rate_and_seeded_random_numbers():
     def hum(samples, rng, sample_rate):
         return samples + sample_rate / RATE + 1j * rng.random()

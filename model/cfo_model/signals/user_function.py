@@ -7,7 +7,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -23,6 +23,8 @@ from cfo_model.spec.front_end import name_of
 
 _PROBE_SAMPLES = 4096
 
+Bound = Callable[[Complexes, float, np.random.Generator], Complexes]
+
 
 @dataclass(frozen=True)
 class UserFunction:
@@ -30,10 +32,13 @@ class UserFunction:
 
     source_name: str
     digest: str
-    """Of its code and of its output for a test signal, which shows edits to what it imports."""
+    """Of its code and of `response`, which shows edits to what it imports or reads."""
     code: bytes = field(repr=False, compare=False)
     """The text of `file`, or without one the pickled function."""
-    file: str = field(default="", repr=False, compare=False)
+    file: str = field(repr=False, compare=False)
+    rate: float = field(repr=False, compare=False)
+    response: Complexes = field(repr=False, compare=False)
+    """Its output for a test signal at `rate`. Each process must find the same."""
 
     @classmethod
     def load(cls, function: str | Callable[..., Any], rate: float, antennas: int) -> "UserFunction":
@@ -41,7 +46,7 @@ class UserFunction:
         if isinstance(function, cls):
             return function
         name, file = name_of(function), ""
-        if isinstance(function, str) and (path := file_of(function)):
+        if isinstance(function, str) and (path := _file_of(function)):
             try:
                 code = source = path.read_bytes()
             except OSError as error:
@@ -49,34 +54,63 @@ class UserFunction:
             file = str(path.absolute())
         else:
             code, source = _pickled(function)
-        loaded = cls(name, "", code, file)
-        probe = 0.2 * gaussian(np.random.default_rng(0), (_PROBE_SAMPLES, antennas))
-        first, second = (loaded(probe, rate, np.random.default_rng(0)) for _ in range(2))
+        bound = _bind(name, code, file)
+        first, second = (_respond(bound, rate, antennas) for _ in range(2))
         if not np.array_equal(first, second):
             raise InputError(
                 f"{name} gives different results for the same samples, so no seed can reproduce "
                 "them; give it a parameter rng for its random numbers, and keep no state"
             )
-        return replace(loaded, digest=hashlib.sha256(code + source + first.tobytes()).hexdigest())
+        digest = hashlib.sha256(code + source + first.tobytes()).hexdigest()
+        return cls(name, digest, code, file, rate, first)
 
     def __call__(self, samples: Complexes, rate: float, rng: np.random.Generator) -> Complexes:
         """Samples shaped (n, antennas), in and out."""
+        return _verified(self)(samples, rate, rng)
+
+
+def _respond(bound: Bound, rate: float, antennas: int) -> Complexes:
+    rng = np.random.default_rng(0)
+    return bound(0.2 * gaussian(rng, (_PROBE_SAMPLES, antennas)), rate, rng)
+
+
+@lru_cache(maxsize=8)
+def _verified(function: UserFunction) -> Bound:
+    """A worker imports modules anew, and would miss what the user's program changed in them."""
+    bound = _bind(function.source_name, function.code, function.file)
+    response = _respond(bound, function.rate, function.response.shape[1])
+    if not np.allclose(response, function.response, rtol=1e-5, atol=1e-9):
+        raise InputError(
+            f"{function.source_name} gives other results when it is loaded again, as by a worker; "
+            "it must not depend on a module's changed variables or on unseeded random numbers"
+        )
+    return bound
+
+
+def _bind(name: str, code: bytes, file: str) -> Bound:
+    """The function with one signature, and with its result checked."""
+    with _reported(name):
+        function = _attribute(_module(code, file), name) if file else pickle.loads(code)
+    wanted: list[str] = []
+    with suppress(ValueError):  # Some built-in functions have no signature.
+        wanted = list(inspect.signature(function).parameters)[1:]
+
+    def bound(samples: Complexes, rate: float, rng: np.random.Generator) -> Complexes:
         given = np.array(samples[:, 0] if samples.shape[1] == 1 else samples)
-        with _reported(self.source_name):
-            function, wanted = _function(self.source_name, self.code, self.file)
-            extras = {"sample_rate": rate, "rng": rng}
+        extras = {"sample_rate": rate, "rng": rng}
+        with _reported(name):
             result = np.asarray(function(given, **{k: extras[k] for k in extras if k in wanted}))
         if result.dtype.kind not in "cfiu" or result.shape not in (given.shape, samples.shape):
             got = f"{result.dtype} shaped {result.shape}" if result.ndim else repr(result.item())
-            raise InputError(
-                f"{self.source_name} must return samples shaped {given.shape}, not {got:.60}"
-            )
+            raise InputError(f"{name} must return samples shaped {given.shape}, not {got:.60}")
         if not np.isfinite(result).all():
-            raise InputError(f"{self.source_name} returned samples that are not finite")
+            raise InputError(f"{name} returned samples that are not finite")
         return result.astype(complex).reshape(samples.shape)
 
+    return bound
 
-def file_of(name: str) -> Path | None:
+
+def _file_of(name: str) -> Path | None:
     """The file in `FILE.py:NAME`, or None for `MODULE:NAME`."""
     home, _, attribute = name.rpartition(":")
     if not (home and attribute.replace(".", "_").isidentifier()):
@@ -99,22 +133,14 @@ def _pickled(function: str | Callable[..., Any]) -> tuple[bytes, bytes]:
     return code, source
 
 
-@lru_cache(maxsize=8)
-def _function(name: str, code: bytes, file: str) -> tuple[Callable[..., Any], frozenset[str]]:
-    """The function and the names of its parameters. A file may import those beside it."""
-    if file:
-        module = ModuleType(f"_impairment_{hashlib.sha256(code).hexdigest()[:12]}")
-        module.__file__, sys.modules[module.__name__] = file, module
-        if (folder := str(Path(file).parent)) not in sys.path:
-            sys.path.append(folder)
-        exec(compile(code, file, "exec"), vars(module))
-        function = _attribute(module, name)
-    else:
-        function = pickle.loads(code)
-    try:
-        return function, frozenset(list(inspect.signature(function).parameters)[1:])
-    except ValueError:  # Some built-in functions have no signature.
-        return function, frozenset()
+def _module(code: bytes, file: str) -> ModuleType:
+    """Run a file's text. It may import the files beside it."""
+    module = ModuleType(f"_impairment_{hashlib.sha256(code).hexdigest()[:12]}")
+    module.__file__, sys.modules[module.__name__] = file, module
+    if (folder := str(Path(file).parent)) not in sys.path:
+        sys.path.append(folder)
+    exec(compile(code, file, "exec"), vars(module))
+    return module
 
 
 def _attribute(module: ModuleType, name: str) -> Callable[..., Any]:

@@ -38,7 +38,7 @@ def run(args: Namespace) -> int:
     given = {k: v for k in ("snr_db", "level", "trials") if (v := getattr(args, k)) is not None}
     if recording is not None and (given or conditions != Conditions()):
         raise InputError(
-            "--snr, --level, --trials and the channel's options are not for a recording"
+            "--snr, --level, --trials, the channel and the front end are not for a recording"
         )
     report = ranges(design, recording, conditions=conditions, show_progress=True, **given)
     options.print_notes([] if recording is None else [*notes, *recording.notes])

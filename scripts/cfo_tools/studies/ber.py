@@ -151,7 +151,8 @@ def _packets(
     """
     size, burst = design.signal.fft_size, design.estimator_plan.burst
     opens = stream.starts[:, None] + _windows(design, symbols)
-    windows = np.moveaxis(samples[opens[..., None] + np.arange(size)], -1, 1)
+    # With a slow sample clock, the last burst's last windows can lie beyond the stream's end.
+    windows = np.moveaxis(samples.take(opens[..., None] + np.arange(size), 0, mode="clip"), -1, 1)
     starts, cfo = np.array([(0, 0.0), *((each.start, each.cfo) for each in bursts)]).T
     in_force = np.searchsorted(starts[1:], opens[:, 0], side="right")
     middle = (len(burst.samples) - burst.origin - 1) / 2

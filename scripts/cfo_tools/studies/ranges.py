@@ -17,11 +17,13 @@ from cfo_model.signals import make_recording
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.chains import tools_of
 from cfo_tools.reports.progress import progress
 from cfo_tools.reports.provenance import provenance
 from cfo_tools.studies.census import Census
 from cfo_tools.studies.differences import FAILURE, difference, failures, rank
+from cfo_tools.studies.front_end import with_cost, with_front_end
 from cfo_tools.studies.knobs import knobs_of, widened
 from cfo_tools.studies.loss import Experiment, trial_samples
 from cfo_tools.studies.tally import summarize, tally
@@ -46,6 +48,7 @@ def ranges(
     snr_db: float = 10.0,
     level: float = -15.0,
     conditions: Conditions | None = None,
+    front_end: FrontEnd | None = None,
     trials: int | None = None,
     show_progress: bool = False,
 ) -> dict[str, Any]:
@@ -55,8 +58,12 @@ def ranges(
     the others have 8 more bits. A burst that it loses, adds or gets wrong counts as a move of half
     a subcarrier; `rms_share` leaves those out. `ranking` lists the sources of error, and first
     those that lose locks or bursts. Only simulated bursts have a known offset, and so a loss in dB.
+    They alone can go through a `front_end`.
     """
     design = load_design(design)
+    conditions = with_front_end(design, conditions, front_end)
+    if recording is not None and conditions.front_end:
+        raise InputError("a front end's impairments are for simulated signals, not for a recording")
     about: dict[str, Any]
     own = tools_of(design).subject
     if recording is None and own:
@@ -72,6 +79,8 @@ def ranges(
         signal = _recorded(design, recording)
         about = {"recording": recording.path.name, "samples": len(signal.samples)}
         signal = own(design, signal)[0] if own else signal
+    if recording is None:
+        about["experiment"] = with_cost(about["experiment"], design, conditions)
 
     census = Census()
     bursts = signal.fixed(design, census)
