@@ -21,6 +21,8 @@ from cfo_vectors.sets import stream_vectors
 
 _FIRST_CLOCKS = 60_000
 """Each fault runs alone for this long, which exposes most. The rest are run in groups."""
+_GROUP_CLOCKS = 500_000, 0
+"""A group that passes costs a whole run, so a short run comes first. 0 runs to the end."""
 
 
 def survivors(design: Design, args: argparse.Namespace) -> dict[Fault, bool]:
@@ -35,11 +37,14 @@ def survivors(design: Design, args: argparse.Namespace) -> dict[Fault, bool]:
             for fault in mutants.faults:
                 left += [] if mutants.fails(folder, manifest, [fault], _FIRST_CLOCKS) else [fault]
                 advance(1)
-        caught = mutants.exposed(folder, manifest, left)
-        left = [fault for fault in left if fault not in caught]
-        others = (hard_cases(design, seed) for seed in range(1, args.sets + 1))
-        manifest = stream_vectors(design, chain(others, traffic(design, args.retry)), folder)
-        gaps = mutants.exposed(folder, manifest, left)
+        for clocks in _GROUP_CLOCKS:
+            caught = mutants.exposed(folder, manifest, left, clocks)
+            left = [fault for fault in left if fault not in caught]
+        gaps: list[Fault] = []
+        others = ([hard_cases(design, seed)] for seed in range(1, args.sets + 1))
+        for chunks in chain(others, [traffic(design, args.retry)]):
+            manifest = stream_vectors(design, chunks, folder)
+            gaps += mutants.exposed(folder, manifest, [f for f in left if f not in gaps])
     return {fault: fault in gaps for fault in left}
 
 

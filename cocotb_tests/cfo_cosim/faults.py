@@ -84,18 +84,20 @@ class Mutants:
             return True
         return False
 
-    def exposed(self, folder: Path, manifest: Manifest, faults: Sequence[Fault]) -> list[Fault]:
-        """Those of the faults that a set exposes, for when they are few.
+    def exposed(
+        self, folder: Path, manifest: Manifest, faults: Sequence[Fault], clocks: int = 0
+    ) -> list[Fault]:
+        """Those of the faults that a set, or its first `clocks`, exposes, for when they are few.
 
         They are enabled together, and a group that fails is halved. So one run clears a whole
         group, and a fault counts as exposed only if it fails alone.
         """
-        if not faults or not self.fails(folder, manifest, faults):
+        if not faults or not self.fails(folder, manifest, faults, clocks):
             return []
         if len(faults) == 1:
             return list(faults)
         halves = faults[: len(faults) // 2], faults[len(faults) // 2 :]
-        return [fault for half in halves for fault in self.exposed(folder, manifest, half)]
+        return [fault for half in halves for fault in self.exposed(folder, manifest, half, clocks)]
 
 
 def _flatten(netlist: str, out: Path) -> None:

@@ -12,8 +12,10 @@ from cfo_vectors.maker import Maker, ended
 from cfo_vectors.stimulus import Stimulus
 
 _ROUNDS = 6
-_CLOCKS = 600_000
-"""The most that the estimator should spend on them."""
+_CLOCKS, _NODE_CLOCKS = 1_800_000, 150_000
+"""The most that the estimator should spend on them, and if the bench logs every node."""
+_LONGEST_INTERVAL = 30_000
+"""An estimator that takes more clocks for a frame gets no cases that only test the control."""
 _BURSTS, _SAMPLES = 185, (15_000, 60_000)
 """They may be as long as so many bursts, within these bounds."""
 _FLAT_FRAMES, _FLAT_SAMPLES = 500, 32_000
@@ -26,8 +28,8 @@ def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
     The single bursts come first, with no `tlast` between them, so that the core's pointers wrap.
     """
     clocks, samples = _CLOCKS, np.clip(_BURSTS * maker.frame.extent, *_SAMPLES)
-    if not pairs:  # The bench logs every node on every clock.
-        clocks, samples = clocks // 4, samples // 2
+    if not pairs:
+        clocks, samples = _NODE_CLOCKS, samples // 2
     singles: list[Stimulus] = []
     streams: list[Stimulus] = []
     for group in _groups(maker, pairs):
@@ -63,7 +65,7 @@ def flat_spectra(maker: Maker) -> list[Stimulus]:
 
 def pointer_carries(maker: Maker) -> list[Stimulus]:
     """Frames that begin where a carry runs through the sample pointers."""
-    if maker.is_framed or maker.plan.estimator.schedule.interval > _CLOCKS // 20:
+    if maker.is_framed or maker.plan.estimator.schedule.interval > _LONGEST_INTERVAL:
         return []
     parts, sent = [], 0
     for bit in range(min(maker.plan.timing.pointer_width, 12)):
@@ -73,6 +75,15 @@ def pointer_carries(maker: Maker) -> list[Stimulus]:
             parts += [maker.piece(np.zeros((idle, 1), complex)), burst]
             sent += idle + len(burst)
     return [ended(Stimulus.join(parts)).named("frames at powers of two")] if parts else []
+
+
+def idle_core(maker: Maker) -> list[Stimulus]:
+    """Bursts so far apart that every queue empties between them, with no `tlast` to clear it."""
+    if maker.is_framed or maker.plan.estimator.schedule.interval > _LONGEST_INTERVAL:
+        return []
+    idle = maker.piece(np.zeros((maker.plan.timing.buffer_depth, 1), complex))
+    first, second, third = (maker.burst(snr_db=30) for _ in range(3))
+    return [ended(Stimulus.join([first, idle, second, idle, third])).named("after an idle time")]
 
 
 def _groups(maker: Maker, pairs: bool) -> Iterator[list[Stimulus]]:

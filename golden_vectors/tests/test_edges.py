@@ -33,7 +33,7 @@ def test_one_lsb_changes_the_answer(name, distance, field):
     ]
 
 
-@pytest.mark.parametrize(("name", "most"), [("wifi", 60_000), ("moose", 23_680), ("nr-pss", 3000)])
+@pytest.mark.parametrize(("name", "most"), [("wifi", 60_000), ("moose", 23_680), ("nr-pss", 9000)])
 def test_the_margins_keep_to_their_budget(name, most):
     assert most / 2 < sum(map(len, margin_cases(Maker(load_design(name), 0)))) <= most
 
