@@ -95,7 +95,7 @@ class Gates:
     def _or(self, bits: Iterable[int]) -> int:
         return self._not(self._and(map(self._not, bits)))
 
-    def _xor(self, a: int, b: int) -> int:
+    def xor(self, a: int, b: int) -> int:
         if a in (0, 1) or b in (0, 1):
             constant, other = (a, b) if a in (0, 1) else (b, a)
             return self._not(other) if constant else other
@@ -134,7 +134,7 @@ class Gates:
         if isinstance(cell, adapter.Matches):
             value = self.word(cell.value)[::-1]
             wanted = [zip(pattern, value, strict=True) for pattern in cell.patterns]
-            terms = [[self._xor(b, int(c == "0")) for c, b in each if c != "-"] for each in wanted]
+            terms = [[self.xor(b, int(c == "0")) for c, b in each if c != "-"] for each in wanted]
             return [self._or(map(self._and, terms))]
         if isinstance(cell, adapter.PriorityMatch):
             firsts, none = [], self.bit(cell.en)
@@ -158,15 +158,15 @@ class Gates:
             case "&" | "|":
                 return [(self._and if name == "&" else self._or)(pair) for pair in pairs]
             case "^":
-                return [self._xor(*pair) for pair in pairs]
+                return [self.xor(*pair) for pair in pairs]
             case "m":
                 return [self.mux(a[0], *arms) for arms in zip(b, c, strict=True)]
             case "b" | "r|" | "r&":
                 return [self._and(a) if name == "r&" else self._or(a)]
             case "r^":
-                return [reduce(self._xor, a, 0)]
+                return [reduce(self.xor, a, 0)]
             case "==" | "!=":
-                return [self._xor(self._or(self._xor(*pair) for pair in pairs), int(name == "=="))]
+                return [self.xor(self._or(self.xor(*pair) for pair in pairs), int(name == "=="))]
             case "<<":
                 return self._shifted((*a[::-1], 0), b, 1)[-2::-1]
             case "u>>" | "s>>":

@@ -1,7 +1,7 @@
 """The quick cost model: what it counts, and its error against synthesis."""
 
 import pytest
-from amaranth.hdl import Module, Mux, Signal, signed
+from amaranth.hdl import Cat, Module, Mux, Signal, signed
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -63,10 +63,67 @@ def test_only_what_synthesis_keeps_is_counted(function, expected):
     assert {name: n for name, n in count(Circuit(function)).items() if n} == expected
 
 
+def product(wide, narrow):
+    return lambda m, a, b, c: Cat(a, b)[:wide].as_signed() * Cat(b, a)[:narrow].as_signed()
+
+
+def pipelined(m, a, b, c):
+    """Every register and adder of a DSP48E1."""
+    factor = register(m, register(m, a[:9].as_signed()) + register(m, a[9:].as_signed()))
+    return register(m, register(m, factor * register(m, b[:8].as_signed(), 2)) + b)
+
+
+def tapped(m, a, b, c):
+    tap = register(m, a[0], 2)
+    return Cat(tap, register(m, tap, 5))
+
+
+def rom(depth):
+    def function(m, a, b, c):
+        init = [n * n * 40503 >> 5 & 0xFFFF for n in range(depth)]
+        m.submodules.rom = words = memory.Memory(shape=16, depth=depth, init=init)
+        read = words.read_port()
+        m.d.comb += read.addr.eq(a)
+        return read.data
+
+    return function
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda m, a, b, c: a + b, {"small gates": 18}),
+        (lambda m, a, b, c: a + Mux(c, b, ~b), {"small gates": 18}),
+        (lambda m, a, b, c: a[:6].all(), {"small gates": 1}),
+        (product(25, 18), {"dsp": 1}),
+        (product(26, 18), {"dsp": 2}),
+        (product(25, 19), {"dsp": 2}),
+        (product(26, 19), {"dsp": 4}),
+        (lambda m, a, b, c: a * 8, {}),
+        (pipelined, {"dsp": 1}),
+        (lambda m, a, b, c: register(m, a, 3) * b, {"dsp": 1, "ff": 18}),
+        (lambda m, a, b, c: register(m, a, 2), {"ff": 36}),
+        (lambda m, a, b, c: register(m, a, 32), {"lut": 18}),
+        (lambda m, a, b, c: register(m, a, 40), {"lut": 36}),
+        (tapped, {"lut": 1, "ff": 2}),
+        (ram(32), {"lut": 12, "ff": 16}),
+        (ram(64), {"lut": 24, "ff": 16}),
+        (ram(1024), {"bram": 1}),
+        (ram(2048), {"bram": 2}),
+        (rom(64), {"table bits": 16, "ff": 16}),
+        (rom(1024), {"bram": 1}),
+    ],
+)
+def test_a_7_series_has_its_own_cells(function, expected):
+    counts = count(Circuit(function), "xilinx7")
+    assert {name: n for name, n in counts.items() if n} == expected
+
+
 @pytest.mark.slow
-def test_a_core_is_within_15_per_cent_of_synthesis():
+@pytest.mark.parametrize("device", ["ecp5", "xilinx7"])
+def test_a_core_is_within_15_per_cent_of_synthesis(device):
     design = load_design("moose")
-    quick, real = estimate_cost(Top(design)), synthesize(design, route=False)
+    quick, real = estimate_cost(Top(design), device), synthesize(design, family=device, route=False)
     assert quick.lut == pytest.approx(real.lut, rel=0.15)
     assert quick.ff == pytest.approx(real.ff, rel=0.15)
     assert (quick.dsp, quick.bram) == (real.dsp, real.bram)

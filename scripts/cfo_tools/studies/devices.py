@@ -9,7 +9,7 @@ from cfo_model.spec.errors import InputError, suggest
 from cfo_tools.studies.workers import Workers
 from cfo_tools.synth import synth
 
-Device = Literal["ecp5"]
+Device = Literal["ecp5", "xilinx7"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,10 @@ class Labels:
         return {"lut": self.lut, "ff": "FF", "dsp": "multipliers", "bram": "block RAMs"}
 
 
-DEVICES: dict[Device, Labels] = {"ecp5": Labels("ECP5", "LUT4", "Yosys and nextpnr")}
+DEVICES: dict[Device, Labels] = {
+    "ecp5": Labels("ECP5", "LUT4", "Yosys and nextpnr"),
+    "xilinx7": Labels("AMD 7-series", "LUT6", "Yosys (no vendor tool was run)"),
+}
 
 
 def check_device(device: Device, *, synthesize: bool) -> None:
@@ -49,7 +52,7 @@ def quick_cost(design: Design, device: Device = "ecp5") -> dict[str, int]:
     from cfo_rtl.cost import estimate_cost
     from cfo_rtl.top import Top
 
-    return asdict(estimate_cost(Top(design)))
+    return asdict(estimate_cost(Top(design), device))
 
 
 def costs_of(
