@@ -7,16 +7,19 @@ from typing import Any
 
 RESOURCES = ("lut", "ff", "dsp", "bram")
 
-# A pattern for a cell's type, the resource that it takes, and how much. Block RAMs are 18 kbit.
+# A pattern for a cell's type, the resource that it takes, and how much.
+# A block RAM is 18 kbit, or an M10K. An MLAB cell is 32 × 1 bits, which is one ALUT of an MLAB.
 _CELLS = (
     (r"LUT\d|INV|SRLC?\d+E|RAM(32|64)X1S", "lut", 1),
+    (r"MISTRAL_(ALUT\d|ALUT_ARITH|NOT|MLAB)", "lut", 1),
     (r"CCU2C|RAM(32|64)X1D|RAM128X1S", "lut", 2),
     (r"RAM(32|64)M|RAM128X1D|RAM256X1S", "lut", 4),
     (r"TRELLIS_DPR16X4", "lut", 6),
-    (r"TRELLIS_FF|FD[RSCP]E", "ff", 1),
-    (r"MULT18X18D|DSP48E1", "dsp", 1),
-    (r"DP16KD|PDPW16KD|RAMB18E1", "bram", 1),
-    (r"RAMB36E1", "bram", 2),
+    (r"RAM32M16|RAM64M8|RAM32X16DR8|RAM64X8SW|RAM256X1D|RAM512X1S", "lut", 8),
+    (r"TRELLIS_FF|FD[RSCP]E|MISTRAL_FF", "ff", 1),
+    (r"MULT18X18D|DSP48E[12]|MISTRAL_MUL\d+X\d+", "dsp", 1),
+    (r"DP16KD|PDPW16KD|RAMB18E[12]|MISTRAL_M10K", "bram", 1),
+    (r"RAMB36E[12]", "bram", 2),
 )
 
 

@@ -17,12 +17,14 @@ from cfo_rtl.netlist import cells_by_module, resources
 from cfo_rtl.top import Top
 from cfo_rtl.verilog import export
 
-Family = Literal["ecp5", "xilinx7"]
+Family = Literal["ecp5", "xilinx7", "ultrascale+", "cyclonev"]
 Announce = Callable[[str], object] | None
 
 FAMILIES: dict[Family, str] = {
     "ecp5": "synth_ecp5",
     "xilinx7": "synth_xilinx -family xc7 -flatten -noiopad -noclkbuf",
+    "ultrascale+": "synth_xilinx -family xcup -flatten -noiopad -noclkbuf",
+    "cyclonev": "synth_intel_alm -family cyclonev -noiopad -noclkbuf",
 }
 DEVICE = "--85k --speed 8 --out-of-context --freq 200 --timing-allow-fail"
 
@@ -40,8 +42,8 @@ class Step:
 class Synthesis:
     """What a core takes. On ECP5, `lut` counts LUT4s as nextpnr packs them, carries and RAMs too.
 
-    `bram` is in blocks of 18 kbit. `cells` are Yosys's, by type. `modules` gives the four
-    resources of each instance, less its submodules, before packing.
+    `bram` is in blocks of 18 kbit, or M10Ks on Cyclone V. `cells` are Yosys's, by type. `modules`
+    gives the four resources of each instance, less its submodules, before packing.
     """
 
     family: Family
@@ -71,8 +73,8 @@ def synthesize(
     """Synthesise the exported Verilog of a `Design` or of any component.
 
     ECP5 is placed and routed on an LFE5U-85F of speed grade 8, out of context. Without `route`
-    it is only packed, which gives the same area sooner, and no clock rate. Xilinx 7 gives cell
-    counts only. `announce` is told of each step that is not in the cache.
+    it is only packed, which gives the same area sooner, and no clock rate. The other families
+    give cell counts only. `announce` is told of each step that is not in the cache.
     """
     tools = tool_versions(family)
     mapped = _map(core, family, announce)

@@ -20,9 +20,9 @@ def synth(
 ) -> "Synthesis":
     """Run Yosys and nextpnr on a design's Verilog: `lut`, `ff`, `dsp`, `bram` and `fmax_mhz`.
 
-    The family `xilinx7` gives cell counts only, and so does `ecp5` without `route`. `seed` is the
-    placer's. Results are cached, so a second call for the same core takes seconds. `announce`
-    is told of each step that has to run.
+    The families `xilinx7`, `ultrascale+` and `cyclonev` give cell counts only, and so does `ecp5`
+    without `route`. `seed` is the placer's. Results are cached, so a second call for the same
+    core takes seconds. `announce` is told of each step that has to run.
     """
     from cfo_rtl.synthesis import synthesize
 

@@ -1,7 +1,8 @@
 """Count a core's LUTs, flip-flops, multipliers and block RAMs, and find its clock rate.
 
-Yosys and nextpnr run on the generated Verilog, for an ECP5 LFE5U-85F of speed grade 8.
-Results are cached. The exit status is 1 if the core is slower than --mhz.
+Yosys and nextpnr run on the generated Verilog, for an ECP5 LFE5U-85F of speed grade 8. For AMD
+7-series, UltraScale+ and Intel Cyclone V, --family gives Yosys's cell counts and no clock rate.
+No vendor tool is run. Results are cached. The exit status is 1 if the core is slower than --mhz.
 
 examples:
   ofdm-cfo synth wifi
@@ -26,12 +27,25 @@ if TYPE_CHECKING:
 
 _HEADER = ["LUTs", "flip-flops", "multipliers", "block RAMs"]
 _DEPTH = 3
+_FAMILIES = {
+    "ecp5": "",
+    "xilinx7": "LUTs include shift registers and LUT RAM; a RAMB36E1 is two block RAMs.",
+    "ultrascale+": "LUTs include shift registers and LUT RAM; a RAMB36E2 is two block RAMs.",
+    "cyclonev": "LUTs are ALUTs, MLABs included; a DSP block holds up to three multipliers.",
+}
+"""How each family's cells are counted."""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_design(parser)
     add = parser.add_argument
-    add("--family", choices=["ecp5", "xilinx7"], default="ecp5", help="xilinx7: cell counts only")
+    add(
+        "--family",
+        "--device",
+        choices=list(_FAMILIES),
+        default="ecp5",
+        help="only ecp5, the default, is placed and routed",
+    )
     add("--no-route", action="store_true", help="only the area, which is faster")
     add("--seed", type=values.whole, default=1, help="the placer's seed (default: 1)")
     add("--mhz", type=values.number, help="the clock rate that the core must reach")
@@ -52,14 +66,22 @@ def run(args: Namespace) -> int:
     )
     needed = design.signal.sample_rate * float(design.plan.timing.clocks_per_sample) / 1e6
     missed = args.mhz is not None and (result.fmax_mhz or 0) < args.mhz
+    note = "No vendor tool was run."
+    if args.family != "ecp5":
+        note = (
+            "These are Yosys's cell counts: no vendor tool was run, and there is no clock rate.\n"
+            f"{_FAMILIES[args.family]}"
+        )
     if args.json:
-        options.print_json({"design": design.name, **asdict(result), "needed_mhz": needed})
+        extra = {"needed_mhz": needed, "note": note.replace("\n", " ")}
+        options.print_json({"design": design.name, **asdict(result), **extra})
         return int(missed)
 
     print(f"{design.name} on {result.family}, by {' and '.join(result.tools)}\n")
     print(text_table([*_HEADER, "MHz"], [list(result.figures().values())]))
+    print(f"\n{note}")
     if result.fmax_mhz:
-        print(f"\nThe design's sample rate needs a clock of {needed:g} MHz or more.")
+        print(f"The design's sample rate needs a clock of {needed:g} MHz or more.")
     if args.details or args.family != "ecp5":
         print("\n" + text_table(["cell", "count"], result.cells.items()))
     if args.details:
