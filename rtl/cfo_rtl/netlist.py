@@ -46,7 +46,7 @@ def cells_by_module(module: dict[str, Any], verilog: str, file: str) -> dict[str
         drivers |= dict.fromkeys(_bits(cell, "output"), name)
         if line := re.search(rf"{re.escape(file)}:(\d+)", cell["attributes"].get("src", "")):
             homes[name] = paths[bisect_right(first_lines, int(line[1])) - 1]
-        elif (memory := re.fullmatch(r"(.*?)\.?\w+\.\d+\.\d+", name)) and memory[1] in paths:
+        elif (memory := re.fullmatch(r"(.*?)\.?\w+(\.\d+){2,3}", name)) and memory[1] in paths:
             homes[name] = memory[1]
 
     queue = list(homes)
