@@ -26,14 +26,17 @@ def front_end_line(experiment: Mapping[str, Any]) -> str:
         return ""
     line = f" Front end: {front_end.describe()}."
     if costs := "; ".join(map(_cost_at, experiment.get("front_end_cost", ()))):
-        line += f" Its own cost, in float, is no part of the fixed-point loss: {costs}."
+        line += f" Its own cost, in float, is not in the fixed-point loss: {costs}."
     return line
 
 
 def _cost_at(cost: Mapping[str, Any]) -> str:
+    """Whole offsets have no MSE, and neither have trials that all fail."""
     loss, extra = _loss(cost), cost["extra_failure"]
-    parts = [f"MSE {loss} dB" if loss else "MSE not measurable"]
-    parts += [f"failures {extra:+.1%} of the trials"] * bool(extra)
+    parts = [f"MSE {loss} dB"] if loss else []
+    if extra or not loss:
+        margin = cost["extra_failure_ci"][1] - extra
+        parts.append(f"failures in {extra:+.1%}{f' ±{margin:.1%}' * (margin > 0)} of the trials")
     return f"{' and '.join(parts)} at {cost['snr_db']:g} dB SNR"
 
 
