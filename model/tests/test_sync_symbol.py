@@ -13,7 +13,7 @@ from cfo_model.estimators.sync_symbol import Synchronizer
 from cfo_model.reference import sync_symbol as reference
 from cfo_model.signals import white_noise
 from cfo_model.spec.stages.tracker import WEAK_COST
-from cfo_model.stages.tracker import Lock, LockDetector
+from cfo_model.stages.lock import Lock, LockDetector
 from cfo_model.trace import Trace
 
 LTE = load_design("lte")

@@ -8,10 +8,10 @@ from cfo_model.blocks.gain_control import GainControl
 from cfo_model.blocks.pilot_match import Pilots, pilot_match
 from cfo_model.blocks.prefix_timing import Prefixes, prefix_timing
 from cfo_model.iq import IQ
-from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
-from cfo_model.spec.stages.synchronizer import TIME_FRACTION, Update
-from cfo_model.stages.tracker import Lock, Measurement, Tracker
+from cfo_model.spec.stages.synchronizer import Update
+from cfo_model.stages.lock import Lock, record_estimates, updates_of
+from cfo_model.stages.tracker import Measurement, Tracker
 from cfo_model.trace import Trace
 
 
@@ -65,22 +65,14 @@ class Synchronizer:
         seen = seen or self._priming(prefixes)
         tracker.push(seen)
         self._trace.record(plan.pilots.score, np.asarray(pilots.score))
-        for name in ("cfo_word", "start", "drift"):
-            self._trace.record(getattr(plan.tracker, name), getattr(tracker, name))
+        record_estimates(self._trace, plan.tracker, tracker)
 
         expected = self._opens + plan.lead
         self._opens += plan.period + (prefixes.timing if self._primed else tracker.advance)
-        if not was_locked and lock.state != Lock.LOCKED:
-            return []
-        update = Update(
-            index=self._count,
-            locked=lock.state == Lock.LOCKED,
-            start=(expected << TIME_FRACTION) + round(tracker.start),
-            cfo_word=round(tracker.cfo_word),
-            drift=round(tracker.drift),
-            quality=min(plan.to_quality.of(int(seen.score)), QUALITY.max),
+        quality = plan.to_quality.of(int(seen.score))
+        return updates_of(
+            tracker, was_locked, index=self._count, expected=expected, quality=quality
         )
-        return [update]
 
     def _measurement(self, prefixes: Prefixes, pilots: Pilots) -> Measurement | None:
         """None if the search goes on. Pilots count only where the prefixes were expected."""

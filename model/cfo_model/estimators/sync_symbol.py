@@ -13,8 +13,9 @@ from cfo_model.iq import IQ
 from cfo_model.spec.blocks.symbol_search import SCORE
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.kinds.sync_symbol import CONTESTS, SyncSymbolPlan
-from cfo_model.spec.stages.synchronizer import TIME_FRACTION, Update
-from cfo_model.stages.tracker import Lock, Measurement, Tracker
+from cfo_model.spec.stages.synchronizer import Update
+from cfo_model.stages.lock import Lock, record_estimates, updates_of
+from cfo_model.stages.tracker import Measurement, Tracker
 from cfo_model.trace import Trace
 
 
@@ -119,8 +120,7 @@ class Synchronizer:
             guess, score = rival, self._track(matcher, rival, 0)
         if guess:
             self._trace.record(plan.match.score, np.asarray(score))
-            for name in ("cfo_word", "start", "drift"):
-                self._trace.record(getattr(plan.tracker, name), getattr(tracker, name))
+            record_estimates(self._trace, plan.tracker, tracker)
 
         expected = self._end - plan.after
         self._end, self._taken, self._free_from = None, None, self._count
@@ -130,20 +130,17 @@ class Synchronizer:
             self._end = expected + plan.period + tracker.advance + plan.after
             position = (guess.position + 1) % plan.frame_periods
             self._guess = replace(guess, cfo_word=tracker.cfo_word, delay=0, position=position)
-        if not was_locked and lock.state != Lock.LOCKED:
-            return []
-        update = Update(
+        guess = guess or self._guess
+        return updates_of(
+            tracker,
+            was_locked,
             index=self._count,
-            locked=lock.state == Lock.LOCKED,
-            start=(expected << TIME_FRACTION) + round(tracker.start),
-            cfo_word=round(tracker.cfo_word),
-            drift=round(tracker.drift),
-            quality=min(int(score) >> SCORE.width - QUALITY.width, QUALITY.max),
+            expected=expected,
+            quality=int(score) >> SCORE.width - QUALITY.width,
             cell_id=guess.group * plan.search.sequences + guess.sequence,
             layout=guess.layout,
             frame_position=guess.position,
         )
-        return [update]
 
     def _track(self, matcher: Any, guess: Hypothesis, rival: float) -> Any:
         """Give the tracker one measurement, and return its score."""

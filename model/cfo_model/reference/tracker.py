@@ -6,7 +6,8 @@ import numpy as np
 
 from cfo_model.spec.stages.synchronizer import TIME_FRACTION
 from cfo_model.spec.stages.tracker import Gains, TrackerPlan
-from cfo_model.stages.tracker import Lock, LockDetector, Measurement
+from cfo_model.stages.lock import Lock, LockDetector
+from cfo_model.stages.tracker import Measurement
 
 _SAMPLE = 2.0**TIME_FRACTION
 

@@ -1,22 +1,14 @@
 """The tracker: it turns an acquisition stage's measurements into a lock, timing and frequency."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 from cfo_model.blocks.cordic import angle
 from cfo_model.iq import IQ
 from cfo_model.spec.stages.synchronizer import TIME_FRACTION
-from cfo_model.spec.stages.tracker import MAX_CHECKS, WEAK_COST, Gains, TrackerPlan
+from cfo_model.spec.stages.tracker import Gains, TrackerPlan
+from cfo_model.stages.lock import Lock, LockDetector
 from cfo_model.trace import Trace
-
-
-class Lock(IntEnum):
-    """The state of the lock."""
-
-    SEARCHING = 0
-    TENTATIVE = 1
-    LOCKED = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,34 +27,6 @@ class Measurement:
     """While searching: the offset at which the signal was found. It is read only then."""
     origin: int = 0
     """While searching: where the signal was expected. It is 0 otherwise."""
-
-
-class LockDetector:
-    """Decides on the lock from the scores, by a sequential test: see `Thresholds`."""
-
-    def __init__(self, plan: TrackerPlan) -> None:
-        self._plan = plan
-        self.state = Lock.SEARCHING
-        self._evidence: float = 0
-        self._checks = self._weakness = 0
-
-    def push(self, score: float, rival: float) -> bool:
-        """Update `state`, and tell whether the measurement is good enough to use."""
-        thresholds = self._plan.thresholds
-        good = score >= thresholds.hold
-        if self.state == Lock.LOCKED:
-            self._weakness = max(self._weakness - 1, 0) if good else self._weakness + WEAK_COST
-            if self._weakness >= WEAK_COST * self._plan.patience:
-                self.state = Lock.SEARCHING
-        else:
-            if self.state == Lock.SEARCHING:
-                self._evidence, self._checks, self._weakness = thresholds.check, 0, 0
-            self._evidence += score - max(thresholds.check, rival)
-            undecided = self._evidence >= thresholds.tentative and self._checks < MAX_CHECKS
-            sure = self._evidence >= thresholds.lock and self._checks >= self._plan.checks
-            self.state = Lock.LOCKED if sure else Lock(undecided)
-            self._checks += 1
-        return bool(good)
 
 
 class Tracker:
