@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from cfo_model.spec.formats import Format
+
 
 def signed_digits(constant: int) -> list[tuple[int, int]]:
     """The fewest (sign, shift) whose sign·2**shift add up to a positive constant, largest first."""
@@ -21,6 +23,18 @@ def constant_latency(constant: int) -> int:
     return len(signed_digits(constant)) - 1
 
 
+def short_constant(value: float, bits: int, *, up: bool = False) -> tuple[int, Format]:
+    """A positive value as an odd raw constant and its format, so that a few adders multiply by it.
+
+    It is rounded to `bits` significant bits: to nearest or, for a bound, `up`.
+    """
+    fraction = bits - math.frexp(value)[1]
+    scaled = value * 2.0**fraction
+    raw = math.ceil(round(scaled, 6)) if up else round(scaled)
+    zeros = (raw & -raw).bit_length() - 1
+    return raw >> zeros, Format.holding(0, raw >> zeros, fraction - zeros)
+
+
 @dataclass(frozen=True)
 class Gain:
     """A positive real constant, as `factor` / 2**`shift`."""
@@ -31,11 +45,8 @@ class Gain:
     @classmethod
     def near(cls, value: float, bits: int) -> "Gain":
         """The nearest with `bits` significant bits. A power of two has the factor 1."""
-        shift = bits - 1 - math.floor(math.log2(value))
-        factor = round(value * 2**shift)
-        while shift > 0 and factor % 2 == 0:
-            factor, shift = factor // 2, shift - 1
-        return cls(factor, shift) if shift >= 0 else cls(factor << -shift, 0)
+        factor, format = short_constant(value, bits)
+        return cls(factor << max(-format.fraction, 0), max(format.fraction, 0))
 
     def of(self, value: int) -> int:
         """The product, rounded down."""

@@ -15,7 +15,7 @@ from cfo_model.spec import holdoff
 from cfo_model.spec.blocks.ambiguity import AmbiguityPlan, plan_ambiguity
 from cfo_model.spec.blocks.bin_offset import plan_bin_offset
 from cfo_model.spec.blocks.center import CenterPlan, plan_center
-from cfo_model.spec.blocks.constant import constant_latency
+from cfo_model.spec.blocks.constant import constant_latency, short_constant
 from cfo_model.spec.blocks.divide import DividePlan, plan_divide
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
 from cfo_model.spec.blocks.mixer import MixerPlan, plan_mixer
@@ -261,7 +261,7 @@ def _plan_search(
         antennas=antennas,
     )
     crowding = window_gain(replica[:size], keys.taps) if keys.search_window else _crowding(replica)
-    gain, gain_format = _few_bits(search.replica_energy * crowding)
+    gain, gain_format = short_constant(search.replica_energy * crowding, _GAIN_BITS)
     ceiling = energy.format.product(gain_format)
     quality = plan_ratio(
         planner.scope("quality"), search.metric, ceiling, QUALITY.width, fixed=True
@@ -306,14 +306,6 @@ def _crowding(symbol: NDArray[np.complex128]) -> float:
 
 def _settle(margin: int, unwrap: UnwrapPlan | None) -> int:
     return max(constant_latency(margin) + 1, unwrap.bin.latency if unwrap else 0) + 1
-
-
-def _few_bits(value: float) -> tuple[int, Format]:
-    """A positive constant within 3%, so short that a few adders multiply by it."""
-    fraction = _GAIN_BITS - int(np.frexp(value)[1])
-    raw = round(value * 2.0**fraction)
-    zeros = max((raw & -raw).bit_length() - 1, 0)
-    return raw >> zeros, Format.holding(0, raw >> zeros, fraction - zeros)
 
 
 KIND = BurstKind(Keys, plan, time_multiplexed=plan, holdoff=holdoff.preamble)

@@ -1,12 +1,12 @@
 """What the kinds on the spectrum datapath share: one known symbol, scaled and then searched."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cfo_model.spec.blocks.bin_offset import BinOffsetPlan
+from cfo_model.spec.blocks.constant import short_constant
 from cfo_model.spec.blocks.frame_scale import FrameScalePlan, plan_frame_scale
 from cfo_model.spec.blocks.ratio import RatioPlan, plan_ratio
 from cfo_model.spec.blocks.surface import SurfacePlan
@@ -108,11 +108,8 @@ def shared_fields(
         raise InputError(f"estimator.search must be at most {size // 2}, not {search}")
     ceiling, denominator = 1, surface.energy.format
     if (gain := window_gain(symbol, taps) * surface.energy_gain) != 1:
-        fraction = _CEILING_BITS - math.frexp(gain)[1]
-        ceiling = math.ceil(round(gain * 2.0**fraction, 6))
-        while ceiling % 2 == 0:
-            ceiling, fraction = ceiling // 2, fraction - 1
-        denominator = denominator.product(Format.holding(0, ceiling, fraction))
+        ceiling, format = short_constant(gain, _CEILING_BITS, up=True)
+        denominator = denominator.product(format)
     quality = plan_ratio(planner.scope("quality"), metric, denominator, QUALITY.width, fixed=True)
     latency = 2 * size + scale.latency + clocks + quality.latency + 1
     return {
