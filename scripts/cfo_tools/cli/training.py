@@ -66,7 +66,7 @@ def run(args: Namespace) -> int:
         print("\n" + text_table(header, rows))
     elif len(result.design.training.pilots or ()) > MAX_SEARCHED_PILOTS:
         print(f"The PAPR search takes at most {MAX_SEARCHED_PILOTS} pilots.")
-    print("\n" + _ghosts(result))
+    print("\n" + _sidelobes(result))
     if skipped := result.skipped_ghosts:
         print(
             f"Only multiples of {result.step} subcarriers are searched, which skips "
@@ -80,19 +80,19 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _ghosts(result: Training) -> str:
-    ghosts = result.ghosts
+def _sidelobes(result: Training) -> str:
+    strong = result.ghosts
     if not result.rivals:
         return "This design does not search one cyclic symbol, so sidelobes are not checked here."
-    if not ghosts:
+    if not strong:
         rival = result.rivals[0]
         return (
             f"No strong sidelobe is in the search range: the strongest wrong offset, "
             f"{rival.offset:+d} subcarriers, is {-rival.level_db:.1f} dB down."
         )
-    rows = [[f"{g.offset:+d}", f"{g.delay:+d}", f"{g.level_db + 0:.1f}"] for g in ghosts[:_LISTED]]
+    rows = [[f"{g.offset:+d}", f"{g.delay:+d}", f"{g.level_db + 0:.1f}"] for g in strong[:_LISTED]]
     lines = [text_table(["sidelobe at subcarriers", "samples", "dB"], rows)]
-    if len(ghosts) > _LISTED:
-        lines.append(f"and {len(ghosts) - _LISTED} more")
+    if len(strong) > _LISTED:
+        lines.append(f"and {len(strong) - _LISTED} more")
     safe = f"The search stays within the safe range of ±{result.safe_search} subcarriers."
     return "\n".join([*lines, "", f"warning: {result.warning}" if result.warning else safe])

@@ -72,12 +72,12 @@ def _draw_metric(axes: Any, training: Training) -> None:
         axes.plot(
             offsets[tried], np.maximum(levels[tried], _FLOOR_DB), "o", color="C2", label="searched"
         )
-    if ghosts := training.ghosts:
+    if strong := training.ghosts:
         axes.plot(
-            [g.offset for g in ghosts],
-            [g.level_db for g in ghosts],
+            [lobe.offset for lobe in strong],
+            [lobe.level_db for lobe in strong],
             "v",
             color="C1",
-            label="ghosts",
+            label="strong sidelobes",
         )
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
