@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cfo_model.designs import load_design, preset_text, presets
-from cfo_model.spec.design import Design, parse_setting
+from cfo_model.spec.design import Design, apply_settings, parse_setting
 from cfo_model.spec.errors import InputError
 
 
@@ -152,3 +152,21 @@ def test_the_clocks_that_a_refusal_asks_for_fit_though_sharing_takes_longer(name
         load_design(name, settings)
     design = load_design(name, settings | {"clocks_per_sample": int(str(caught.value).split()[-1])})
     assert design.plan.spacing == design.estimator_plan.frame.length
+
+
+@pytest.mark.parametrize(("name", "home"), [("moose", "corrector"), ("sync-symbol", "estimator")])
+def test_back_off_has_other_spellings(name, home):
+    plain = load_design(name)
+    design = plain.replace({f"{home}.back_off": 1})
+    assert design != plain and design.to_dict()[home]["back_off"] == 1
+    assert plain.replace({"backoff": 1}) == design
+    for table, key in [("estimator", "backoff"), ("corrector", "back_off")]:
+        assert plain.replace({f"{table}.{key}": 1}) == design
+        data = plain.to_dict()
+        data["corrector"].pop("back_off", None)
+        data[table][key] = 1
+        assert Design.from_dict(data) == design
+        assert Design.from_dict(apply_settings(data, {"back_off": None})) == plain
+    data["estimator"]["backoff"] = 2
+    with pytest.raises(InputError, match="are the same key"):
+        Design.from_dict(data)

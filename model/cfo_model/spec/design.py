@@ -19,6 +19,7 @@ from cfo_model.spec.keys import check_nesting, names, read_table, read_value, wr
 from cfo_model.spec.kinds import KINDS, find_kind, float_only
 from cfo_model.spec.nodes import Override, Planner
 from cfo_model.spec.overrides import is_override, read_overrides, write_overrides
+from cfo_model.spec.spellings import respelled, standard_name
 from cfo_model.spec.tables import (
     ArithmeticKeys,
     CorrectorKeys,
@@ -79,6 +80,7 @@ class Design:
                 f"{VERSION}; upgrade ofdm-cfo"
             )
         tables = table_classes(data.get("kind"))
+        data = respelled(data, _keys(data["kind"]))
         known = [*_HEAD, *tables, "nodes", "conditions"]
         for name in sorted(data.keys() - set(known)):
             homes = [f"[{table}]" for table, keys in tables.items() if name in names(keys)]
@@ -222,6 +224,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 def full_name(kind: Any, name: str) -> str:
     """The `table.key` or `nodes.path` that a setting's name stands for."""
     keys = _keys(kind)
+    name = standard_name(name, keys)
     if name in _HEAD or name in keys or name.startswith("nodes."):
         return name
     if name.partition(".")[0] == "conditions":
@@ -240,7 +243,7 @@ def full_name(kind: Any, name: str) -> str:
 def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The content of a design file with `settings` in place, as `Design.replace` reads them."""
     check_nesting(settings, "a setting")
-    result = dict(data)
+    result = respelled(data, _keys(data.get("kind"))) if settings else dict(data)
     for name, value in settings.items():
         table, _, key = full_name(result.get("kind"), name).partition(".")
         if not key:

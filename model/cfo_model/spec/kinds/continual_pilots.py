@@ -60,9 +60,6 @@ class Keys(ContinuousKeys):
         4, "Periods over which the offset is averaged.", low=1, high=64, power_of_two=True
     )
     max_clock_ppm: float = key(150.0, "The largest sample-clock error followed.", low=1, high=2000)
-    backoff: int | None = key(
-        None, "Samples by which each FFT window opens early; by default half the prefix.", low=0
-    )
     word_width: int = key(
         8, "Bits of the samples after the gain control.", low=4, high=12, sweep=True
     )
@@ -145,7 +142,7 @@ def plan(design: "Design", planner: Planner) -> ContinualPilotsPlan:
         cfo_range=keys.search,
         period=period,
         layouts=(Layout(name="", symbols=tuple(range(0, period, length))),),
-        backoff=prefix // 2 if keys.backoff is None else keys.backoff,
+        backoff=prefix // 2 if keys.back_off is None else keys.back_off,
         cfo_word=CFO_WORD,
         max_drift=tracker.max_drift,
         max_age=symbols * length + delay - lead + max_timing + 1,
@@ -177,8 +174,8 @@ def _check(keys: Keys, size: int, prefix: int) -> None:
         )
     if keys.search > size // 2 - 2:
         raise InputError(f"estimator.search must be at most {size // 2 - 2}, not {keys.search:g}")
-    if (keys.backoff or 0) > prefix:
-        raise InputError(f"estimator.backoff must be at most the prefix, {prefix}")
+    if (keys.back_off or 0) > prefix:
+        raise InputError(f"estimator.back_off must be at most the prefix, {prefix}")
     if keys.symbols < (least := 2 * math.ceil((_LEAST_LEAD + prefix) / length)):
         raise InputError(f"estimator.symbols must be {least} or more with symbols this short")
     if keys.max_clock_ppm > (most := 1.5e6 // size):

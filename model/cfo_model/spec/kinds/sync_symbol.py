@@ -134,7 +134,7 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         cfo_range=keys.search,
         period=signal.period,
         layouts=signal.layouts,
-        backoff=signal.backoff if keys.backoff is None else keys.backoff,
+        backoff=signal.backoff if keys.back_off is None else keys.back_off,
         cells=cells,
         cell=keys.cell,
         frame_periods=codes.chips.shape[2] if codes else 1,
@@ -228,8 +228,8 @@ def _check(keys: Keys, signal: SyncSignal, cells: int) -> None:
         raise InputError("estimator.retry needs a signal with cell IDs")
     if keys.prefixes and not signal.prefix:
         raise InputError("estimator.prefixes needs a cyclic prefix, and signal.prefix is 0")
-    if (keys.backoff or 0) > signal.prefix:
-        raise InputError(f"estimator.backoff must be at most the prefix, {signal.prefix}")
+    if (keys.back_off or 0) > signal.prefix:
+        raise InputError(f"estimator.back_off must be at most the prefix, {signal.prefix}")
 
 
 def _delay(keys: Keys, plan: SyncSymbolPlan) -> int:

@@ -65,5 +65,4 @@ class Keys(ContinuousKeys):
         "Samples from the end of the sync symbols to their update; by default about half a period.",
         low=1,
     )
-    backoff: int | None = key(None, "Samples by which each FFT window opens early.", low=0)
     word_width: int = key(16, "Bits of the matcher's words.", low=12, high=16, sweep=True)

@@ -30,6 +30,14 @@ class ContinuousKeys:
     )
     center: float = key(0.0, "Where the signal lies in the input's band, in Hz.")
     search: float = key(8.0, "The offsets searched: ± this many subcarriers.", low=0)
+    back_off: int | None = key(
+        None, "Baseband samples by which each FFT window opens early.", low=0
+    )
+
+    @property
+    def backoff(self) -> int | None:
+        """The other spelling of `back_off`."""
+        return self.back_off
 
 
 @dataclass(frozen=True, kw_only=True)
