@@ -13,6 +13,8 @@ from cfo_model import InputError, load_design
 from cfo_model.recordings import ReadOptions, open_recording
 from cfo_model.signals import make_recording
 from cfo_tools.api import compare, estimate, generate, signal, verify
+from cfo_tools.chains import tools_of
+from cfo_tools.folder.texts import texts
 from cfo_vectors import Stimulus, hard_cases, make_vectors, read_vectors
 from cfo_vectors.chains import traffic
 from cfo_vectors.pipe import pipe
@@ -95,6 +97,15 @@ def test_the_folder_states_the_layout(folder):
 def test_the_folder_passes_its_testbench_and_compare_reads_the_dump(folder):
     assert "PASS" in passes("make", "lint", "icarus-all", cwd=folder)
     assert not any(a.difference for a in compare(RX, folder, folder / "dump.txt").values())
+
+
+def test_the_vhdl_instance_takes_a_tuser_of_one_bit(tmp_path):
+    design = load_design("sync-symbol", {"tlast": "pass"})
+    assert design.plan.streams[0].user.width == 1
+    files = texts(design, "", tools_of(design).describe(design))
+    vhdl = [text for name, text in files.items() if name.endswith(".vhd")]
+    (tmp_path / "all.vhd").write_text("".join(vhdl), "utf-8")
+    passes("ghdl", "-a", "all.vhd", cwd=tmp_path)
 
 
 def test_the_c_api_packs_its_words_alike(folder):
