@@ -13,8 +13,9 @@ from cfo_model.spec.errors import InputError
 from cfo_tools.cli.main import main
 from cfo_tools.studies.devices import quick_cost
 from cfo_tools.studies.knobs import knobs_of, with_values
-from cfo_tools.studies.loss import Experiment, losses, worst
+from cfo_tools.studies.loss import Experiment, losses
 from cfo_tools.studies.optimize import optimize
+from cfo_tools.studies.parts import worst
 from cfo_tools.studies.ranges import ranges
 from cfo_tools.studies.search import Search
 
@@ -229,10 +230,16 @@ def test_with_every_node_locked_there_is_no_single_width():
         ("sweep moose cfo_word=2:60 *.angle=2:60", "combinations"),
         ("sweep moose cfo_word=8 --csv a --html a", "two outputs"),
         ("sweep moose cfo_word=8 --html mine.txt", "--force"),
+        ("sweep moose cfo_word=8 --recording none.ci16", "none.ci16"),
+        ("sweep moose cfo_word=8 --gain 3", "none is given"),
+        ("sweep moose cfo_word=8 --max-error 1", "none is given"),
+        ("sweep moose cfo_word=8 --recording mine.txt --max-error 0", "above 0"),
+        ("sweep fft fft_width=12 --recording mine.txt", "cannot constrain"),
+        ("sweep moose cfo_word=8 --cfo -1:1", "reads ±0.5"),
         ("sweep semi-blind fft_size=64", "float only"),
         ("ranges semi-blind", "float only"),
         ("ranges moose --trials 1e5", "at most"),
-        ("optimize moose --snr=10 --max-loss 0", "above 0"),
+        ("optimize moose --snr=10 --max-loss 0,1", "above 0"),
         ("optimize moose --snr=10 --max-loss 1 --level=-9:-18", "LOW:HIGH"),
         ("optimize moose --snr=10 --max-loss 1 --lock cfo_wrod", "cfo_wrod"),
         ("optimize moose --snr=10 --max-loss 1 --trials 1e9", "trials"),

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
 from cfo_tools.cli import curve, options, values
 from cfo_tools.reports.page import Page
 from cfo_tools.studies.devices import DEVICES
+from cfo_tools.studies.recorded import MAX_ERROR, Constraint
 
 
 def add_experiment(parser: ArgumentParser, *, required: bool = False) -> None:
@@ -30,16 +32,52 @@ def add_experiment(parser: ArgumentParser, *, required: bool = False) -> None:
         default=[-15.0],
         help="dBFS: both ends of a range, or a list such as -40,-20,-9 (default: -15)",
     )
-    add("--trials", metavar="T", type=values.count, help="at each SNR and level")
+    add(
+        "--trials",
+        metavar="T",
+        type=values.count,
+        help="at each SNR and level; a worst offset takes up to 16 times as many",
+    )
     add("--device", choices=list(DEVICES), default="ecp5", help="the FPGA to price (default: ecp5)")
     curve.add_condition_options(parser)
+    add = parser.add_argument_group("recordings as constraints").add_argument
+    add(
+        "--recording",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="keep every burst or lock that DESIGN finds in this file; may be repeated",
+    )
+    add(
+        "--max-error",
+        metavar="X",
+        type=values.number,
+        help=f"subcarriers by which their offsets may move (default: {MAX_ERROR:g})",
+    )
+    options.add_recording_options(parser)
     curve.add_worker_options(parser)
 
 
-def experiment_of(args: Namespace) -> dict[str, Any]:
+def design_of(args: Namespace) -> Design:
+    """`--start` and `--framed` describe the recordings, and leave the design's framing as it is."""
+    return options.design_of(Namespace(**vars(args) | {"starts": None, "framed": False}))
+
+
+def experiment_of(args: Namespace, design: Design) -> dict[str, Any]:
     """Keywords for `sweep` and `optimize`."""
     names = ("level", "trials", "device", "jobs", "scheduler", "results")
     named = {name: getattr(args, name) for name in names}
+    if not args.recording:
+        options.recording_of(Namespace(**vars(args) | {"recording": None}), design)
+        if args.framed or args.max_error is not None:
+            option = "--framed" if args.framed else "--max-error"
+            raise InputError(f"{option} describes a recording, and none is given")
+    error = MAX_ERROR if args.max_error is None else args.max_error
+    named["recordings"] = [
+        Constraint.of(design, path, error, options.read_options_of(args), framed=args.framed)
+        for path in dict.fromkeys(args.recording)
+    ]
     return named | {"snr_db": args.snr, "conditions": curve.conditions(args), "show_progress": True}
 
 

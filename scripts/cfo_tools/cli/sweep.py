@@ -4,10 +4,14 @@ A KEY is any that --set takes. With * in it, it sets every word length that it m
 `ofdm-cfo ranges DESIGN` lists the nodes. A stand-alone block is measured by its SQNR, angle
 error or SFDR.
 
+The loss is that at the worst SNR, level and offset. --cfo uniform gives the mean over the offsets
+instead, several times faster.
+
 examples:
   ofdm-cfo sweep yu-su-a cfo_word=10:16
   ofdm-cfo sweep moose '*.angle=8:14' rounding=floor,half-up --snr=10,30
   ofdm-cfo sweep caf fft_width=7:14 twiddle_width=4,6,8 --snr=-6 --synth
+  ofdm-cfo sweep wifi fine.centered=7:12 --cfo=-40:40ppm@5.8GHz --recording capture.ci16
   ofdm-cfo sweep fft fft_width=12:18 --set size=1024
 """
 
@@ -37,10 +41,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    design, outputs = options.design_of(args), studies.Outputs(args, Path("sweep"))
+    design, outputs = studies.design_of(args), studies.Outputs(args, Path("sweep"))
     if len(grid := dict(args.ranges)) < len(args.ranges):
         raise InputError("a key is named twice; put all its values in one list")
-    report = sweep(design, grid, synthesize=args.synth, **studies.experiment_of(args))
+    report = sweep(design, grid, synthesize=args.synth, **studies.experiment_of(args, design))
     outputs.write(report, sweep_page(report))
     return 0
 

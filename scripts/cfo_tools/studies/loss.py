@@ -16,6 +16,7 @@ from cfo_model.signals.link import amplitudes
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
+from cfo_tools.studies.offsets import offset_range, seeks_worst
 from cfo_tools.studies.parts import (
     EVENTS,
     PARTS,
@@ -27,7 +28,7 @@ from cfo_tools.studies.parts import (
     worst,
 )
 from cfo_tools.studies.tally import Outcome
-from cfo_tools.studies.trials import Conditions, draw_trials
+from cfo_tools.studies.trials import Conditions, cfo_range, draw_trials
 
 _BATCH_SAMPLES = 1 << 16
 _STREAM_SAMPLES = 1 << 18
@@ -81,12 +82,10 @@ class Experiment:
             )
         return cls(base, snrs, levels, conditions, trials)
 
-    def fresh(self, attempt: int) -> Self:
-        """Other random numbers, and up to four times as many."""
-        seed = int(np.random.SeedSequence([self.conditions.seed, attempt]).generate_state(1)[0])
-        most = _MAX_SAMPLES // (trial_samples(self.base) * len(self.snrs) * len(self.levels))
-        trials = min(4 * self.trials, most)
-        return replace(self, conditions=replace(self.conditions, seed=seed), trials=trials)
+    @property
+    def fresh_trials(self) -> int:
+        """The fewest on which an answer's failures are counted."""
+        return 4 * self.trials
 
     def settings(self) -> dict[str, Any]:
         """For a report."""
@@ -94,6 +93,8 @@ class Experiment:
             "snr_db": list(self.snrs),
             "level_dbfs": list(self.levels),
             **self.conditions.settings(),
+            "cfo_range": list(offset_range(self.conditions.cfo, cfo_range(self.base))),
+            "worst_offset": seeks_worst(self.conditions.cfo),
             "trials": self.trials,
         }
 
@@ -176,7 +177,7 @@ class _Point:
         cfo = conditions.cfo if isinstance(conditions.cfo, float) else None
         return point | {"cfo": dict.fromkeys(PARTS, cfo)}
 
-    def drifts(self, design: Design) -> dict[str, float]:
+    def drifts(self, design: Design) -> dict[str, Any]:
         return drifts(self._fixed(design), self._base, self._floats[0.0])
 
     @cached_property

@@ -1,8 +1,9 @@
-"""The cheapest word lengths within a loss."""
+"""The cheapest word lengths within a loss, or within each of several."""
 
 import math
+import re
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -10,18 +11,24 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from cfo_model.designs import DesignLike, load_design
-from cfo_model.iq import Reals
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
+from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.reports.progress import progress
-from cfo_tools.studies.devices import Device, check_device, costs_of
-from cfo_tools.studies.knobs import Knob, knobs_of, tidied, widened
-from cfo_tools.studies.loss import PARTS, Experiment, Losses, losses, worst
+from cfo_tools.reports.provenance import provenance
+from cfo_tools.studies.devices import Device, check_device
+from cfo_tools.studies.front_end import with_cost, with_front_end
+from cfo_tools.studies.judge import Budget, Judge, Ripple
+from cfo_tools.studies.knobs import Knob, capped, knobs_of, tidied, try_with_values, widened
+from cfo_tools.studies.loss import Experiment
+from cfo_tools.studies.meter import LONG, Meter
+from cfo_tools.studies.offsets import offset_range
+from cfo_tools.studies.parts import worst
+from cfo_tools.studies.recorded import MAX_ERROR, Source, constraints_of
 from cfo_tools.studies.search import Search
 from cfo_tools.studies.trials import Conditions
 from cfo_tools.studies.workers import Workers
-from cfo_tools.synth import synth
 
 VERSION = 1
 """The version of the report's format."""
@@ -30,13 +37,9 @@ Price = Literal["lut", "dsp", "bram"]
 
 QUALITY_DRIFT = 4.0
 """By default the quality may differ from the starting design's by so many 256ths, rms."""
-TIMING_DRIFT = 0.25
-"""The rms error of the start may grow by so many samples."""
+MAX_BUDGETS = 16
 
-_AIM = 0.85
-"""The search spends this share of what the starting design leaves; the rest is for chance."""
-_ATTEMPTS = 4
-_TIGHTER = 0.7
+_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,13 @@ class Optimum:
     met: bool
     """False if no design is within the loss. `design` is then the nearest."""
     report: dict[str, Any]
+    front: tuple["Optimum", ...] = ()
+    """With several budgets, the optimum of each, in rising order. The rest is then the first's."""
 
 
 def optimize(
     design: DesignLike,
-    max_loss: float,
+    max_loss: float | Sequence[float],
     snr_db: float | Sequence[float],
     level: float | Sequence[float] = -15.0,
     *,
@@ -60,6 +65,9 @@ def optimize(
     lock: Iterable[str] = (),
     quality_drift: float = QUALITY_DRIFT,
     conditions: Conditions | None = None,
+    front_end: FrontEnd | None = None,
+    recordings: Source | Iterable[Source] = (),
+    max_error: float = MAX_ERROR,
     trials: int | None = None,
     synthesize: bool = True,
     jobs: int = 1,
@@ -67,184 +75,196 @@ def optimize(
     results: str | Path | None = None,
     show_progress: bool = False,
 ) -> Optimum:
-    """Find the cheapest word lengths that lose at most `max_loss` dB at every SNR and level.
+    """Find the cheapest word lengths that lose at most `max_loss` dB at any SNR, level and offset.
 
     The search uses the quick cost model of `device` and one set of signals. Its answer is
-    confirmed on fresh signals and, with `synthesize`, by synthesis. `lock` names nodes and keys
-    that keep their values. The quality may move by `quality_drift` 256ths, rms. `jobs`,
-    `scheduler` and `results` are those of `Workers`.
+    confirmed at its worst offset on fresh signals and, with `synthesize`, by synthesis. It keeps
+    each burst that `design` finds in the `recordings`, to within `max_error` subcarriers. `lock`
+    names nodes and keys that keep their values. The quality may move by `quality_drift` 256ths,
+    rms. `jobs`, `scheduler` and `results` are those of `Workers`.
     """
-    began, start = time.monotonic(), load_design(design)
-    if not 0 < max_loss < math.inf:
-        raise InputError(f"the loss must be above 0 dB, not {max_loss:g}")
+    start, budgets = load_design(design), budgets_of(max_loss)
     if not quality_drift > 0:
         raise InputError(f"the quality's drift must be above 0, not {quality_drift:g}")
     if price not in get_args(Price):
         raise InputError(f"there is no price {price}; {suggest(price, get_args(Price))}")
     BurstPlan.of(start)
     knobs = knobs_of(start, [lock] if isinstance(lock, str) else lock)
+    conditions = with_front_end(start, conditions, front_end)
     experiment = Experiment.of(start, snr_db, level, conditions, trials)
     check_device(device, synthesize=synthesize)
+    constraints = constraints_of(start, recordings, max_error)
 
-    with (
-        Workers(jobs, scheduler, results) as workers,
-        progress("optimize", unit="measurements", show=show_progress) as advance,
-    ):
-        judge = _Judge(workers, advance, experiment, price, device, max_loss, quality_drift)
-        search = Search(knobs, judge.loads, judge.prices)
-        designs, width = {"start": start}, None
-        chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
-        if judge.loads([chosen])[0].max() <= 1:
-            if any(knob.is_node for knob in knobs):
-                width, chosen = search.uniform(chosen)
-                designs["uniform"] = chosen
-            chosen = _cheapest(search, judge, chosen)
-        designs["chosen"] = chosen
-        rows = {name: judge.summary(each) for name, each in designs.items()}
-        seconds = time.monotonic() - began
-
-        for name, each in designs.items() if synthesize else ():
-            rows[name]["synthesis"] = synth(each, family=device, route=False).figures()
-            advance(1)
-        costs = {name: row.get("synthesis", row["estimate"])[price] for name, row in rows.items()}
-        for name in designs:  # Synthesis has the last word on which is cheapest.
-            if rows[name]["met"] and costs[name] < costs["chosen"]:
-                chosen, rows["chosen"], costs["chosen"] = designs[name], rows[name], costs[name]
-        widths = _widths(knobs, start, chosen, search, judge)
-
-    report = {
-        "version": VERSION,
-        "design": start.name,
-        "max_loss_db": max_loss,
-        "quality_drift": quality_drift,
-        "price": price,
-        "device": device,
-        "met": rows["chosen"]["met"],
-        "experiment": experiment.settings() | {"fresh_trials": judge.fresh.trials},
-        "designs": rows,
-        "uniform_width": width,
-        "saving": {n: 1 - costs["chosen"] / c for n, c in costs.items() if c and n != "chosen"},
-        "widths": widths,
-        "search_seconds": round(seconds, 1),
-    }
-    return Optimum(tidied(chosen), report["met"], report)
+    with Workers(jobs, scheduler, results) as workers:
+        settings = with_cost(experiment.settings(), start, conditions, workers)
+        shared = {
+            "version": VERSION,
+            "design": start.name,
+            **provenance(conditions.seed),
+            "quality_drift": quality_drift,
+            "price": price,
+            "device": device,
+            "experiment": settings | {"fresh_trials": experiment.fresh_trials},
+            "recordings": [each.settings(start) for each in constraints],
+        }
+        meter = Meter(workers, device, constraints)
+        study = _Study(meter, experiment, knobs, price, synthesize)
+        with progress("optimize", meter.total, unit="steps", show=show_progress) as meter.advance:
+            front = [
+                study.optimum(Budget(budget, quality_drift), shared, len(budgets) - 1 - n)
+                for n, budget in enumerate(budgets)
+            ]
+    if len(front) == 1:
+        return front[0]
+    report = front[0].report | {"front": [each.report for each in front]}
+    return replace(front[0], report=report, front=tuple(front))
 
 
-class _Judge:
-    """Measures designs on the workers, each once."""
+def budgets_of(max_loss: float | Sequence[float]) -> list[float]:
+    """In rising order, each once."""
+    budgets = sorted({float(f"{each:g}") for each in np.ravel(max_loss)})
+    if not 1 <= len(budgets) <= MAX_BUDGETS:
+        raise InputError(f"a run has from 1 to {MAX_BUDGETS} budgets, not {len(budgets)}")
+    for budget in budgets:
+        if not 0 < budget < math.inf:
+            raise InputError(f"the loss must be above 0 dB, not {budget:g}")
+    return budgets
+
+
+class _Study:
+    """The searches of one run. Each budget starts from the answer to the tighter one before it."""
 
     def __init__(
         self,
-        workers: Workers,
-        advance: Callable[[int], object],
+        meter: Meter,
         experiment: Experiment,
+        knobs: Sequence[Knob],
         price: Price,
-        device: Device,
-        max_loss: float,
-        quality_drift: float,
+        synthesize: bool,
     ) -> None:
-        self._workers, self._advance, self._price = workers, advance, price
-        self._device = device
-        self._max_loss, self._quality_drift = max_loss, quality_drift
-        self.experiment, self.fresh = experiment, experiment.fresh(0)
-        self.aim = 1.0
-        """The greatest load that the search accepts."""
-        self._known: dict[Any, Any] = {}
+        self._meter, self._experiment, self._knobs = meter, experiment, knobs
+        self._price, self._synthesize = price, synthesize
+        self._ripple: Ripple = {}
+        self._bit_prices: dict[tuple[Knob, int], float] = {}
+        self._tighter: tuple[Design, dict[str, Any]] | None = None
 
-    def rebase(self, designs: Iterable[Design]) -> Design:
-        """Start from the first of these that passes, or else from the nearest to passing."""
-        tried = {}
-        for design in designs:
-            self.experiment = replace(self.experiment, base=design)
-            tried[design] = self.loads([design])[0].max()
-            if tried[design] <= 1:
-                break
-        base = min(tried, key=lambda design: round(tried[design], 2))
-        self.experiment = replace(self.experiment, base=base)
-        self.fresh = self.experiment.fresh(0)
-        self.aim = tried[base] + _AIM * (1 - tried[base])
-        return base
+    def optimum(self, budget: Budget, shared: dict[str, Any], others: int) -> Optimum:
+        """`others` more budgets will follow."""
+        began, meter, knobs = time.monotonic(), self._meter, self._knobs
+        ending = 3 * len(knobs) + (2 + 3 * self._synthesize) * LONG
+        later = ending + others * (14 * len(knobs) + 3 * LONG + ending)
+        meter.expect(18 * len(knobs) + 3 * LONG, later)
+        start = self._experiment.base
+        judge = Judge(meter, self._experiment, knobs, budget, self._ripple)
+        search = Search(knobs, judge.loads, self._prices, self._bit_prices)
+        designs, width = {"start": start}, None
+        chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
+        if judge.loads([chosen])[0].max() <= 1:
+            chosen = self._cheapest(search, judge)
+            meter.expect(0)
+            if any(knob.is_node for knob in knobs):
+                width, designs["uniform"] = self._uniform(search, judge)
+        designs["chosen"] = chosen
+        meter.expect(ending, later - ending)
+        rows = {name: dict(judge.summary(each)) for name, each in designs.items()}
+        seconds = time.monotonic() - began
 
-    def losses(self, designs: Sequence[Design]) -> list[Losses]:
-        return self._map(losses, [(self.experiment, design) for design in designs])
+        stem = re.sub(r"-[\d.e+-]+dB$", "", start.name)
+        name = f"{stem}-{budget.max_loss:g}dB"
+        for row, cost in zip(rows.values(), meter.costs(list(designs.values())), strict=True):
+            row["estimate"] = cost
+        if self._synthesize:
+            cores = [*designs.values()]
+            cores[-1] = chosen if chosen in cores[:-1] else tidied(chosen).replace({"name": name})
+            for row, cost in zip(rows.values(), meter.costs(cores, synthesize=True), strict=True):
+                row["synthesis"] = cost
+        # Synthesis has the last word on which is cheapest.
+        rivals = [(designs[each], rows[each]) for each in reversed(designs)]
+        passed = [each for each in (*rivals, self._tighter) if each and each[1]["met"]]
+        chosen, rows["chosen"] = min(passed or rivals[:1], key=lambda each: self._cost(each[1]))
+        met, costs = rows["chosen"]["met"], {n: self._cost(row) for n, row in rows.items()}
+        self._tighter = (chosen, rows["chosen"]) if met else None
 
-    def costs(self, designs: Sequence[Design]) -> list[dict[str, int]]:
-        return self._once(designs, lambda new: costs_of(self._workers, new, self._device))
+        report = shared | {
+            "name": name,
+            "max_loss_db": budget.max_loss,
+            "met": met,
+            "designs": rows,
+            "uniform_width": width,
+            "saving": {n: 1 - costs["chosen"] / c for n, c in costs.items() if c and n != "chosen"},
+            "widths": self._widths(chosen, search, judge),
+            "search_seconds": round(seconds, 1),
+        }
+        named = tidied(chosen).replace({"name": name})
+        return Optimum(named.with_conditions(_conditions(start, report)), met, report)
 
-    def loads(self, designs: Sequence[Design]) -> list[Reals]:
-        return [self._load(points, (*PARTS, "added_db")) for points in self.losses(designs)]
+    def _cost(self, row: dict[str, Any]) -> int:
+        return row.get("synthesis", row["estimate"])[self._price]
 
-    def prices(self, designs: Sequence[Design]) -> list[float]:
+    def _prices(self, designs: Sequence[Design]) -> list[float]:
         """LUTs break the ties of another price."""
-        return [cost[self._price] + cost["lut"] / 1e6 for cost in self.costs(designs)]
+        return [cost[self._price] + cost["lut"] / 1e6 for cost in self._meter.costs(designs)]
 
-    def summary(self, design: Design) -> dict[str, Any]:
-        """The loss on the fresh signals, whether that passes, and the quick model's cost."""
-        (points,) = self._map(losses, [(self.fresh, design)])
-        met = bool(self._load(points, PARTS).max() <= 1)
-        return {**worst(points), "met": met, "points": points, "estimate": self.costs([design])[0]}
+    def _cheapest(self, search: Search, judge: Judge) -> Design:
+        """Search, and widen the answer each time that it fails at its worst offset."""
+        base, knobs = judge.experiment.base, self._knobs
+        design = self._tighter[0] if self._tighter else search.narrowed(base)
+        design, tried = search.refined(design, judge.aim), [base]
+        for _ in range(_ATTEMPTS):
+            if judge.loads([design])[0].max() > 1:  # No one bit helps, as with a lost burst.
+                design = search.refined(search.toward(design, base), judge.aim)
+            if judge.summary(design)["met"]:
+                return design
+            tried.append(design)
+            self._meter.expect(5 * len(knobs) + 2 * LONG)
+            judge.learn(design)
+            floors = {knob: value for knob in knobs if (value := knob.value(design))}
+            raised = {k: n for k, n in judge.floors.items() if n > floors.get(k, n)}
+            design = try_with_values(design, raised) or design
+            design = search.refined(design, judge.aim, floors | raised)
+            design = widened(design, knobs, 1) if design in tried else design
+        summaries = {each: judge.summary(each) for each in (design, *tried)}
+        return min(summaries, key=lambda d: (not summaries[d]["met"], max(summaries[d]["load"], 1)))
 
-    def refusal(self, design: Design) -> str | None:
-        """Why the search would refuse a design: its `loss`, `quality`, `timing` or `margin`."""
-        load = self.loads([design])[0].reshape(-1, len(PARTS) + 3).max(axis=0)
-        reasons = {"loss": load[:-2].max(), "quality": load[-2], "timing": load[-1]}
-        nearly = "margin" if load.max() > self.aim else None
-        return next((name for name, share in reasons.items() if share > 1), nearly)
+    def _uniform(self, search: Search, judge: Judge) -> tuple[int, Design]:
+        base = judge.experiment.base
+        width, design = search.uniform(base)
+        while design != base and not judge.summary(design)["met"]:
+            width += 1
+            design = capped(base, self._knobs, width) or design
+        return width, design
 
-    def _load(self, points: Losses, parts: Sequence[str]) -> Reals:
-        """Each limit's share that is used. Shares of independent errors add."""
-        return np.array(
-            [
-                [point[part] / self._max_loss for part in parts]
-                + [(point["quality_drift"] / self._quality_drift) ** 2]
-                + [point["timing_drift"] / TIMING_DRIFT]
-                for point in points
-            ]
-        ).ravel()
-
-    def _map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        return self._once(tasks, lambda new: self._workers.map(function, new))
-
-    def _once(self, tasks: Sequence[Any], run: Callable[[list[Any]], Iterable[Any]]) -> list[Any]:
-        new = [task for task in dict.fromkeys(tasks) if task not in self._known]
-        for task, result in zip(new, run(new), strict=True):
-            self._known[task] = result
-            self._advance(1)
-        return [self._known[task] for task in tasks]
-
-
-def _cheapest(search: Search, judge: _Judge, uniform: Design) -> Design:
-    """Search, and aim lower each time that new signals do not bear the answer out."""
-    base = judge.experiment.base
-    design = search.refined(search.narrowed(base), judge.aim)
-    if judge.loads([design])[0].max() > 1 or judge.prices([design]) > judge.prices([uniform]):
-        design = search.refined(uniform, judge.aim)
-    for attempt in range(1, _ATTEMPTS + 1):
-        if judge.summary(design)["met"]:
-            return design
-        judge.fresh = judge.experiment.fresh(attempt)
-        judge.aim = _TIGHTER * judge.loads([design])[0].max()
-        design = search.refined(design, judge.aim)
-    return next((each for each in (design, uniform) if judge.summary(each)["met"]), base)
+    def _widths(self, chosen: Design, search: Search, judge: Judge) -> list[dict[str, Any]]:
+        """Each knob's value, and the loss and cost with it one down and one up."""
+        start, steps = self._experiment.base, search.steps(chosen)
+        designs = [chosen, *(step.design for step in steps)]
+        measured = judge.losses(designs), self._meter.costs(designs), self._meter.checks(designs)
+        (here, *others) = [
+            worst(points) | {"estimate": cost, "refused": judge.refusal(d), "recordings": checks}
+            for d, points, cost, checks in zip(designs, *measured, strict=True)
+        ]
+        rows: dict[Knob, dict[str, Any]] = {
+            knob: {"name": knob.name, "start": knob.value(start), "chosen": knob.value(chosen)}
+            | {"down": None, "here": here, "up": None}
+            for knob in self._knobs
+        }
+        for step, figures in zip(steps, others, strict=True):
+            rows[step.knob]["up" if step.after > step.before else "down"] = figures
+        return list(rows.values())
 
 
-def _widths(
-    knobs: Sequence[Knob], start: Design, chosen: Design, search: Search, judge: _Judge
-) -> list[dict[str, Any]]:
-    """Each knob's value, and the loss and cost with it one down and one up."""
-    steps = search.steps(chosen)
-    designs = [chosen, *(step.design for step in steps)]
-    (here, *others) = [
-        worst(points) | {"estimate": cost, "refused": judge.refusal(design)}
-        for design, points, cost in zip(
-            designs, judge.losses(designs), judge.costs(designs), strict=True
-        )
-    ]
-    rows: dict[Knob, dict[str, Any]] = {
-        knob: {"name": knob.name, "start": knob.value(start), "chosen": knob.value(chosen)}
-        | {"down": None, "here": here, "up": None}
-        for knob in knobs
+def _conditions(start: Design, report: dict[str, Any]) -> dict[str, Any]:
+    """The result's `[conditions]`."""
+    experiment, chosen = report["experiment"], report["designs"]["chosen"]
+    limit = start.estimator_plan.cfo_range
+    ends = offset_range(experiment["cfo"], limit)
+    return {
+        **{key: experiment[key] for key in ("snr_db", "level_dbfs", "channel", "fading")},
+        **{key: report[key] for key in ("device", "max_loss_db", "seed", "command")},
+        **{key: chosen[key] for key in ("loss_db", "loss_db_ci")},
+        "cfo": None if ends == (-limit, limit) else list(ends),
+        "doppler": experiment["doppler"] or None,
+        "impairments": experiment["front_end"] or None,
+        "recordings": [each["name"] for each in report["recordings"]] or None,
+        "trials": min(point["trials"] for point in chosen["points"]),
     }
-    for step, figures in zip(steps, others, strict=True):
-        rows[step.knob]["up" if step.after > step.before else "down"] = figures
-    return list(rows.values())

@@ -96,19 +96,25 @@ def corrected_part(task: tuple[Design, float, float, Conditions, int]) -> Loss:
     return Loss(mean, max(mean - margin, 0.0), mean + margin)
 
 
-def drifts(fixed: Outcome, base: Outcome, reference: Outcome) -> dict[str, float]:
-    """How far a design's results have moved from those of the design that it came from."""
+def drifts(fixed: Outcome, base: Outcome, reference: Outcome) -> dict[str, Any]:
+    """How far a design's results have moved from those of the design that it came from.
+
+    `added_db` is the MSE's loss again, without the product of that move and the noise. Over all
+    offsets the product's mean is about zero, and it holds most of the variance.
+    """
     good = ~(fixed.failed | base.failed | reference.failed)
 
     def square(values: Any) -> float:
         return float(np.mean(np.square(values[good]))) if good.any() and values is not None else 0.0
 
-    noise, moved = square(reference.error), square(fixed.error - base.error)
-    added = 10 * math.log10(1 + moved / noise) if noise else 0.0
+    own, moved = mse_part(base, reference), (fixed.error - base.error) ** 2
+    ratio, value, margin = Ratio.of(moved * good, reference.error**2 * good), 0.0, 0.0
+    if ratio.b:
+        value = 10 * math.log10(1 + ratio.a / ratio.b)
+        margin = 10 / math.log(10) * ratio.deviation / (1 + ratio.a / ratio.b)
+    value, margin = value + own.value, Z * math.hypot(margin, own.deviation)
     assert fixed.quality is not None and base.quality is not None
-    return {
-        # The MSE's loss again, without its product with the noise, whose mean is zero.
-        "added_db": mse_part(base, reference).value + added,
+    return Loss(value, value - margin, value + margin).entries("added_db") | {
         "quality_drift": math.sqrt(square(fixed.quality - base.quality)),
         "timing_drift": math.sqrt(square(fixed.timing)) - math.sqrt(square(base.timing)),
     }

@@ -41,15 +41,18 @@ class Probe:
         self._base, self.map = base, map
         self._known: dict[tuple[Draw, int, Design | None], Any] = {}
 
-    def sample(self, draw: Draw, designs: Sequence[Design], count: float) -> Sample:
-        """At least `count` trials, in whole batches."""
+    def sample(self, draw: Draw, designs: Sequence[Design], count: float | list[int]) -> Sample:
+        """At least `count` trials, in whole batches; or the batches that it lists."""
         return self.samples([draw], designs, count)[0]
 
     def samples(
-        self, draws: Sequence[Draw], designs: Sequence[Design], count: float
+        self, draws: Sequence[Draw], designs: Sequence[Design], count: float | list[int]
     ) -> list[Sample]:
         """The same for several draws, whose batches run in parallel."""
-        batches = {draw: range(max(int(-(-count // draw.size)), 1)) for draw in draws}
+        batches = {
+            draw: count if isinstance(count, list) else range(max(int(-(-count // draw.size)), 1))
+            for draw in draws
+        }
         tasks = [
             (self._base, draw, batch, missing)
             for draw in batches

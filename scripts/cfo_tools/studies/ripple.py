@@ -63,7 +63,7 @@ def mse_peaks(
     profile = np.fft.irfft(slope + _smoothed(at_estimate, moved**2, kernel))
     # An impairment biases float, and the product of two biases is of first order too.
     profile += np.fft.irfft(_smoothed(at_offset, 2 * moved * error, kernel**64))
-    likeness = np.fft.irfft(np.abs(slope) ** 2)
+    likeness = np.fft.irfft(np.abs(slope) ** 4)  # An autocorrelation of the strong harmonics.
     alike = likeness > 0.6 * likeness[0]
     alike[np.arange(-2 * _BINS, 2 * _BINS + 1)] = True
 

@@ -5,7 +5,8 @@
    picks the best mixes of those steps. Measure these, move to the cheapest that passes, and repeat.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,9 +53,10 @@ class Search:
         knobs: Sequence[Knob],
         loads: Callable[[Sequence[Design]], list[Reals]],
         prices: Callable[[Sequence[Design]], list[float]],
+        bit_prices: dict[tuple[Knob, int], float] | None = None,
     ) -> None:
         self._knobs, self._loads, self._prices = knobs, loads, prices
-        self._bit_prices: dict[tuple[Knob, int], float] = {}
+        self._bit_prices = {} if bit_prices is None else bit_prices
 
     def narrowed(self, start: Design) -> Design:
         """Each knob as narrow as it can be alone, within its share of what `start` leaves."""
@@ -88,20 +90,38 @@ class Search:
                 low = width + 1
         return best
 
-    def refined(self, design: Design, limit: float = 1.0) -> Design:
+    def refined(
+        self, design: Design, limit: float = 1.0, floors: Mapping[Knob, int] | None = None
+    ) -> Design:
         """The cheapest design near this one within `limit`; if none is, the nearest to that."""
         for _ in range(_ROUNDS):
-            mixes = [try_with_values(design, mix) for mix in self._mixes(design, limit)]
-            candidates = [design, *filter(None, mixes)]
-            loads = [load.max() for load in self._loads(candidates)]
-            ranks = [
-                (max(load, limit), price, load)
-                for load, price in zip(loads, self._prices(candidates), strict=True)
-            ]
-            best = min(ranks)
-            if best[:2] >= ranks[0][:2]:
+            mixes = sorted(self._mixes(design, limit, floors or {}), key=lambda mix: mix.price)
+            tried = [try_with_values(design, mix.values) for mix in mixes]
+            candidates = [each for each in dict.fromkeys(tried) if each and each != design]
+            here, *loads = (max(load.max(), limit) for load in self._loads([design, *candidates]))
+            # Pricing is slow, so the candidates are priced only until one is an improvement.
+            better = (
+                candidates[n]
+                for n in np.argsort(loads, kind="stable")
+                if loads[n] < here
+                or (loads[n] == here and operator.lt(*self._prices([candidates[n], design])))
+            )
+            if not (best := next(better, None)):
                 break
-            design = candidates[ranks.index(best)]
+            design = best
+        return design
+
+    def toward(self, design: Design, wide: Design) -> Design:
+        """A bit more for every knob that is narrower than in `wide`, until the design passes."""
+        while self._loads([design])[0].max() > 1:
+            pairs = {knob: (knob.value(design), knob.value(wide)) for knob in self._knobs}
+            values = {
+                k: ours + 1 for k, (ours, most) in pairs.items() if ours and ours < (most or 0)
+            }
+            wider = try_with_values(design, values)
+            if not wider or wider == design:
+                return wide
+            design = wider
         return design
 
     def steps(self, design: Design) -> list[Step]:
@@ -115,9 +135,9 @@ class Search:
                     steps.append(Step(knob, before, after, moved))
         return steps
 
-    def _mixes(self, design: Design, limit: float) -> Iterable[dict[Knob, int]]:
+    def _mixes(self, design: Design, limit: float, floors: Mapping[Knob, int]) -> Iterable[_Mix]:
         """For each aim, the steps that would be cheapest together; then the best single step."""
-        steps = self.steps(design)
+        steps = [step for step in self.steps(design) if step.after >= floors.get(step.knob, 0)]
         here, *loads = self._loads([design, *(step.design for step in steps)])
         ceiling = max(2 * limit, here.max())
         useful = [(s, load) for s, load in zip(steps, loads, strict=True) if load.max() <= ceiling]
@@ -139,7 +159,7 @@ class Search:
             ]
             mixes = _front(mixes + more)
         for among, aim in [*((mixes, aim) for aim in _AIMS), (singles or mixes, 1.0)]:
-            yield min(among, key=lambda mix: (max(mix.load.max(), aim * limit), mix.price)).values
+            yield min(among, key=lambda mix: (max(mix.load.max(), aim * limit), mix.price))
 
     def _price_bits(self, design: Design, steps: list[Step]) -> None:
         """A bit's price hardly depends on the other knobs, so each is priced once."""

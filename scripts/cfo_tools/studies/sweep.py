@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from cfo_model.designs import DesignLike, load_design
 from cfo_model.spec.design import Design, full_name
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.front_end import FrontEnd
 from cfo_tools.chains import Study, tools_of
 from cfo_tools.reports.progress import progress
+from cfo_tools.reports.provenance import provenance
 from cfo_tools.studies.devices import Device, check_device, costs_of
+from cfo_tools.studies.front_end import with_cost, with_front_end
 from cfo_tools.studies.knobs import knobs_of, matching
-from cfo_tools.studies.loss import Experiment, losses, worst
+from cfo_tools.studies.loss import Experiment
+from cfo_tools.studies.parts import worst
+from cfo_tools.studies.recorded import MAX_ERROR, Source, check, constraints_of
 from cfo_tools.studies.trials import Conditions
 from cfo_tools.studies.workers import Workers
+from cfo_tools.studies.worst_case import worst_losses
 
 VERSION = 1
 """The version of the report's format."""
@@ -30,6 +36,9 @@ def sweep(
     level: float | Sequence[float] = -15.0,
     *,
     conditions: Conditions | None = None,
+    front_end: FrontEnd | None = None,
+    recordings: Source | Iterable[Source] = (),
+    max_error: float = MAX_ERROR,
     trials: int | None = None,
     device: Device = "ecp5",
     synthesize: bool = False,
@@ -41,13 +50,17 @@ def sweep(
     """Measure every combination of `values`, and return what `ofdm-cfo sweep --json` prints.
 
     A name is any that `Design.replace` takes; one with `*` in it sets all the word lengths that
-    it matches. The loss is the worst over the SNRs and levels. The cost on `device` is the quick
-    model's, or with `synthesize` that of synthesis. Combinations that the plan refuses are listed.
-    A stand-alone block has its figure of merit in the place of the loss.
+    it matches. The loss is the worst over the SNRs, levels and offsets. The cost on `device` is
+    the quick model's, or with `synthesize` that of synthesis. Combinations that the plan refuses
+    are listed. A stand-alone block has its figure of merit in the place of the loss.
+
+    A point is on no front unless it keeps each burst or lock that `design` finds in the
+    `recordings`, to within `max_error` subcarriers.
     """
     base = load_design(design)
     check_device(device, synthesize=synthesize)
-    study = tools_of(base).study or Study(Experiment.of, losses, worst)
+    study = tools_of(base).study or Study(Experiment.of, worst_losses, worst)
+    conditions = with_front_end(base, conditions, front_end)
     study.experiment(base, snr_db, level, conditions, trials)
     grid = {name: list(dict.fromkeys(some)) for name, some in values.items()}
     count = math.prod(map(len, grid.values()))
@@ -73,24 +86,33 @@ def sweep(
     if not tasks:
         raise InputError(refused[0]["reason"])
 
+    constraints = constraints_of(base, recordings, max_error)
+    steps = (2 + len(constraints)) * len(tasks)
     designs = [variant for _, variant in tasks]
     with (
         Workers(jobs, scheduler, results) as workers,
-        progress("sweep", 2 * len(tasks), unit="measurements", show=show_progress) as advance,
+        progress("sweep", steps, unit="measurements", show=show_progress) as advance,
     ):
         for point, result in zip(points, workers.map(study.measure, tasks), strict=True):
             point |= study.figures(result)
             advance(1)
+        checks = workers.map(check, [(each, design) for design in designs for each in constraints])
+        for point in points:
+            point["recordings"] = list(islice(checks, len(constraints)))
+            point["met"] = not any(each["failure"] for each in point["recordings"])
+            advance(len(constraints))
         costs = costs_of(workers, designs, device, synthesize=synthesize)
         for point, cost in zip(points, costs, strict=True):
             point |= cost
             advance(1)
-    experiment = tasks[0][0].settings()
+        experiment = with_cost(tasks[0][0].settings(), base, conditions, workers)
     _mark_front(points, **experiment.get("merit", {}))
     return {
         "version": VERSION,
         "design": base.name,
+        **provenance(conditions.seed),
         "experiment": experiment,
+        "recordings": [each.settings(base) for each in constraints],
         "device": device,
         "cost": "synthesis" if synthesize else "estimate",
         "points": points,
@@ -107,8 +129,8 @@ def _targets(design: Design, name: str) -> list[str]:
 def _mark_front(
     points: list[dict[str, Any]], key: str = "loss_db", lower_is_better: bool = True, **_: str
 ) -> None:
-    """A point is on the Pareto front if every point with no more LUTs is less accurate."""
+    """A point is on the Pareto front if no point that is `met` is as cheap and as accurate."""
     least, sign = math.inf, 1 if lower_is_better else -1
     for point in sorted(points, key=lambda point: (point["lut"], sign * point[key])):
-        point["pareto"] = sign * point[key] < least
-        least = min(least, sign * point[key])
+        point["pareto"] = point["met"] and sign * point[key] < least
+        least = sign * point[key] if point["pareto"] else least

@@ -1,7 +1,7 @@
 """A design's loss at its worst offset.
 
 1. Trials at random offsets suggest where the loss peaks (`ripple`).
-2. Those offsets are measured on other trials, and the better half is dropped, three times.
+2. Those offsets are measured on other trials, and the better half is dropped, until one is left.
 3. The last one is measured on yet other trials. Its figure has no bias from the selection.
 """
 
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cfo_model.iq import Flags
 from cfo_model.spec.design import Design
 from cfo_tools.studies.loss import Experiment, Losses, batch_size
 from cfo_tools.studies.offsets import offset_range, seeks_worst
@@ -28,7 +29,7 @@ from cfo_tools.studies.probe import Draw, Map, Probe, Sample
 from cfo_tools.studies.ripple import event_peak, mse_peaks, spread
 from cfo_tools.studies.tally import Outcome
 
-_SCAN, _RACE, _FINAL, _CORRECTED = range(4)
+_SCAN, _RACE, _FINAL, _CORRECTED, _SAVINGS = range(5)
 """Each stage has its own random numbers."""
 
 _ROUNDS = ((12, 1), (6, 3), (3, 6))
@@ -44,7 +45,7 @@ _NEAR_ZERO = (0.0, -1 / 512, 1 / 512, -1 / 64, 1 / 64)
 class WorstCase:
     """Measures designs to a standard error of `precision` dB, as far as the trials allow.
 
-    Failures are counted on `event_trials` at the least.
+    Failures are counted on `event_trials`.
     """
 
     def __init__(
@@ -87,20 +88,71 @@ class WorstCase:
             snr_db, level, conditions if cfo is None else replace(conditions, cfo=cfo), size
         )
 
-    def drifts(self, design: Design, snr_db: float, level: float, scan: int) -> dict[str, float]:
+    def drifts(self, design: Design, snr_db: float, level: float, scan: int) -> dict[str, Any]:
         """How far the results have moved from those of the experiment's base."""
         draw, designs = self.draw(snr_db, level, None, _SCAN, scan), [design, self.experiment.base]
         _, reference, (fixed, base) = self.probe.sample(draw, designs, self.experiment.trials)
         return drifts(fixed, base, reference)
 
+    def savings(
+        self,
+        design: Design,
+        others: Sequence[Design],
+        snr_db: float,
+        level: float,
+        cfos: Sequence[float],
+    ) -> list[list[tuple[float, float]]]:
+        """For each other design and offset: the dB of MSE that it saves, and the standard error."""
+        draws = [self.draw(snr_db, level, cfo, _SAVINGS, n) for n, cfo in enumerate(cfos)]
+        self.probe.samples(draws, [design, *others], 1)
+
+        def saved(other: Design, count: float) -> list[Loss]:
+            samples = self.probe.samples(draws, [design, other], count)
+            return [mse_part(*sample.fixed) for sample in samples]
+
+        needed = {
+            other: draws[0].size * (max(x.deviation for x in saved(other, 1)) / self.precision) ** 2
+            for other in others
+        }
+        most = max(self.experiment.trials, min(self.event_trials, 8000))
+        return [
+            [(loss.value, loss.deviation) for loss in saved(other, min(count, most))]
+            for other, count in needed.items()
+        ]
+
+    def extras(
+        self,
+        name: str,
+        designs: Sequence[Design],
+        snr_db: float,
+        level: float,
+        cfo: float | None,
+        attempt: int,
+        scan: int,
+    ) -> list[int]:
+        """How many events of a part each design has and float has not, where the first has most."""
+        if cfo is None or not self._seeks:
+            draw = self.draw(snr_db, level, None, _SCAN, scan)
+        else:
+            draw = self.draw(snr_db, level, cfo, _FINAL, attempt)
+
+        def extra(sample: Sample) -> list[Flags]:
+            return [EVENTS[name](each) & ~EVENTS[name](sample.reference) for each in sample.fixed]
+
+        (flags,) = extra(self.probe.sample(draw, designs[:1], self.event_trials))
+        counts = flags.reshape(-1, draw.size).sum(axis=1)
+        batches = [n for n in np.argsort(-counts, kind="stable")[:4].tolist() if counts[n]] or [0]
+        return [int(each.sum()) for each in extra(self.probe.sample(draw, designs, batches))]
+
     def _point(
         self, design: Design, scan: Draw, known: list[float], attempt: int
     ) -> dict[str, Any]:
-        sample, peaks = self.probe.sample(scan, [design], self.event_trials), []
+        sample = self.probe.sample(scan, [design], self.event_trials)
+        peaks: list[float] = []
         given = self.experiment.conditions.cfo
         given = given if isinstance(given, float) else None
         if self._seeks and not self._plan.resolution:
-            sample, peaks = self._peaks(design, scan, sample, known, attempt)
+            peaks = self._peaks(design, scan, sample, known, attempt)
         final = self.draw(scan.snr_db, scan.level, peaks[0], _FINAL, attempt) if peaks else scan
         mse, trials = self._mse(design, final)
         found = {"mse_db": (mse, peaks[0] if peaks else given)}
@@ -124,14 +176,14 @@ class WorstCase:
 
     def _peaks(
         self, design: Design, scan: Draw, sample: Sample, known: list[float], attempt: int
-    ) -> tuple[Sample, list[float]]:
-        """The scan, and the offsets of the last round, the worst first.
+    ) -> list[float]:
+        """The offsets of the last round, the worst first.
 
         With an offset `known` from another level, a short scan looks only for a clearly worse one.
         """
         trials, sigma = self.experiment.trials, spread(sample.reference)
         if not sigma:
-            return sample, []
+            return []
         size = self._needed(sample, 3)
         size = int(np.clip(size, min(32, trials), max(trials // 8, min(trials // 2, 1000), 1)))
         if not known:  # One trial in each standard deviation tells as much as 7 at one offset.
@@ -157,7 +209,7 @@ class WorstCase:
                 for cfo, loss in losses.items()
             }
             peaks = sorted(scores, key=scores.__getitem__, reverse=True)
-        return sample, peaks
+        return peaks
 
     def _needed(self, sample: Sample, slack: float = 1) -> float:
         """The trials that would bring the MSE's standard error to `slack` times the precision."""
