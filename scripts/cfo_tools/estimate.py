@@ -31,6 +31,7 @@ from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
 from cfo_tools.chains import tools_of
 from cfo_tools.checks import functional_check
+from cfo_tools.checks.conditions import outside_bursts
 from cfo_tools.checks.continuity import continuous_advice
 from cfo_tools.checks.doubts import doubts, strong_dc
 from cfo_tools.iq_order import POOR, is_better_swapped, swap_advice
@@ -98,6 +99,8 @@ def estimate(
     float-only design has no `cfo_word`, and its `cfo` is its `float_cfo`. A continuous design
     gives a row for each period while it is locked, with the further fields of a `Track`.
 
+    The `notes` warn of a recording outside the design's `[conditions]`.
+
     `corrected` names a file for the corrected samples. `force` lets it replace a user's file.
     """
     design = load_design(design)
@@ -142,7 +145,7 @@ def estimate(
     if is_poor and is_better_swapped(design, recording, near or 0):
         warnings.append(swap_advice(design, recording))
     warnings += [*functional_check(design).warnings, *doubts(design, recording, bursts)]
-    warnings += continuous_advice(design, recording)
+    warnings += [*continuous_advice(design, recording), *outside_bursts(design, recording, bursts)]
     notes = [f"{run.saturated} corrected samples saturated"] if run.saturated else []
     if advice := strong_dc(design, recording, bursts.start, design.estimator_plan.frame.extent):
         (notes if corrected is None else warnings).append(advice)

@@ -1,6 +1,6 @@
 """What the commands do differently for each chain of stages. Each module here defines `TOOLS`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,15 @@ class Description:
     """Of `cfo_word`, if the core has one."""
     files: Mapping[str, str] = field(default_factory=dict)
     """The text of any further files, by name."""
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A datasheet's table. `method` says how its rows were measured."""
+
+    method: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,10 @@ class Tools:
     describe: Callable[[Design], Description]
     check_float: Callable[[Design, "Stimulus"], Iterable[str]] = lambda design, stimulus: ()
     """For `verify`: a line for each way in which the model misses the float reference."""
+    accuracy: Callable[[Design, float], Accuracy] | None = None
+    """A short, seeded measurement at a level in dBFS."""
+    qualities: Callable[..., list[int]] | None = None
+    """Takes a design, an SNR, a level and conditions, and gives the raw quality of some results."""
     study: Study | None = None
     """By default, the loss of an estimate against float."""
     cfo_range: Callable[[Design], float] | None = None

@@ -11,7 +11,7 @@ from cfo_model.spec.chains.block import BlockPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_rtl.top import latency
-from cfo_tools.chains import Description, Study, Tools
+from cfo_tools.chains import Accuracy, Description, Study, Tools
 from cfo_tools.chains.waveform import Row, Waveform
 from cfo_tools.studies.merit import Measurement, beyond_bounds, measure
 from cfo_tools.studies.trials import Conditions
@@ -20,6 +20,7 @@ from cfo_vectors.chains import traffic
 from cfo_vectors.chains.block import columns_of
 
 _MOST_SAMPLES = 1 << 22
+_LEVELS = (-60.0, -45.0, -30.0, -15.0, -9.0)
 
 
 def describe(design: Design) -> Description:
@@ -37,6 +38,17 @@ def describe(design: Design) -> Description:
         },
         formats={f"{word.name} format": str(word.format) for word in plan.inputs + plan.outputs},
     )
+
+
+def accuracy(design: Design, level: float) -> Accuracy:
+    """The figure of merit against the input's level."""
+    how, rows = Measurement.of(design), []
+    figure = how.figure
+    for each in sorted({level, *_LEVELS}):
+        merit = measure((replace(how, levels=(each,)), design))[figure.key]
+        rows.append([f"{each:g}", f"{merit:.3g}"])
+    method = f"{figure.method[0].upper()}{figure.method[1:]}; seed {how.seed}."
+    return Accuracy(method, ["input level (dBFS)", f"{figure.label} ({figure.unit})"], rows)
 
 
 def check_float(design: Design, stimulus: Stimulus) -> Iterator[str]:
@@ -89,5 +101,6 @@ def _measurement(
 TOOLS = Tools(
     describe=describe,
     check_float=check_float,
+    accuracy=accuracy,
     study=Study(_measurement, measure, figures=dict),
 )

@@ -10,6 +10,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.stages.scheduler import CLOCK_FRACTION
 from cfo_tools.chains import Command, Description, Study, Tools
 from cfo_tools.continuous import (
+    accuracy,
     curve,
     estimate,
     estimate_plot,
@@ -18,6 +19,7 @@ from cfo_tools.continuous import (
     signal,
     sweep,
 )
+from cfo_tools.continuous.timeline import first_lock
 from cfo_tools.continuous.trials import results_of
 
 if TYPE_CHECKING:
@@ -28,7 +30,9 @@ _FROM_FLOAT = 0.05
 
 
 def describe(design: Design) -> Description:
-    """A lock takes too long to simulate for a datasheet, so the latencies are the plan's."""
+    """A lock takes too long to simulate for a datasheet, so the latencies are the plan's,
+    and the timing diagram is the model's.
+    """
     from cfo_rtl.top import latency
 
     plan = ContinuousPlan.of(design)
@@ -38,7 +42,11 @@ def describe(design: Design) -> Description:
         clocks["corrected sample"] = timing.corrector.latency + latency(design) - timing.latency
     return Description(
         title="a continuous carrier frequency offset tracker",
-        facts={"sample_latency": clocks.get("corrected sample"), "clock_fraction": CLOCK_FRACTION},
+        facts={
+            "sample_latency": clocks.get("corrected sample"),
+            "clock_fraction": CLOCK_FRACTION,
+            "timeline": first_lock(design),
+        },
         latency={"least clock in Hz": round(timing.clocks_per_sample * design.signal.sample_rate)}
         | clocks,
         formats={"sample format": str(design.sample), "cfo_word format": str(word)},
@@ -66,6 +74,8 @@ def check_float(design: Design, stimulus: "Stimulus") -> Iterator[str]:
 TOOLS = Tools(
     describe=describe,
     check_float=check_float,
+    accuracy=accuracy.table,
+    qualities=accuracy.qualities,
     study=Study(sweep.Experiment.of, sweep.measure, sweep.worst),
     cfo_range=lambda design: ContinuousPlan.of(design).synchronizer.cfo_range,
     estimate=Command(estimate.track, estimate_report.lines, estimate_plot.figure),

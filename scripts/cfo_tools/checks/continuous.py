@@ -36,7 +36,7 @@ def check(design: Design) -> Findings:
     """Each signal must lock to the right cell, timing and offset."""
     plan = ContinuousPlan.of(design)
     if plan.factor > 1 and plan.period > _LONGEST_PERIOD:
-        found = check(_at_baseband(design))
+        found = check(at_baseband(design))
         return replace(found, faults=(*_rate_faults(design), *found.faults))
     limit, layouts = plan.synchronizer.cfo_range, plan.synchronizer.layouts
     offsets = {layouts[0].name: 0.9 * limit}, {layouts[-1].name: -0.77 * limit}
@@ -51,7 +51,8 @@ def check(design: Design) -> Findings:
     return Findings(f"2 clean signals near ±{limit:g} subcarriers, and on noise", tuple(faults))
 
 
-def _at_baseband(design: Design) -> Design:
+def at_baseband(design: Design) -> Design:
+    """The same synchroniser, with its input at the lowest rate."""
     rate = ContinuousPlan.of(design).synchronizer.sample_rate
     gone = [path for path, _ in design.nodes if path.startswith(("down_converter.", "cfo_word"))]
     return design.replace(

@@ -15,6 +15,7 @@ from cfo_model.spec.design import Design
 from cfo_model.spec.estimator import QUALITY
 from cfo_tools import files
 from cfo_tools.checks import functional_check
+from cfo_tools.checks.conditions import outside_tracked
 from cfo_tools.checks.doubts import strong_dc
 from cfo_tools.estimate import ROW, Estimates, Rows, corrected_writer
 from cfo_tools.iq_order import is_better_swapped, swap_advice
@@ -89,6 +90,7 @@ def track(
     if corrected and (advice := strong_dc(design, recording, found.start, plan.fft_size)):
         notes.append(advice)
     warnings = [*warnings, *functional_check(design).warnings]
+    warnings += outside_tracked(design, recording, found, plan.fft_size)
     if not len(found) and is_better_swapped(design, recording):
         warnings.append(swap_advice(design, recording))
     if len(found) and np.abs(found.cfo).max() > (limit := plan.synchronizer.cfo_range) + 0.5:
