@@ -8,6 +8,7 @@ examples:
   ofdm-cfo generate wifi --out wifi_core
   ofdm-cfo generate wifi capture.ci16 --out wifi_core --name rx_cfo
   ofdm-cfo generate wifi --set ports=valid --set axi_lite=true --out adc_core
+  ofdm-cfo generate wifi --synth --out wifi_core
   ofdm-cfo generate --check wifi_core
 """
 
@@ -46,6 +47,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--c-api", action="store_true", help="add a C API for the model, and a DPI-C scoreboard"
     )
+    parser.add_argument(
+        "--synth",
+        action="store_true",
+        help="run synthesis, and put the area and clock rate in the datasheet",
+    )
+    parser.add_argument("--family", help="for --synth: one of synth's families (default: ecp5)")
     options.add_force(parser)
     options.add_json(parser)
 
@@ -55,6 +62,10 @@ def run(args: Namespace) -> int:
         args.set = [*args.set, f"hardware.module={json.dumps(args.name)}"]
     if not (args.check or (args.design and args.out)):
         raise InputError("generate needs a DESIGN and --out DIR, or else --check DIR")
+    if args.family and not args.synth:
+        raise InputError("--family needs --synth")
+    if args.synth and args.check:
+        raise InputError("--check keeps the folder's own area and clock rate; leave out --synth")
     try:
         return _check(args) if args.check else _generate(args)
     except Mismatch as mismatch:
@@ -74,6 +85,8 @@ def _generate(args: Namespace) -> int:
         seed=args.seed,
         nodes=args.nodes,
         c_api=args.c_api,
+        synthesize=args.synth,
+        family=args.family or "ecp5",
         force=args.force,
         inputs=options.inputs_of(args),
         show_progress=True,

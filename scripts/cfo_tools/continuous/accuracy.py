@@ -36,8 +36,10 @@ def table(design: Design, level: float) -> Accuracy:
     if design.conditions and (stated := design.conditions.snr_db):
         snrs = sorted({min(stated), max(stated)})
     for snr in snrs:
-        tasks = ((scenario, scenario.design, ("fixed",), n, snr, level) for n in range(count))
-        rows.append([f"{snr:g}", *_cells(design, [run_trial(task)["fixed"] for task in tasks])])
+        runs = [
+            run_trial((scenario, scenario.design, ["fixed"], n, snr, level)) for n in range(count)
+        ]
+        rows.append([f"{snr:g}", *_cells(design, [run["fixed"] for run in runs])])
     header = ["SNR (dB)", "locked", "wrong locks", "median time to lock (ms)", "rms error (Hz)"]
     method = (
         f"{counted(count, 'trial')} of {1e3 * scenario.seconds:.4g} ms from reset at each SNR per "

@@ -44,7 +44,7 @@ class Changes:
 def check_folder(folder: str | os.PathLike[str], design: DesignLike | None = None) -> Changes:
     """Generate a folder again, in a temporary place and from its own input, and compare.
 
-    The design is the folder's own unless another is given.
+    The design is the folder's own unless another is given. Synthesis is not run again.
     """
     folder = Path(folder)
     old = Summary.read(folder)
@@ -60,7 +60,15 @@ def check_folder(folder: str | os.PathLike[str], design: DesignLike | None = Non
         stimulus = replace(stimulus, source=stored.source, seed=stored.seed)
         c_api = any(name.startswith(FOLDER) for name in old.sha256)
         description = tools_of(design).describe(design)
-        new = fill(Path(scratch), design, description, [stimulus], nodes=has_nodes, c_api=c_api)
+        new = fill(
+            Path(scratch),
+            design,
+            description,
+            [stimulus],
+            nodes=has_nodes,
+            c_api=c_api,
+            synthesis=old.synthesis,
+        )
     now = {name: digest(folder / name) for name in old.sha256 | new.sha256}
     return Changes(
         bits=[drift] if drift else [],

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
@@ -25,6 +26,8 @@ class Summary:
     ports: dict[str, str]
     latency: dict[str, int]
     sha256: dict[str, str]
+    synthesis: dict[str, Any] | None = None
+    """The area and clock rate in the datasheet, if they were asked for."""
 
     @classmethod
     def of(cls, design: Design, description: Description, folder: Path) -> "Summary":
@@ -42,7 +45,8 @@ class Summary:
             data = json.loads(path.read_bytes())
             is_newer = data["version"] > VERSION
             if not is_newer:
-                return cls(dict(data["ports"]), dict(data["latency"]), dict(data["sha256"]))
+                ports, latency, hashes = (dict(data[x]) for x in ("ports", "latency", "sha256"))
+                return cls(ports, latency, hashes, _synthesis(data.get("synthesis")))
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(f"{path} is damaged: {error}") from None
         raise InputError(f"{path} is of a later format than this release reads; upgrade ofdm-cfo")
@@ -61,6 +65,14 @@ def digest(path: Path) -> str:
         while block := file.read(1 << 20):
             total.update(block.replace(b"\r", b""))
     return total.hexdigest()
+
+
+def _synthesis(data: Any) -> dict[str, Any] | None:
+    if data is None:
+        return None
+    cells = {name: int(data[name]) for name in ("lut", "ff", "dsp", "bram")}
+    fmax = None if data["fmax_mhz"] is None else float(data["fmax_mhz"])
+    return {"family": str(data["family"]), **cells, "fmax_mhz": fmax, "tools": list(data["tools"])}
 
 
 def _interface(design: Design, description: Description) -> dict[str, str]:

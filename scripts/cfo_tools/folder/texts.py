@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from cfo_model.spec.conditions import CHANGED
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import JITTER, Bus, Field, ports
 from cfo_rtl.top import latency
 from cfo_tools.chains import Description
 from cfo_tools.checks import functional_check
+from cfo_tools.folder.accuracy import accuracy
+from cfo_tools.folder.clock import constraint_facts, too_slow
+from cfo_tools.folder.loss_map import loss_map, stated_facts
 from cfo_vectors.testbench import templates
 
 # Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
@@ -39,7 +44,9 @@ class _Pin:
     field: Field | None = None
 
 
-def texts(design: Design, verilog: str, description: Description) -> dict[str, str]:
+def texts(
+    design: Design, verilog: str, description: Description, synthesis: dict[str, Any] | None = None
+) -> dict[str, str]:
     """Each file by its path in the folder. The design's free text reaches the datasheet alone."""
     module, hardware = module_name(design), design.hardware
     files = {
@@ -52,6 +59,7 @@ def texts(design: Design, verilog: str, description: Description) -> dict[str, s
         f"templates/{module}_instance.v": "instance.v",
         f"templates/{module}_instance.vhd": "instance.vhd",
     }
+    files |= {f"constraints/{module}.{end}": f"clock.{end}" for end in ("xdc", "sdc", "lpf")}
     if design.plan.registers:
         files[f"{module}.h"] = "registers.h"
     facts = {
@@ -69,6 +77,12 @@ def texts(design: Design, verilog: str, description: Description) -> dict[str, s
         "flush": design.plan.timing.flush,
         "jitter": JITTER,
         "functional": functional_check(design),
+        "warnings": warnings_of(design, synthesis),
+        "accuracy": accuracy(design),
+        "stated": stated_facts(design),
+        "loss_map": loss_map(design),
+        "synthesis": synthesis,
+        "constraint": constraint_facts(design),
         "title": description.title,
         "files": description.files,
         **description.facts,
@@ -79,6 +93,12 @@ def texts(design: Design, verilog: str, description: Description) -> dict[str, s
     }
     found = templates(Path(__file__).parent / "templates")
     return {path: found.get_template(f"{name}.j2").render(facts) for path, name in files.items()}
+
+
+def warnings_of(design: Design, synthesis: dict[str, Any] | None) -> list[str]:
+    """Those that head the datasheet."""
+    changed = [CHANGED] * bool(design.conditions and design.conditions.changed)
+    return [*functional_check(design).warnings, *changed, *too_slow(design, synthesis)]
 
 
 def port_fields(design: Design) -> dict[str, Bus]:
