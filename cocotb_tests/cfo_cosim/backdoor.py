@@ -14,11 +14,9 @@ from cfo_rtl.verilog import Port
 
 _MODULE = re.compile(r"^module (\w+)\s*\((.*?)^endmodule", re.M | re.S)
 _INSTANCE = re.compile(r"^\s*(\w+) \\?(\w+) +\(", re.M)
-_REGISTER = re.compile(r"^\s*reg (?:\[(\d+):0\] )?\\?(\w+) += (\S+);", re.M)
-_CLOCKED = re.compile(r"^    \\?(\w+) +<= (\w+);", re.M)
-_ASSIGN = re.compile(r"^  assign (\w+) = (.*);", re.M)
-_CHOICE = re.compile(r"(\w+) \? (\d+'\w+) : .*")
-_FULL = re.compile(r"^\s*output (almost_full|full);\s*reg \1\b", re.M)
+_REGISTER = re.compile(r"^\s*(output )?reg +(?:\[(\d+):0\] +)?(\w+)", re.M)
+_RESET = re.compile(r"^    (\w+) <=\s+rst \? (\d+'\w+) :", re.M)
+_FULL = ("almost_full", "full")
 _INDEX = "sample_index"
 
 Place = tuple[str, ...]
@@ -48,7 +46,7 @@ class Backdoor:
                 missed += len(own)
                 continue
             resets |= {(*path, name): value for name, value in own.items()}
-            queues += [(*path, name) for name in _FULL.findall(body)]
+            queues += [(*path, name) for is_port, _, name in declared if is_port and name in _FULL]
             index = (*path, _INDEX) if _INDEX in own else index
         return cls(resets, missed, tuple(queues), index)
 
@@ -103,16 +101,6 @@ def _instances(modules: dict[str, str], name: str, path: Place) -> Iterator[tupl
 
 
 def _resets(body: str) -> dict[str, tuple[int, str]]:
-    """The registers whose next value Yosys has written as `rst ? constant : ...`."""
-    drivers = dict(_ASSIGN.findall(body))
-    widths = {name: int(high or 0) + 1 for high, name, _ in _REGISTER.findall(body)}
-
-    def source(wire: str) -> str:
-        return source(drivers[wire]) if wire in drivers else wire
-
-    found = {}
-    for name, wire in _CLOCKED.findall(body):
-        choice = _CHOICE.fullmatch(source(wire))
-        if choice and name in widths and source(choice[1]) == source("rst"):
-            found[name] = widths[name], choice[2]
-    return found
+    """The registers whose next value is written as `rst ? constant : ...`."""
+    widths = {name: int(high or 0) + 1 for _, high, name in _REGISTER.findall(body)}
+    return {name: (widths[name], value) for name, value in _RESET.findall(body)}

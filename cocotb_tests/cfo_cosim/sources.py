@@ -9,7 +9,7 @@ from pathlib import Path
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, suggest
 from cfo_model.spec.naming import module_name
-from cfo_rtl.verilog import Verilog, export
+from cfo_rtl.verilog import Verilog
 
 _READ_BY_NAME = (".vh", ".svh", ".mem", ".hex")
 
@@ -17,9 +17,9 @@ _READ_BY_NAME = (".vh", ".svh", ".mem", ".hex")
 @lru_cache(maxsize=4)
 def core_verilog(design: Design, top: str | None = None) -> Verilog:
     """The text that `generate` ships, under the design's module name or under `top`."""
-    from cfo_rtl.top import Top
+    from cfo_rtl.verilog.core import export_core
 
-    return export(Top(design), top or module_name(design))
+    return export_core(design, top or module_name(design))
 
 
 def core_sources(

@@ -35,9 +35,12 @@ class EstimatorPorts(wiring.Component):
 
     `i` brings the samples of `plan.schedule.reads`, frame after frame. The estimator may lower
     `ready` at any time, from a register. Once a frame has begun, `valid` stays high until it ends.
+
+    Latency: at most `schedule.latency` clocks from a frame's first sample to its estimate.
     """
 
     def __init__(self, plan: HardwarePlan) -> None:
+        self._schedule = plan.schedule
         super().__init__(
             {
                 "i": In(stream.Signature(frame_layout(plan))),

@@ -21,6 +21,7 @@ _CELLS = (
     (r"DP16KD|PDPW16KD|RAMB18E[12]|MISTRAL_M10K", "bram", 1),
     (r"RAMB36E[12]", "bram", 2),
 )
+_MEMORY_CELL = re.compile(r"(.*?)\.?\w+\.memory(\.\d+){2,3}")
 
 
 def resources(cells: Counter[str]) -> dict[str, int]:
@@ -46,7 +47,7 @@ def cells_by_module(module: dict[str, Any], verilog: str, file: str) -> dict[str
         drivers |= dict.fromkeys(_bits(cell, "output"), name)
         if line := re.search(rf"{re.escape(file)}:(\d+)", cell["attributes"].get("src", "")):
             homes[name] = paths[bisect_right(first_lines, int(line[1])) - 1]
-        elif (memory := re.fullmatch(r"(.*?)\.?\w+(\.\d+){2,3}", name)) and memory[1] in paths:
+        elif (memory := _MEMORY_CELL.fullmatch(name)) and memory[1] in paths:
             homes[name] = memory[1]
 
     queue = list(homes)
@@ -68,8 +69,12 @@ def _bits(cell: dict[str, Any], direction: str) -> list[int]:
 
 
 def _instances(verilog: str) -> tuple[list[int], list[str]]:
-    """The first line of each module, and the path of its one instance."""
+    """The first line of each module, and the path of its one instance.
+
+    A memory's module counts as a part of the module that holds it.
+    """
     first_lines, parents = {}, {}
+    memories = re.findall(r"^// (\w+)[\s/]+\(R[AO]M\):", verilog, re.M)
     module = ""
     for number, line in enumerate(verilog.splitlines(), 1):
         if header := re.match(r"module (\w+)", line):
@@ -82,6 +87,6 @@ def _instances(verilog: str) -> tuple[list[int], list[str]]:
         if module not in parents:
             return ""
         parent, instance = parents[module]
-        return f"{path(parent)}.{instance}".lstrip(".")
+        return path(parent) if module in memories else f"{path(parent)}.{instance}".lstrip(".")
 
     return list(first_lines.values()), [path(module) for module in first_lines]

@@ -14,8 +14,8 @@ from cfo_model.spec.errors import InputError, suggest
 from cfo_rtl import yowasp
 from cfo_rtl.cache import cached
 from cfo_rtl.netlist import cells_by_module, resources
-from cfo_rtl.top import Top
 from cfo_rtl.verilog import export
+from cfo_rtl.verilog.core import export_core
 
 Family = Literal["ecp5", "xilinx7", "ultrascale+", "cyclonev"]
 Announce = Callable[[str], object] | None
@@ -121,7 +121,7 @@ def _netlist(mapped: Path) -> bytes:
 
 def _map(core: Any, family: Family, announce: Announce) -> Path:
     # One name for all: names steer the placer, and so would move the clock rate.
-    verilog = export(Top(core) if isinstance(core, Design) else core, "top")
+    verilog = export_core(core, "top") if isinstance(core, Design) else export(core, "top")
     script = f"read_verilog core.v; {FAMILIES[family]} -top {verilog.name}; write_json netlist.json"
 
     def build(folder: Path) -> None:

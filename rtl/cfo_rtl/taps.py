@@ -65,12 +65,15 @@ class Taps:
             value, valid = value.value, value.valid
         if not _shown.get():
             return
-        words = []
+        # The export describes ports and taps by these attributes.
+        facts = {"node": node.path, "format": str(node.format)}
+        words, name = [], node.path.rpartition(".")[2]
         for lane in value if isinstance(value, Sequence) else [value]:
             for part in (lane.im, lane.re) if node.complex else (lane,):
-                words.append(Signal(shape(node.format), name="tapped"))
+                words.append(Signal(shape(node.format), name=name, attrs=facts))
                 self._m.d.comb += words[-1].eq(part)
-        wire = Signal(len(words) * node.format.width, name=tap_name(node.path))
+        about = facts | {"doc": node.doc, "complex": int(node.complex)}
+        wire = Signal(len(words) * node.format.width, name=tap_name(node.path), attrs=about)
         wire_valid = Signal(name=f"{tap_name(node.path)}_valid")
         self._m.d.comb += [wire.eq(Cat(words)), wire_valid.eq(valid)]
 

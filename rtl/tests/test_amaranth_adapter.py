@@ -6,8 +6,7 @@ from pathlib import Path
 
 import amaranth
 import pytest
-from amaranth.back import rtlil
-from amaranth.hdl import Module, Signal
+from amaranth.hdl import Instance, Module, Signal
 from amaranth.lib.memory import Memory
 
 ROOT = Path(__file__).parents[2]
@@ -83,11 +82,14 @@ def test_a_modules_registers_are_found_by_name():
         api.FlatNetlist(m, ports)
 
 
-@pytest.mark.parametrize(("init", "is_listed"), [((), False), ((3,), True)])
-def test_only_a_blank_rams_contents_are_left_out(init, is_listed):
-    m, ports = circuit(init)
-    with adapter() as api, api.without_ram_contents():
-        assert ("$meminit" in rtlil.convert(m, ports=list(ports.values()))) == is_listed
+def test_a_memory_is_handed_over_with_its_words_and_ports():
+    m, ports = circuit((3,))
+    seen = []
+    with adapter() as api:
+        api.ModularNetlist(m, ports, lambda storage: seen.append(storage) or Instance("mine"))
+    [storage] = seen
+    assert (storage.path, storage.width, storage.words) == (("ram",), 4, [3, 0, 0, 0])
+    assert [port["clk"] is None for port in storage.writers + storage.readers] == [0, 1, 0]
 
 
 def private_uses(source):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from amaranth.hdl import Module, signed
+from amaranth.hdl import Module, Signal, signed
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -19,6 +19,8 @@ from cfo_rtl.pipeline import strobe
 from cfo_rtl.ram import Access, ram
 from cfo_rtl.taps import Taps
 from cfo_rtl.verilog import Port, Tap, export
+from cfo_rtl.verilog.comments import comment
+from cfo_rtl.verilog.source_names import names_from_source
 
 NODE = Planner().scope("table").exact("entry", Format(8, 0, signed=False), doc="")
 
@@ -47,10 +49,11 @@ def test_the_text_is_plain_and_repeatable():
     text = verilog.text
     assert text == export(Lookup(), "mine").text
     assert text.startswith("`timescale") and "always @*" not in text
-    assert re.findall(r"^module (\w+)", text, re.M) == ["mine", "mine_U_0", "mine_U_0_one_two"]
+    modules = ["mine", "mine_U_0", "mine_U_0_one_two", "mine_U_0_one_two_table"]
+    assert re.findall(r"^module (\w+)", text, re.M) == modules
     assert str(Path(__file__).parent) not in text and sys.prefix not in text and "Yosys" not in text
-    assert '(* ram_style = "block", no_rw_check = 1 *)\n  reg [7:0] \\table ' in text
-    assert "clear_" not in text
+    assert '(* rom_style = "block", syn_romstyle = "block_rom" *)\n  reg [7:0] memory' in text
+    assert "clear" not in text and "ram_style" not in text
     assert verilog.ports["i__payload"] == Port(4, True) and "i__ready" not in verilog.ports
     assert verilog.taps == {"tap_table__entry": Tap(("U_0", "one_two"), 8)}
 
@@ -82,5 +85,57 @@ class Store(wiring.Component):
 @pytest.mark.parametrize(("width", "depth"), [(1, 16), (8, 2), (32, 1000), (70, 40_000)])
 def test_a_ram_is_cleared_by_a_loop(width, depth):
     text = export(Store(width, depth), "mine").text
-    assert f"word < {depth};" in text and not re.search(r"store\[\d+\] =", text)
+    assert f"word < {depth};" in text and not re.search(r"\[\d+\] += ", text)
+    assert text.count("\n") < 100
     assert ("`ifndef SYNTHESIS" in text) == (depth > 512)
+
+
+class Styled(wiring.Component):
+    """A RAM that asks for a resource."""
+
+    def __init__(self, style):
+        self.style = style
+        super().__init__({"old": Out(8)})
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.store = store = memory.Memory(
+            shape=8, depth=16, init=[], attrs={"ram_style": self.style} if self.style else {}
+        )
+        store.write_port()
+        m.d.comb += self.old.eq(store.read_port().data)
+        return m
+
+
+@pytest.mark.parametrize(
+    ("style", "attributes"),
+    [
+        (None, 'ramstyle = "no_rw_check", syn_ramstyle = "no_rw_check"'),
+        ("block", 'ram_style = "block", ramstyle = "no_rw_check", syn_ramstyle = "block_ram,no_rw'),
+        ("distributed", 'ram_style = "distributed", ramstyle = "MLAB, no_rw_check"'),
+    ],
+)
+def test_a_ram_has_each_vendors_attribute(style, attributes):
+    assert f"(* {attributes}" in export(Styled(style), "mine").text
+
+
+def test_a_signal_is_named_from_the_source():
+    with names_from_source():
+        first, second = Signal(), Signal.like(Signal(4))
+        lanes = [Signal() for _ in range(2)]
+    assert [each.name for each in (first, second, *lanes)] == ["first", "second", "lanes", "lanes"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "synthesis translate_off",
+        "x " * 48 + "Verilator lint_off WIDTH",
+        "one\n`define two */ \\",
+        "Λ ± 2π·é\r\x0c\x00 \u2028 endmodule",
+    ],
+)
+def test_any_text_stays_a_comment(text):
+    lines = comment(text).splitlines()
+    assert all(re.fullmatch(r"// [ -~]*[^\\]", line) and "`" not in line for line in lines)
+    assert not any(re.match(r"// *(synthesis|verilator)", line, re.I) for line in lines)

@@ -12,7 +12,7 @@ import pytest
 from cfo_model.designs import load_design, presets
 from cfo_model.spec.naming import module_name
 from cfo_tools.cli.main import main
-from cfo_tools.folder import texts
+from cfo_tools.folder import write
 from cfo_tools.folder.check import check_folder
 from cfo_tools.folder.summary import Summary
 from cfo_tools.folder.write import generate
@@ -242,9 +242,9 @@ def test_check_names_what_another_design_changes(made, settings, sorts):
 
 def test_check_passes_new_text_and_fails_an_edit(made, tmp_path, monkeypatch, capsys):
     folder = shutil.copytree(made / "bare", tmp_path / "bare")
-    monkeypatch.setattr(texts, "WAIVERS", ("WIDTH",))
+    monkeypatch.setattr(write, "testbench", lambda *_, **__: "// a later release's")
     assert main(["generate", "--check", str(folder)]) == 0
-    assert capsys.readouterr().out == "text:\n  cfo_moose.v\nPASS: only text changed\n"
+    assert capsys.readouterr().out == "text:\n  cfo_moose_tb.v\nPASS: only text changed\n"
     (folder / "cfo_moose.v").write_text("// mine")
     assert main(["generate", "--check", str(folder), "--json"]) == 1
     assert json.loads(capsys.readouterr().out)["edited"] == ["cfo_moose.v"]
@@ -281,4 +281,4 @@ def test_bad_input_gets_one_line_and_no_folder(arguments, message, tmp_path, cap
 def test_every_preset_lints_and_passes_its_bench(name, tmp_path):
     latency = generate(name, out=tmp_path).latency
     assert latency.get("simulated result", 0) <= latency["bound on result"]
-    assert "PASS" in passes("make", "lint", "verilator", cwd=tmp_path)
+    assert "PASS" in passes("make", "lint", "verilator", "power-up", cwd=tmp_path)

@@ -111,8 +111,8 @@ def test_an_extra_or_a_missing_output_fails(verify, count, fault):
 
 
 def test_an_x_fails(verify):
-    status, text = verify(*edited(r"^  assign m_axis_tlast = .*", "  assign m_axis_tlast = 1'bx;"))
-    assert status == 1 and "port m_axis_tlast has an X or Z bit" in text
+    status, text = verify(*edited(r"^(  assign m_axis_tuser = ).*", r"\1'bx;"))
+    assert status == 1 and "port m_axis_tuser has an X or Z bit" in text
 
 
 @pytest.mark.slow
@@ -136,7 +136,7 @@ def test_a_stale_build_cannot_pass_for_an_edit(verify, sim):
     words = edited("^module", "module")
     assert verify(*words, "--sim", sim)[0] == 0
     stamp = Path(words[-1]).stat().st_mtime_ns
-    edited(r"^(  assign tap_cfo_word = )", r"\1~")
+    edited(r"^(  wire \S+ tap_cfo_word = )", r"\1~")
     os.utime(words[-1], ns=(stamp, stamp))
     status, text = verify(*words, "--sim", sim)
     assert status == 1 and "node cfo_word, value 0 differs" in text

@@ -16,9 +16,9 @@ from cfo_tools.cli.main import main
 
 SMALL = {"fft_size": 16, "signal.prefix": 4}
 PLAIN, WITH_REGISTERS = (load_design("moose", SMALL | {"axi_lite": on}) for on in (False, True))
-CORDIC = "module cfo_moose_core_estimator_weighted_cordic\\("
-START = r"assign m_axis_result_tdata\[31:0\] = [^;]+"
-ONE_CLOCK = "tap_weighted__cordic__angle_valid"
+CORDIC = "module cfo_moose_core_estimator_weighted_cordic "
+START = r"(assign m_axis_result_tdata =[^;]+)core_result_start"
+ONE_CLOCK = "o_valid"
 """A register of the CORDIC that is high on one clock of each burst."""
 
 
@@ -44,16 +44,11 @@ def failure(text, design=PLAIN, **options):
 
 
 def without_reset(register):
-    text = core_verilog(PLAIN).text
-    body = text[re.search(CORDIC, text).end() :].partition("endmodule")[0]
-    wire = re.search(rf"\b{register} <= (\w+);", body)[1]
-    while alias := re.search(rf"assign {wire} = (\w+);", body):
-        wire = alias[1]
-    return changed(text, rf"(assign {wire} = )\w+ \? \S+ : ", r"\1", CORDIC)
+    return changed(core_verilog(PLAIN).text, rf"( {register} <= )rst \? \S+ : ", r"\1", CORDIC)
 
 
 def with_start(expression):
-    replacement = f"assign m_axis_result_tdata[31:0] = {expression}".replace("X", "result__payload")
+    replacement = r"\1" + expression.replace("X", "core_result_start")
     return changed(core_verilog(PLAIN).text, START, replacement)
 
 
@@ -90,7 +85,7 @@ def test_a_narrow_start(cut):
         (r"\.s_axi_(a[rw]valid)\(\w+\)(?s:(.*?))\.s_axi_(a[rw]valid)\(\w+\)",
          r".s_axi_\1(1'b0)\2.s_axi_\3(1'b0)", "hang: s_axi_ar took 0 of"),
         (r"\.s_axi_wstrb\(\w+\)", ".s_axi_wstrb(4'hf)", "after a write to byte"),
-        (r"(assign \w+ = )(\w+) \+ 1'h1;", r"\1\2;", "register read"),
+        (r"\+ 32'h00000001", "+ 32'h0", "register read"),
     ],
     ids=["tied off", "no byte strobes", "a counter stands still"],
 )  # fmt: skip

@@ -34,6 +34,8 @@ timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand trior trireg ty
 unique unique0 unsigned until until_with untyped use uwire var vectored virtual void wait wait_order
 wand weak weak0 weak1 while wildcard wire with within wor xnor xor
 """
+VERILOG_WORDS = frozenset(_VERILOG.split())
+"""The keywords of Verilog and SystemVerilog."""
 _VHDL = """
 abs access after all architecture array assume_guarantee attribute block body buffer bus component
 configuration constant disconnect downto elsif entity exit fairness file generic group guarded ieee
@@ -56,7 +58,7 @@ def module_name(design: "Design") -> str:
             f"the module cannot be called {name!r}; use a letter and then letters, digits and "
             f"single inner underscores, {MAX_LENGTH} at most"
         )
-    if name.lower() in {*_VERILOG.split(), *_VHDL.split(), *(port.name for port in ports(design))}:
+    if name.lower() in {*VERILOG_WORDS, *_VHDL.split(), *(port.name for port in ports(design))}:
         raise InputError(
             f"the module cannot be called {name}: that is a port, or a word of Verilog or VHDL"
         )

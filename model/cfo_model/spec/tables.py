@@ -105,6 +105,9 @@ class HardwareKeys:
     tlast: Literal["flush", "pass"] = key(
         "flush", "Whether tlast flushes and restarts the core, or only passes through it."
     )
+    roms: Literal["initial", "case"] = key(
+        "initial", "How the Verilog gives a ROM's words: an initial block, or a case statement."
+    )
     axi_lite: bool = key(False, "Add AXI4-Lite registers.")
     hold: bool = key(False, "Add an input bit that pauses the detector and drains the buffer.")
     user_width: int = key(

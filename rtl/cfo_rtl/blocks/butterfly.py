@@ -23,7 +23,7 @@ class Butterfly(wiring.Component):
     `first` butterfly of a radix-2² stage gives b - a. The `second` has a multiplexer anyway, to
     turn its every other b by -j, and corrects the sign there. A `lone` one gives a - b.
 
-    The latency is `delay` + 2, and `soon` leads `o.valid` by those 2 clocks. A block has no gap.
+    Latency: `delay + 2` clocks, and `soon` leads `o.valid` by those 2. A block has no gap.
     """
 
     def __init__(

@@ -24,6 +24,8 @@ class PilotMatch(wiring.Component):
 
     `cfo_word` must be steady during a measurement. `o` is the model's `Pilots`, and stays until
     the next search begins.
+
+    Latency: the last window's transform, and then a clock for each pilot of each shift.
     """
 
     def __init__(self, plan: PilotMatchPlan) -> None:

@@ -35,6 +35,8 @@ class PrefixTiming(wiring.Component):
     """Folds the `measured` samples, and after the last of them scans the blocks.
 
     `o` is the model's `Prefixes`, and stays until the next measurement ends.
+
+    Latency: the scan's, which is about two clocks for each block.
     """
 
     def __init__(self, plan: PrefixTimingPlan) -> None:

@@ -45,6 +45,8 @@ class Matcher(wiring.Component):
     The request on `i`, and the restriction to a cell, must stay until `o` is valid. The result
     then stays until the next request. `found`, `best` and `faded` answer a search among
     hypotheses, and the other fields a measurement; `score` answers both.
+
+    Latency: variable, by the job. The synchroniser's header bounds it.
     """
 
     def __init__(self, plan: SymbolMatchPlan, *, ring: int, code_lanes: int) -> None:

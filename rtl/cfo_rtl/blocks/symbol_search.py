@@ -33,6 +33,8 @@ class SymbolSearch(wiring.Component):
 
     Time runs in slots of one transform. In each, the first lane transforms a window into one of
     two spectrum buffers; or else every lane tries one hypothesis on the older spectrum, a *round*.
+
+    Latency: `plan.latency` samples, and then `latency` clocks.
     """
 
     latency = 2

@@ -17,6 +17,8 @@ class ChainPorts(wiring.Component):
     A payload has a member for each field of its stream in the plan, but for I and Q, which are
     `samples[antenna].re` and `.im`; and `last` if the stream has `tlast`. Each port of the plan's
     `status` is a member of the same name.
+
+    Latency: at most `timing.latency` clocks from the first sample that a result depends on.
     """
 
     @property

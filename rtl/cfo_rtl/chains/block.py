@@ -33,7 +33,8 @@ class Chain(ChainPorts):
     def __init__(self, design: Design) -> None:
         self._plan = plan = BlockPlan.of(design).datapath
         self._datapath = find_module("cfo_rtl.standalone", design.kind).datapath
-        self._interval = design.plan.timing.input_interval
+        self._timing = design.plan.timing
+        self._interval = self._timing.input_interval
         self._stalls = design.hardware.ports == "axis"
         waits = self._stalls or self._interval > 1 or plan.frame > 1
         i = stream.Signature(_layout(plan.inputs + plan.carried), always_ready=not waits)

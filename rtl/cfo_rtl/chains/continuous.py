@@ -33,6 +33,8 @@ class Intake(wiring.Component):
 
     `i.ready` is a register. It falls a clock after `pause` rises, between samples, and from the
     last sample until a reset.
+
+    Latency: 1 clock.
     """
 
     def __init__(self, plan: ContinuousPlan) -> None:

@@ -12,7 +12,10 @@ _SAMPLES = ("i", "o")
 
 
 class Packets(ChainPorts):
-    """Wires alone: `flush` is the chain's `last`, and `last` is the top bit of its `user`."""
+    """Wires alone: `flush` is the chain's `last`, and `last` is the top bit of its `user`.
+
+    Latency: that of the chain inside.
+    """
 
     def __init__(self, chain: ChainPorts) -> None:
         self._chain, members = chain, dict(chain.signature.members)

@@ -28,6 +28,8 @@ class Synchronizer(wiring.Component):
 
     One state machine takes a sample on every fourth clock at most. When an update is due it waits
     for the tracker, so no bit depends on the input's rate.
+
+    Latency: an update is due `plan.delay` samples after its measurement, or the input waits.
     """
 
     def __init__(self, plan: ContinualPilotsPlan, timing: ContinualPilotsTiming) -> None:

@@ -27,6 +27,8 @@ class Synchronizer(wiring.Component):
 
     A state machine takes a sample and then does what is due at that count of samples, as the model
     does. It waits there for any result that is late, so no bit depends on the input's rate.
+
+    Latency: an update is due `plan.delay` samples after its measurement, or the input waits.
     """
 
     def __init__(self, plan: SyncSymbolPlan, timing: SyncSymbolTiming) -> None:

@@ -38,6 +38,8 @@ class ContinuousCorrector(wiring.Component):
     """`opens` is set on the first sample of each block, and a `setting` comes a clock after it.
 
     Samples come at least `timing.input_interval` clocks apart, and stop soon after `full` rises.
+
+    Latency: `timing.corrector.latency` clocks, with the intake's one, while `o` is taken.
     """
 
     def __init__(self, plan: ContinuousPlan) -> None:

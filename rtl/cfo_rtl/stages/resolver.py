@@ -34,7 +34,11 @@ class Resolver(wiring.Component):
     """Takes a candidate and its estimate together, once the last result and load have been taken.
 
     `stale` asks for no more samples: a candidate has waited so long that indices would wrap.
+
+    Latency: `latency` clocks from when both are on offer, if the outputs are free.
     """
+
+    latency = _STEPS + 2
 
     def __init__(self, plan: BurstPlan) -> None:
         self._plan, timing = plan, plan.timing

@@ -49,6 +49,8 @@ class Scheduler(wiring.Component):
     `setting` strobes a clock after the `begun` of its block. `behind` asks the intake to pause,
     which keeps that block out until the update is known. An update waits for the last result to
     leave. `restart` drops the lock and any setting that is not yet in effect.
+
+    Latency: `timing.scheduler` clocks of arithmetic on an update.
     """
 
     def __init__(self, plan: ContinuousPlan) -> None:

@@ -20,6 +20,8 @@ class SyncJobs(wiring.Component):
     `peak` sets the guess for the next snapshot; `finish` sets it from the tracker. With `done`,
     `tracked` tells whether the tracker had a measurement, and `retries` whether the peak
     deserves another snapshot instead.
+
+    Latency: variable: the matcher's, and then the tracker's.
     """
 
     def __init__(self, plan: SyncSymbolPlan, code_lanes: int) -> None:

@@ -13,6 +13,7 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.stages.synchronizer import TIME_FRACTION
 from cfo_model.spec.stages.tracker import TrackerPlan
+from cfo_model.spec.timing.sync_symbol import TRACKER_CLOCKS
 from cfo_rtl.blocks.cordic import Cordic
 from cfo_rtl.counter import add_or_subtract
 from cfo_rtl.iq import flow, iq_layout, node_shape
@@ -26,7 +27,11 @@ class Tracker(wiring.Component):
     """Takes the model's `Measurement`, which must stay until `o` is valid. The estimates stay.
 
     A step takes two clocks: the first fetches its operand, and the second adds it to `value`.
+
+    Latency: at most `latency` clocks.
     """
+
+    latency = TRACKER_CLOCKS
 
     def __init__(self, plan: TrackerPlan) -> None:
         self._plan, times = plan, range(-plan.max_timing, plan.max_timing + 1)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Merit = Literal["sqnr", "angle", "sfdr"]
 
 FLAG = Format(1, 0, signed=False)
-_KEYS = ("sample_rate", "sample_width", "clocks_per_sample", "module", "ports", "iq_order")
+_KEYS = ("sample_rate", "sample_width", "clocks_per_sample", "module", "ports", "iq_order", "roms")
 
 
 @dataclass(frozen=True)

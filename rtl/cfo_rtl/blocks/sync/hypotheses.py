@@ -50,6 +50,8 @@ class Hypotheses(wiring.Component):
 
     `offer` gives the trial's `score` and `code`, and moves on to its next layout. `allowed` tells
     whether the job may choose the code at `index`.
+
+    Latency: variable; `ready` or `exhausted` ends each step.
     """
 
     def __init__(self, plan: SymbolMatchPlan) -> None:
