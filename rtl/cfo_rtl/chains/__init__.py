@@ -42,7 +42,5 @@ def make_core(design: Design, *, domain: str = "sync") -> ChainPorts:
         raise InputError(f"a core needs a Design, not {design!r}; get one from load_design")
     chain = find_module(__name__, design.chain).Chain(design)
     if design.hardware.tlast == "pass":
-        from cfo_rtl.chains.packets import Packets
-
-        chain = Packets(chain)
+        chain = find_module(__name__, "packets").Packets(chain)
     return chain if domain == "sync" else DomainRenamer(domain)(chain)
