@@ -11,13 +11,13 @@ from amaranth.lib import wiring
 
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
-from cfo_model.spec.stages.synchronizer import TIME_FRACTION
 from cfo_model.spec.timing.continual_pilots import ContinualPilotsTiming
 from cfo_rtl.blocks.constant import times
 from cfo_rtl.blocks.gain_control import GainControl
 from cfo_rtl.blocks.pilot_match import PilotMatch
 from cfo_rtl.blocks.prefix_timing import PrefixTiming
 from cfo_rtl.pipeline import Pipe, register, strobe
+from cfo_rtl.stages.lock import drive_update, tap_estimates, update_states
 from cfo_rtl.stages.synchronizer import synchronizer_ports
 from cfo_rtl.stages.tracker import Tracker
 from cfo_rtl.taps import Taps
@@ -69,18 +69,9 @@ class Synchronizer(wiring.Component):
                     m.next = "TRACKING"
                 with m.Else():
                     m.next = "COMPARE"
-            with m.State("TRACKING"), m.If(tracked):
-                with m.If(locked | now.locked):
-                    m.next = "UPDATE"
-                with m.Else():
-                    m.next = "FINISH"
-            with m.State("UPDATE"):
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready):
-                    m.next = "FINISH"
-            with m.State("FINISH"):
+            with update_states(m, self.o, now, done=tracked, locked=locked):
                 m.d.comb += finishes.eq(1)
-                m.d.sync += [locked.eq(now.locked), tracked.eq(0)]
+                m.d.sync += tracked.eq(0)
                 m.d.sync += time.eq(plan.span + plan.delay - plan.period - advance)
                 m.next = "TAKE"
             with m.State("COMPARE"):
@@ -128,18 +119,9 @@ class Synchronizer(wiring.Component):
         plan, tracker, now = self._plan, self._tracker, self._tracker.o.payload
         score = Pipe(m, tracker.i.payload.score, tracker.i.valid)
         quality = times(score, plan.to_quality.factor).value[plan.to_quality.shift :]
-        age = (plan.span + plan.delay - plan.lead << TIME_FRACTION) - now.start
-        values = {
-            "locked": now.locked,
-            "age": register(m, age, name="age"),
-            "cfo_word": now.cfo_word,
-            "drift": now.drift,
-            "quality": register(
-                m, Mux(quality > QUALITY.max, QUALITY.max, quality), name="quality"
-            ),
-        }
-        m.d.comb += [self.o.payload[name].eq(values[name]) for name in plan.fields]
+        limited = register(m, Mux(quality > QUALITY.max, QUALITY.max, quality), name="quality")
+        age = plan.span + plan.delay - plan.lead
+        drive_update(m, self.o.payload, now, age=age, quality=limited)
         taps = Taps(m)
         taps.tap(plan.pilots.score, self._pilots.o.payload.score, finishes)
-        for name in ("cfo_word", "start", "drift"):
-            taps.tap(getattr(plan.tracker, name), now[name], finishes)
+        tap_estimates(taps, plan.tracker, now, finishes)

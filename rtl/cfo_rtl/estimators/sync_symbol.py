@@ -12,11 +12,11 @@ from amaranth.lib import wiring
 from cfo_model.spec.blocks.symbol_match import log2_ceil
 from cfo_model.spec.estimator import QUALITY
 from cfo_model.spec.kinds.sync_symbol import SyncSymbolPlan
-from cfo_model.spec.stages.synchronizer import TIME_FRACTION
 from cfo_model.spec.timing.sync_symbol import SyncSymbolTiming
 from cfo_rtl.blocks.prefix_sum import PrefixSum
 from cfo_rtl.blocks.symbol_search import SymbolSearch
 from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.stages.lock import drive_update, tap_estimates, update_states
 from cfo_rtl.stages.sync_jobs import SyncJobs
 from cfo_rtl.stages.synchronizer import synchronizer_ports
 from cfo_rtl.taps import Taps
@@ -58,21 +58,12 @@ class Synchronizer(wiring.Component):
         with m.FSM(name="sample"):
             with m.State("WAIT"), m.If(search.i.ready & ~passes):
                 with m.If(due):
-                    m.next = "MATCHING"
+                    m.next = "TRACKING"
                 with m.Else():
                     m.next = "PLACE"
-            with m.State("MATCHING"), m.If(jobs.done):
-                with m.If(locked | now.locked):
-                    m.next = "UPDATE"
-                with m.Else():
-                    m.next = "FINISH"
-            with m.State("UPDATE"):
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready):
-                    m.next = "FINISH"
-            with m.State("FINISH"):
+            with update_states(m, self.o, now, done=jobs.done, locked=locked):
                 m.d.comb += jobs.finish.eq(1)
-                m.d.sync += [locked.eq(now.locked), placed.eq(~now.searching | jobs.retries)]
+                m.d.sync += placed.eq(~now.searching | jobs.retries)
                 advance = Mux(jobs.tracked, now.advance, 0)
                 m.d.sync += [frozen.eq(0), wait.eq(advance + (plan.period - plan.delay))]
                 m.next = "SETTLE"
@@ -144,21 +135,19 @@ class Synchronizer(wiring.Component):
         groups = (
             guess.group.shift_left(n) for n in range(sequences.bit_length()) if sequences >> n & 1
         )
-        values = {
-            "locked": now.locked,
-            "age": register(m, (plan.after + plan.delay << TIME_FRACTION) - now.start, name="age"),
-            "cfo_word": now.cfo_word,
-            "drift": now.drift,
-            "quality": score[-QUALITY.width :],
-            "cell_id": register(m, sum(groups, guess.sequence), name="cell_id"),
-            "layout": guess.layout,
-            "frame_position": guess.position,
-        }
-        m.d.comb += [update[name].eq(values[name]) for name in plan.fields]
+        drive_update(
+            m,
+            update,
+            now,
+            age=plan.after + plan.delay,
+            quality=score[-QUALITY.width :],
+            cell_id=register(m, sum(groups, guess.sequence), name="cell_id"),
+            layout=guess.layout,
+            frame_position=guess.position,
+        )
         taps, tracked = Taps(m), jobs.finish & jobs.tracked
         taps.tap(plan.match.score, score, tracked)
-        for name in ("cfo_word", "start", "drift"):
-            taps.tap(getattr(plan.tracker, name), now[name], tracked)
+        tap_estimates(taps, plan.tracker, now, tracked)
 
     def _restrict(self, m: Module) -> None:
         """Divide `cell_id` by the number of sequences, a bit per clock, after a reset."""

@@ -1,14 +1,21 @@
-"""The lock detector: a sequential test on the scores."""
+"""The lock detector: a sequential test on the scores.
 
+The functions here build the updates that every synchroniser gives while it is locked.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from amaranth.hdl import Module, Mux, Signal
+from amaranth.hdl import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from cfo_model.spec.stages.synchronizer import TIME_FRACTION
 from cfo_model.spec.stages.tracker import MAX_CHECKS, WEAK_COST, TrackerPlan
 from cfo_rtl.iq import flow
 from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.taps import Taps
 
 
 class LockDetector(wiring.Component):
@@ -62,3 +69,37 @@ class LockDetector(wiring.Component):
             self.locked.eq(fsm.ongoing("LOCKED")),
         ]
         return m
+
+
+@contextmanager
+def update_states(m: Module, o: Any, now: Any, *, done: Value, locked: Signal) -> Iterator[None]:
+    """The states TRACKING, UPDATE and FINISH of a synchroniser. The `with` body completes FINISH.
+
+    Once the tracker is `done`, a period that began or ended in lock offers an update on `o`.
+    `now` is the tracker's output, and `locked` keeps its lock until the next period ends.
+    """
+    with m.State("TRACKING"), m.If(done):
+        with m.If(locked | now.locked):
+            m.next = "UPDATE"
+        with m.Else():
+            m.next = "FINISH"
+    with m.State("UPDATE"):
+        m.d.comb += o.valid.eq(1)
+        with m.If(o.ready):
+            m.next = "FINISH"
+    with m.State("FINISH"):
+        m.d.sync += locked.eq(now.locked)
+        yield
+
+
+def drive_update(m: Module, update: Any, now: Any, *, age: int, **own: Value) -> None:
+    """Fill an update, which comes `age` samples after the expected start, and the kind's fields."""
+    values = own | {name: now[name] for name in ("locked", "cfo_word", "drift")}
+    values["age"] = register(m, (age << TIME_FRACTION) - now.start, name="age")
+    m.d.comb += [update[name].eq(values[name]) for name in update.shape().members]
+
+
+def tap_estimates(taps: Taps, plan: TrackerPlan, now: Any, valid: Value) -> None:
+    """Tap the nodes of the tracker's output."""
+    for name in ("cfo_word", "start", "drift"):
+        taps.tap(getattr(plan, name), now[name], valid)
