@@ -38,7 +38,7 @@ def plan(design, planner):
         cfo_range=1,
         period=PERIOD,
         layouts=(Layout(name="a", symbols=(0, 21, 41, 80)), Layout(name="b", symbols=(0, 90))),
-        backoff=2,
+        back_off=2,
         cells=500,
         frame_periods=2,
         cfo_word=Format.angle(24),

@@ -48,7 +48,7 @@ def test_dvbt_locks_in_32_symbols_between_two_equal_paths(size, share):
     sent = received(design, share, 32 / 7, **link)
     offsets, starts = errors(run(design, sent.samples).bursts, sent)
     assert np.abs(offsets).max() < 0.02
-    opens = starts - design.plan.synchronizer.backoff
+    opens = starts - design.plan.synchronizer.back_off
     assert np.all((echo - size // share <= opens) & (opens <= 0))
 
 

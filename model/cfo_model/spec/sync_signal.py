@@ -39,7 +39,7 @@ class SyncSignal:
     prefix: int
     period: int
     layouts: tuple[Layout, ...]
-    backoff: int
+    back_off: int
     codes: Codes | None = None
     piece_start: int = 0
 
@@ -71,7 +71,7 @@ def lte() -> SyncSignal:
         prefix=9,
         period=9600,
         layouts=layouts,
-        backoff=3,
+        back_off=3,
         codes=Codes(chips=_by_sequence(chips), lowest=-31, distances=(-137, -412), coherent=True),
     )
 
@@ -92,7 +92,7 @@ def nr(subcarrier_spacing: float) -> SyncSignal:
         prefix=18,
         period=period,
         layouts=(Layout(name="", symbols=tuple(n * period // count for n in range(count))),),
-        backoff=7,
+        back_off=7,
         codes=Codes(chips=_by_sequence(chips), lowest=-64, distances=(548,), coherent=False),
     )
 
@@ -105,7 +105,7 @@ def dab() -> SyncSignal:
         prefix=504,
         period=196608,
         layouts=(uniform_layout(196608 - 2656, 2048, 504),),
-        backoff=64,
+        back_off=64,
         piece_start=256,
     )
 

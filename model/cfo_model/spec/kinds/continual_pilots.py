@@ -142,7 +142,7 @@ def plan(design: "Design", planner: Planner) -> ContinualPilotsPlan:
         cfo_range=keys.search,
         period=period,
         layouts=(Layout(name="", symbols=tuple(range(0, period, length))),),
-        backoff=prefix // 2 if keys.back_off is None else keys.back_off,
+        back_off=prefix // 2 if keys.back_off is None else keys.back_off,
         cfo_word=CFO_WORD,
         max_drift=tracker.max_drift,
         max_age=symbols * length + delay - lead + max_timing + 1,

@@ -134,7 +134,7 @@ def plan(design: "Design", planner: Planner) -> SyncSymbolPlan:
         cfo_range=keys.search,
         period=signal.period,
         layouts=signal.layouts,
-        backoff=signal.backoff if keys.back_off is None else keys.back_off,
+        back_off=signal.back_off if keys.back_off is None else keys.back_off,
         cells=cells,
         cell=keys.cell,
         frame_periods=codes.chips.shape[2] if codes else 1,
@@ -165,7 +165,7 @@ def _signal(design: "Design") -> SyncSignal:
             prefix=prefix,
             period=keys.period,
             layouts=(sync_signal.uniform_layout(keys.period, size, prefix),),
-            backoff=prefix // 4,
+            back_off=prefix // 4,
         )
     if keys.symbol == "nr":
         signal = sync_signal.nr(keys.subcarrier_spacing or design.signal.sample_rate / size)

@@ -56,14 +56,16 @@ def plan_scheduler(
     """`cfo_word` is in cycles per input sample."""
     factor, period = down_converter.factor, baseband.period
     credit, drift = down_converter.look_ahead - 1 + SLACK, baseband.max_drift
-    late = baseband.max_age + credit + baseband.backoff + 2
+    late = baseband.max_age + credit + baseband.back_off + 2
     periods = -(-(late << TIME_FRACTION) // ((period << TIME_FRACTION) - drift))
     # A first mark must come before the next setting, also for an update that is younger than the
     # bound. So a setting that would wait for most of a period takes effect later.
     delay = credit + max(periods * period - late - 3 * period // 4, 0)
     if period <= delay:
         raise InputError(f"a period must have more than {2 * credit} samples, not {period}")
-    lead = (periods * period - baseband.backoff - delay << TIME_FRACTION) + (1 << TIME_FRACTION - 1)
+    lead = (periods * period - baseband.back_off - delay << TIME_FRACTION) + (
+        1 << TIME_FRACTION - 1
+    )
 
     reciprocal, word = Gain.near(1 / factor, 20), baseband.cfo_word
     width = min(word.fraction + (factor - 1).bit_length(), MAX_WORD_WIDTH)

@@ -89,7 +89,7 @@ class SynchronizerPlan:
     """In ± subcarriers."""
     period: int
     layouts: tuple[Layout, ...]
-    backoff: int
+    back_off: int
     """An FFT window opens this many samples before a symbol of the layout."""
     cells: int = 0
     """How many cell IDs there are; 0 if the signal has none."""
