@@ -78,6 +78,12 @@ def test_the_snr_is_measured_with_gaps_and_without(mode, snr_db):
     assert float(re.search(r"the SNR, about (\S+) dB", warning)[1]) == pytest.approx(snr_db, abs=2)
 
 
+def test_an_integer_estimate_may_be_a_step_outside():
+    design = load_design("half-bin", {"framing.mode": "framed"}).with_conditions({"cfo": [-1.5, 1]})
+    assert warnings(design, record(design, {"cfo": -1.3, "snr_db": 30})) == []
+    assert len(warnings(design, record(design, {"cfo": -4.3, "snr_db": 30}))) == 1
+
+
 def test_the_command_says_why_bursts_were_lost(capsys, tmp_path):
     (tmp_path / "d.toml").write_text(NARROW.to_toml())
     assert main(["estimate", "d.toml", record(NARROW, {}, {"level": -50}), "--json"]) == 0

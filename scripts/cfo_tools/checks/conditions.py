@@ -69,7 +69,7 @@ def outside_bursts(design: Design, recording: Recording, bursts: Rows) -> Iterat
         ratios = powers[: len(bursts)][is_real] / noise[is_real]
         by_gap = _decibels(np.median(ratios) - 1) if len(ratios) else -math.inf
         yield from _outside_snr(design, bursts, float(by_gap))
-    yield from _outside_offsets(design, bursts, "burst")
+    yield from _outside_offsets(design, bursts, "burst", plan.resolution or 0)
 
 
 def outside_tracked(design: Design, recording: Recording, rows: Rows, size: int) -> Iterator[str]:
@@ -133,11 +133,12 @@ def _outside_snr(design: Design, rows: Rows, by_gap: float = -math.inf) -> Itera
         )
 
 
-def _outside_offsets(design: Design, rows: Rows, noun: str) -> Iterator[str]:
-    """Float's offset counts where there is one, as short words can move the core's."""
+def _outside_offsets(design: Design, rows: Rows, noun: str, step: float = 0) -> Iterator[str]:
+    """Float's offset counts where there is one. An integer estimator's is up to a `step` off."""
     if design.conditions and (limits := design.conditions.cfo):
         cfo = np.where(np.isfinite(rows.float_cfo), rows.float_cfo, rows.cfo)
-        is_out = (cfo < limits[0] - _CFO_MARGIN) | (cfo > limits[1] + _CFO_MARGIN)
+        margin = _CFO_MARGIN + step
+        is_out = (cfo < limits[0] - margin) | (cfo > limits[1] + margin)
         if is_out.any():
             yield (
                 f"the offset of {is_out.sum():,} of {counted(len(rows), noun)}, "

@@ -20,7 +20,7 @@ from cfo_tools.studies.trials import Conditions
 
 _SAMPLES = 1 << 20
 """Each SNR gets about so many, within these limits."""
-_PERIODS = 14, 32
+_PERIODS = 14, 20
 _TRIALS = 3, 10
 _LONG_PERIOD = 1 << 15
 """A design with a longer period is measured at one SNR, and at its lowest rate."""
