@@ -13,6 +13,7 @@ from pathlib import Path
 from cfo_cosim import Mismatch, plain, simulators
 from cfo_cosim.sources import core_sources
 from cfo_model.designs import load_design
+from cfo_model.spec.design import parse_setting
 from cfo_tools.cli import values
 from cfo_tools.reports.progress import progress
 from cfo_vectors.chains.burst import noise, traffic
@@ -25,8 +26,12 @@ def main() -> int:
     parser.add_argument("--samples", type=values.count, default=10**8, help="half of them noise")
     parser.add_argument("--seed", type=values.whole, default=0)
     parser.add_argument("--sim", choices=simulators.VERILOG_SIMULATORS, default="verilator")
+    parser.add_argument(
+        "--set", type=parse_setting, action="append", default=[], metavar="KEY=VALUE"
+    )
     args = parser.parse_args()
-    design, half = load_design(args.design, {"index_width": 16}), -(-args.samples // 2)
+    design = load_design(args.design, {"index_width": 16} | dict(args.set))
+    half = -(-args.samples // 2)
     command = plain.build(design, *core_sources(design), args.sim)
     for make in (traffic, noise):
         began = time.monotonic()

@@ -15,6 +15,7 @@ from cfo_cosim.backdoor import Backdoor
 from cfo_cosim.check import check, expected_nodes, target_of, waveform
 from cfo_cosim.coverage import CodeCoverage
 from cfo_cosim.job import INDEX_STREAM, Job, Record, Traffic
+from cfo_cosim.lanes import expected_transfers, with_empty_lanes
 from cfo_cosim.runner import Target, builds, simulate
 from cfo_cosim.sources import core_sources, core_verilog
 from cfo_cosim.verdict import Expected
@@ -28,12 +29,12 @@ from cfo_rtl.verilog import Tap
 from cfo_vectors import Stimulus, VectorSet, hard_cases, make_vectors
 from cfo_vectors.catalog import firsts, node_cases
 from cfo_vectors.chains import cases_of
-from cfo_vectors.words import stream_bus
+from cfo_vectors.transfers import transfers
 
 
 @dataclass(frozen=True)
 class CoreRun:
-    """A run that passed: its vectors, and the clock of each transfer by the stream's name."""
+    """A run that passed: its vectors, and the clock of each word by the stream's name."""
 
     vectors: VectorSet
     clocks: dict[str, Ints]
@@ -127,33 +128,35 @@ class CoreBench:
         plan, (source, *sinks) = design.plan, design.plan.streams
         if reset_after is None:
             reset_after = 0 if steady else cases_of(design).reset_point(design, rng, vectors.words)
-        gaps = handshake.core_gaps(
-            rng, plan, vectors.column("input", source.end) == 1, steady=steady, interval=interval
-        )
+        sent = {each.name: transfers(each, vectors.words[each.name]) for each in plan.streams}
+        gaps = handshake.core_gaps(rng, plan, sent["input"].ends, steady=steady, interval=interval)
 
         def traffic(name: str, waits: list[int]) -> Traffic:
-            return Traffic(vectors.words[name], waits, firsts(vectors.cases, name))
+            cases = [(sent[name].index(first), case) for first, case in firsts(vectors.cases, name)]
+            return Traffic(sent[name].words, waits, cases)
 
         awaited, outputs = {}, {}
         for sink in sinks:
-            words = vectors.words[sink.name]
+            words = sent[sink.name].words
             stalls = [] if steady else handshake.core_stalls(rng, plan, sink, len(words))
             awaited[sink.prefix] = traffic(sink.name, stalls)
-            outputs[sink.prefix] = Expected(sink.noun, stream_bus(sink), words)
+            outputs[sink.prefix] = expected_transfers(sink, words)
         job = Job(
             inputs={source.prefix: traffic("input", gaps)},
             outputs=awaited,
-            reset_after=reset_after,
+            reset_after=-(-reset_after // source.lanes),
             patience=plan.timing.flush,
         )
         nodes = {}
         if self.taps:
-            nodes = expected_nodes(trace, self.taps, node_cases(design, vectors.stimulus))
-        record = self.run(job, outputs, nodes, advance)
+            stimulus = vectors.stimulus
+            nodes = expected_nodes(trace, self.taps, node_cases(design, stimulus))
+            nodes = with_empty_lanes(design, stimulus, nodes)
+        record = self.run(job, outputs, nodes, advance and (lambda n: advance(n * source.lanes)))
         counts = [len(node.words) for node in nodes.values() if node.words]
         return CoreRun(
             vectors,
-            {s.name: np.array(record.streams[s.prefix].clocks, np.int64) for s in plan.streams},
+            {s.name: sent[s.name].by_sample(record.streams[s.prefix].clocks) for s in plan.streams},
             len(counts),
             sum(counts),
             {".".join(q[:-1]): record.full >> n & 1 for n, q in enumerate(self.backdoor.queues)},

@@ -12,7 +12,7 @@ INDEX_STREAM, SCRAMBLE_PORT = "backdoor_index", "backdoor_scramble"
 UNCLEARED_PORT, FULL_PORT = "backdoor_uncleared", "backdoor_full"
 
 _NAMINGS = (
-    "_tvalid _tready _tdata _tuser _tlast",
+    "_tvalid _tready _tdata _tuser _tkeep _tlast",
     "__valid __ready __payload",
     "valid ready addr data strb resp",
 )

@@ -7,10 +7,11 @@ import numpy as np
 
 from cfo_cosim import handshake
 from cfo_cosim.job import INDEX_STREAM, Job, Traffic
+from cfo_cosim.lanes import expected_transfers
 from cfo_cosim.verdict import Expected
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import REGISTER_WIDTH, Bus, Field, packed
-from cfo_vectors.words import stream_bus, unpack
+from cfo_vectors.transfers import transfers
 
 ALL_BITS = (1 << REGISTER_WIDTH) - 1
 ALL_BYTES = (1 << REGISTER_WIDTH // 8) - 1
@@ -30,7 +31,7 @@ class Script:
         self._waits: dict[str, list[int]] = defaultdict(list)
         self._sort = ""
         self._source, *sinks = design.plan.streams
-        self.outputs = {s.prefix: Expected(s.noun, stream_bus(s), []) for s in sinks}
+        self.outputs = {s.prefix: expected_transfers(s, []) for s in sinks}
         if design.plan.registers:
             self.outputs["s_axi_r"] = Expected("register read", _READ, [])
             self.outputs["s_axi_b"] = Expected("register write", _WRITTEN, [])
@@ -38,14 +39,12 @@ class Script:
     def stream(self, name: str, words: Mapping[str, list[int]]) -> None:
         """Send the words of whole streams, and expect the others."""
         plan = self._design.plan
-        last = (
-            unpack(stream_bus(self._source)[self._source.end], np.array(words["input"], object))
-            == 1
-        )
-        gaps = handshake.core_gaps(self._rng, plan, last, steady=False, interval=None)
-        self._begin("stream", name, {self._source.prefix: (words["input"], gaps)})
+        sent = transfers(self._source, words["input"])
+        gaps = handshake.core_gaps(self._rng, plan, sent.ends, steady=False, interval=None)
+        self._begin("stream", name, {self._source.prefix: (sent.words, gaps)})
         for sink in plan.streams[1:]:
-            self._add(sink.prefix, name, words[sink.name], self._pauses(len(words[sink.name])))
+            given = transfers(sink, words[sink.name]).words
+            self._add(sink.prefix, name, given, self._pauses(len(given)))
 
     def write(self, name: str, address: int, value: int, strobes: int = ALL_BYTES) -> None:
         """An AXI4-Lite write, whose address and data come in either order."""

@@ -15,6 +15,7 @@ from cfo_model.spec.environment import check_room
 from cfo_model.spec.errors import InputError
 from cfo_vectors import Stimulus, make_vectors
 from cfo_vectors.manifest import read_manifest
+from cfo_vectors.transfers import transfers
 
 _LONGEST_UNDER_COCOTB = 150_000
 """Clocks. The plain testbench is many times faster, but `verify` can reuse cocotb's build."""
@@ -40,13 +41,14 @@ def time_core(
     interval: int,
     report: Callable[[str], object] = str,
 ) -> CoreRun:
-    """Check the core against the model, with a sample offered every `interval` clocks.
+    """Check the core against the model, with a transfer offered every `interval` clocks.
 
     Every simulator and testbench gives the same distances between transfers, so the quickest is
     used. `report` is told how far a long run has come. Raises `Mismatch`.
     """
     timing = design.plan.timing
-    clocks = len(stimulus) * interval + 2 * timing.flush  # It drains, and is then seen to be idle.
+    sending = len(stimulus) * interval // design.hardware.lanes
+    clocks = sending + 2 * timing.flush  # It drains, and is then seen to be idle.
     if clocks > MAX_CLOCKS:
         raise InputError(
             f"the datasheet's example would take {clocks:,} clocks to simulate, and the limit is "
@@ -74,4 +76,8 @@ def time_core(
         plain.play(command, folder, manifest, advance=advance, gaps=0, stalls=0, interval=interval)
         check_room(log := Path(scratch, _LOG))
         stream, clock = np.loadtxt(log, np.int64, ndmin=2).T
-    return CoreRun(vectors, {name: clock[stream == n] for n, name in enumerate(names)}, 0, 0)
+    times = {
+        each.name: transfers(each, vectors.words[each.name]).by_sample(clock[stream == n])
+        for n, each in enumerate(design.plan.streams)
+    }
+    return CoreRun(vectors, times, 0, 0)

@@ -1,8 +1,8 @@
 """Holding a simulation's record to the model, transaction by transaction."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from cfo_cosim.job import Job, Record, Transfers
@@ -24,6 +24,8 @@ class Expected:
     lanes: int = 1
     case: Callable[[int], str] = lambda index: ""
     """For a tap, the name of a word's test case. A stream's are in its `Traffic`."""
+    short: Mapping[int, int] = field(default_factory=dict)
+    """By the number of a tap's strobe: the lanes that count, where a stream ends in mid-word."""
 
 
 @dataclass(frozen=True, order=True)
@@ -80,10 +82,12 @@ def _differences(
     job: Job, record: Record, seen: dict[str, Transfers], model: dict[str, Expected], whole: bool
 ) -> Iterator[Difference]:
     for name, expected in model.items():
-        words, width = seen[name].words, expected.bus.width
+        words, clocks, width = seen[name].words, seen[name].clocks, expected.bus.width
         if expected.lanes > 1:
             shifts, mask = range(0, expected.lanes * width, width), (1 << width) - 1
-            words = [word and word >> shift & mask for word in words for shift in shifts]
+            places = [(n, at) for n in range(len(words)) for at in shifts[: expected.short.get(n)]]
+            clocks = [clocks[n] for n, _ in places]
+            words = [(word := words[n]) and word >> shift & mask for n, shift in places]
         index = first_difference(expected.words, words)
         if index is None or (index == len(words) and not whole):
             continue
@@ -93,7 +97,7 @@ def _differences(
         if index == len(words):
             yield Difference(record.end, text + case)
         else:
-            clock = seen[name].clocks[index // expected.lanes]
+            clock = clocks[index]
             yield Difference(clock, f"{text} {_when(job, record, clock)}{case}")
 
 

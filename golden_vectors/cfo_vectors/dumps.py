@@ -64,6 +64,7 @@ def _words(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
     """A word a line, after its stream's name or told by its length. None for other text."""
     widths = [(s.name, width) for s in sinks for width in (stream_bus(s).width, s.data.width)]
     by_digits = {-(-width // 4): (name, width) for name, width in reversed(widths)}
+    whole = {sink.lanes * sink.data.width // 4: sink for sink in sinks if sink.lanes > 1}
     found: dict[str, Seen] = {}
     for number, line in lines:
         if line.strip() == "// partial run":
@@ -75,6 +76,11 @@ def _words(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
         if label and not found:
             found = {sink.name: Seen(stream_bus(sink).width) for sink in sinks}
         name, width = (label, 0) if label in found else by_digits.get(len(digits), ("", 0))
+        if not name and (sink := whole.get(len(digits))):  # The whole of a `tdata`.
+            seen, size = found.setdefault(sink.name, Seen(sink.data.width)), sink.data.width // 4
+            for first in reversed(range(0, len(digits), size)):
+                seen.words.append(_number(digits[first : first + size], 16))
+            continue
         if not name:
             if not found:
                 return None
@@ -95,7 +101,7 @@ def _ports(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
     header, radixes = next(rows), {}
 
     def columns(sink: Stream) -> Iterator[int | None]:
-        for port in ("tdata", "tvalid", "tready"):
+        for port in ("tdata", "tkeep", "tvalid", "tready"):
             pattern = re.compile(rf"(.*[/|.:_])?{sink.prefix}_{port}(_\d+)?(\[.*)?")
             yield next(
                 (k for k, name in enumerate(header) if pattern.fullmatch(name.strip())), None
@@ -103,20 +109,23 @@ def _ports(lines: Iterator[Line], sinks: tuple[Stream, ...]) -> dict[str, Seen] 
 
     found, wanted = {}, []
     for sink in sinks:
-        data, *flags = columns(sink)
+        data, keep, *flags = columns(sink)
         if data is not None:
             found[sink.name] = Seen(sink.data.width)
-            wanted.append((found[sink.name], [data, *(k for k in flags if k is not None)]))
+            places = [data, *(k for k in (*flags, keep) if k is not None)]
+            wanted.append((found[sink.name], places, sink.lanes, keep is not None))
     for row in rows if found else ():
         if row[0].startswith("Radix"):
             radixes = {k: RADIXES.get(name.strip(), 16) for k, name in enumerate(row)}
             continue
-        for seen, places in wanted:
+        for seen, places, lanes, has_keep in wanted:
             if max(places) >= len(row):
                 raise InputError(f"a row ends before the column {header[max(places)]}")
             word, *high = (_number(row[k], radixes.get(k, 16)) for k in places)
             if all(high):
-                seen.words.append(word and word & (1 << seen.width) - 1)
+                count = (high[-1] or 0).bit_count() * 8 // seen.width if has_keep else lanes
+                shifts = range(0, count * seen.width, seen.width)
+                seen.words.extend(word and word >> n & (1 << seen.width) - 1 for n in shifts)
     return found or None
 
 

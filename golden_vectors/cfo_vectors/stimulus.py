@@ -157,10 +157,13 @@ class Predictor:
         """How many candidates were rejected, by reason."""
         self._user: np.ndarray = np.zeros(0, np.int64)
         self._packet: np.ndarray = np.zeros(0, bool)
+        self._unsent = np.zeros(0, bool)
 
     def push(self, stimulus: Stimulus) -> dict[str, list[int]]:
         """The words of each stream: the stimulus itself, and those that it releases."""
         words: dict[str, list[int]] = {name: [] for name in self._buses}
+        if self._design.hardware.lanes > 1 and self._design.hardware.tlast == "pass":
+            stimulus = self._in_whole_transfers(stimulus)
         words["input"] = stimulus.words(self._design)
         if self._design.hardware.user_width and "corrected" in words:
             self._user = np.concatenate([self._user, stimulus.user.astype(object)])
@@ -175,6 +178,16 @@ class Predictor:
             if "corrected" in words:
                 words["corrected"] += self._corrected(output, bool(part.last[-1]))
         return words
+
+    def _in_whole_transfers(self, stimulus: Stimulus) -> Stimulus:
+        """A transfer has one `tlast`, so each packet ends on the last sample of one."""
+        lanes, moved = self._design.hardware.lanes, [np.zeros(0, bool)]
+        for part in _streams(stimulus):
+            flags, ends = np.concatenate([self._unsent, part.packet]), bool(part.last[-1])
+            lasts = np.minimum(np.flatnonzero(flags) | lanes - 1, len(flags) - ends)
+            moved.append(np.isin(np.arange(len(self._unsent), len(flags)), lasts))
+            self._unsent = flags[len(flags) if ends else len(flags) // lanes * lanes :]
+        return replace(stimulus, packet=np.concatenate(moved))
 
     def _results(self, output: Output) -> list[int]:
         bus = self._buses["results"]

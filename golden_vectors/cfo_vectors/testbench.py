@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoes
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import Stream, ports
+from cfo_vectors.transfers import transfer_bus
 from cfo_vectors.words import stream_bus
 
 QUICK_CLOCKS = 25_000
@@ -52,13 +53,28 @@ def templates(folder: Path) -> Environment:
 
 
 def described(stream: Stream) -> dict[str, Any]:
-    """A stream for a Verilog template. `word` concatenates its ports; `end` ends a stream."""
+    """A stream for a Verilog template. `word` concatenates its ports; `end` ends a stream.
+
+    With several lanes, `sample` is the word of the sample `lane` in a transfer of `count`.
+    """
     parts = {"tlast": stream.has_last, "tuser": stream.user, "tdata": stream.data}
     names = [f"{stream.prefix}_{name}" for name, present in parts.items() if present]
-    end = "tlast" if stream.end == "last" or not stream.user else f"tuser[{stream.user.width - 1}]"
+    top = stream.lanes * stream.lane_user_width
+    end = "tlast" if stream.end == "last" or not stream.user else f"tuser[{top}]"
     if stream.user and stream.user.width == 1:  # A port of one bit is a scalar.
         end = end.removesuffix("[0]")
+    flags = [f"{stream.prefix}_{name}" for name in dict.fromkeys(["tlast", end])]
+    slices = [
+        f"{stream.prefix}_{name}[lane*{width} +: {width}]"
+        for name, width in (("tuser", stream.lane_user_width), ("tdata", stream.data.width))
+    ]
     return {
+        "lanes": stream.lanes,
+        "bytes": stream.data.width // 8,
+        "lane": "{" + ", ".join([*flags, *slices]) + "}",
+        "sample": "{" + ", ".join([*(f"{f} && lane == count - 1" for f in flags), *slices]) + "}",
+        "end_bit": stream_bus(stream)[stream.end].low if stream.has_last else None,
+        "transfer_width": transfer_bus(stream).width,
         "name": stream.name,
         "prefix": stream.prefix,
         "width": stream_bus(stream).width,

@@ -102,9 +102,9 @@ def last(m: Module, value: Value, when: Value) -> Value:
     return kept
 
 
-def count(m: Module, when: Value) -> Value:
-    """The strobes since reset, modulo a register's width."""
+def count(m: Module, when: Value, step: Value | int = 1) -> Value:
+    """The strobes since reset, each worth `step`, modulo a register's width."""
     total = Signal(REGISTER_WIDTH, name="count")
     with m.If(when):
-        m.d.sync += total.eq(total + 1)
+        m.d.sync += total.eq(total + step)
     return total

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any, overload
 
-from amaranth.hdl import Cat, Elaboratable, Fragment, Module, Signal, Value
+from amaranth.hdl import Cat, Const, Elaboratable, Fragment, Module, Signal, Value
 
 from cfo_model.spec.nodes import Node
 from cfo_rtl.blocks.requantize import requantize
@@ -58,6 +58,19 @@ class Taps:
         result = exact.then(word, 1)
         self.tap(node, result)
         return result if valid is None else (word, result.valid)
+
+    def cast_lanes(self, node: Node, word: Pipe, group: int = 1) -> tuple[Pipe, Value]:
+        """As `cast`, of a list. Also returns an overflow bit for each `group` of its values."""
+        starts = range(0, len(word.value), group)
+        cut, overflows = zip(
+            *(self._cut(node, word.value[first : first + group]) for first in starts), strict=True
+        )
+        flags: Value = Const(0, len(starts))
+        if node.can_overflow:
+            flags = Cat(strobe(self._m, each & word.valid, name="overflow") for each in overflows)
+        result = word.then([value for values in cut for value in values], 1)
+        self.tap(node, result)
+        return result, flags
 
     def tap(self, node: Node, value: Any, valid: Value | None = None) -> None:
         """Show a value that is already in the node's format, once for each clock of `valid`."""

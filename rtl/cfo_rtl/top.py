@@ -1,5 +1,6 @@
 """The generated Verilog's top module: the core, behind the ports of its design."""
 
+from math import ceil
 from typing import Any
 
 from amaranth.hdl import ClockDomain, Module, Signal, Value
@@ -35,7 +36,7 @@ class Top(wiring.Component):
         plan, (intake, *outputs), overrun = design.plan, core.streams, Signal(name="too_fast")
         if not (self._has_ready or intake.signature.always_ready):
             m.submodules.intake = adapter = ValidOnlyInput(
-                intake.payload.shape(), clocks_per_sample=int(plan.timing.clocks_per_sample)
+                intake.payload.shape(), clocks_per_sample=ceil(plan.timing.clocks_per_sample)
             )
             wiring.connect(m, adapter.o, intake)
             m.d.comb += overrun.eq(adapter.overrun)
@@ -56,13 +57,20 @@ class Top(wiring.Component):
         def port(name: str) -> Value:
             return getattr(self, f"{stream.prefix}_{name}")
 
-        payload, buses = inner.payload, {"tdata": stream.data, "tuser": stream.user}
+        payload, lanes = inner.payload, stream.lanes
         pairs = [(port("tvalid"), inner.valid)]
-        for name, bus in buses.items():
-            for index, field in enumerate(bus.fields if bus else ()):
-                is_sample = name == "tdata" and field.name not in payload.shape().members
-                value = _part(payload.samples, index) if is_sample else payload[field.name]
+        for name, bus in stream.buses.items():
+            for index, field in enumerate(bus.fields):
+                member, _, lane = field.name.partition("_lane")
+                if name == "tdata" and member not in payload.shape().members:
+                    value = _part(payload.samples, index)
+                else:
+                    value = payload[member]
+                    value = value.word_select(int(lane), field.width) if lane else value
                 pairs.append((port(name)[field.low : field.high + 1], value))
+        size = stream.keep_width // lanes
+        for byte in range(0, stream.keep_width, size if stream.is_input and size else 1):
+            pairs.append((port("tkeep")[byte], payload.keep[byte // size]))
         if stream.has_last:
             pairs.append((port("tlast"), payload.last))
         for outer, value in pairs:
@@ -92,6 +100,6 @@ def latency(design: Design) -> int:
 
 
 def _part(samples: Any, index: int) -> Value:
-    """The `index`th word of a sample's bus: Q, then I, for each antenna."""
+    """The `index`th word of a sample's bus: Q, then I, for each antenna of each lane."""
     antenna, in_phase = divmod(index, 2)
     return samples[antenna].re if in_phase else samples[antenna].im

@@ -34,7 +34,9 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     endings = cases[::stride][len(opening) :]
     sources = margin_cases, tie_cases, flat_spectra, pointer_carries, idle_core
     added = [case for source in sources for case in source(maker)] if margins else []
-    stimulus = Stimulus.join([*opening, *added, *endings, last, *_corrector_options(maker)])
+    stimulus = Stimulus.join(
+        [*opening, *added, *endings, last, *_lanes(maker), *_corrector_options(maker)]
+    )
     return replace(stimulus, source="hard cases", seed=seed)
 
 
@@ -165,6 +167,18 @@ def _endings(maker: Maker) -> Named:
         yield "tlast at the training's end", cut(maker.burst(), frame.extent)
         yield "tlast before the training's end", cut(maker.burst(), frame.extent - 1)
     yield "the last burst, in multipath", ended(maker.burst(channel="kang4", snr_db=15))
+
+
+def _lanes(maker: Maker) -> Iterator[Stimulus]:
+    """At several samples per clock: a burst that begins, and a stream that ends, in each lane."""
+    lanes = maker.plan.source.lanes
+    for lane in range(lanes if lanes > 1 else 0):
+        burst = maker.burst(snr_db=25)
+        start = int(burst.start.argmax())
+        before = maker.piece(white_noise(maker.rng, (lane - start) % lanes + lanes, -50))
+        stream = Stimulus.join([before, burst[: start + 2 * maker.frame.extent]])
+        length = len(stream) - (len(stream) + lane) % lanes
+        yield ended(stream[:length]).named(f"a burst from lane {lane}")
 
 
 def _corrector_options(maker: Maker) -> Iterator[Stimulus]:

@@ -53,6 +53,5 @@ def set_spacing(data: dict[str, Any], kind: BurstKind, least: int) -> None:
     """Let bursts come as close as the clock allows, unless a setting says otherwise."""
     if "spacing" not in data["detector"]:
         design = Design.from_dict(data)
-        rate = design.hardware.clocks_per_sample
-        clocks = kind.busy_clocks(design, planner_for(design), rate)
-        data["detector"]["spacing"] = max(least, ceil(clocks / rate))
+        clocks = kind.busy_clocks(design, planner_for(design), design.hardware.interval)
+        data["detector"]["spacing"] = max(least, ceil(clocks / design.hardware.rate))

@@ -37,6 +37,11 @@ class Samples:
     """The bits that travel with each sample: the user's, and above them a passed `tlast`."""
 
     @property
+    def lanes(self) -> int:
+        """The samples in a transfer."""
+        return max(int(1 / self.clocks_per_sample), 1)
+
+    @property
     def interval(self) -> int:
         """The whole clocks that a stage can spend on each transfer."""
         return max(int(self.clocks_per_sample), 1)

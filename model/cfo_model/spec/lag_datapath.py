@@ -71,7 +71,7 @@ def plan_datapath(
         design.sample,
         geometry,
         antennas=design.signal.antennas,
-        clocks=design.hardware.clocks_per_sample,
+        clocks=design.hardware.interval,
     )
     sums = correlate.sums.format
     quality = plan_quality(planner.scope("quality"), sums)
@@ -129,9 +129,10 @@ def allowance(design: "Design", pattern: Pattern) -> int:
     That is the time from one burst to the next where the design fixes it. Where it leaves that
     open, bursts count as a few frames apart.
     """
-    length, clocks = pattern.frame.length, design.hardware.clocks_per_sample
-    return {
+    length, clocks = pattern.frame.length, design.hardware.rate
+    budget = {
         "framed": length * clocks,
         "marker": (design.hardware.marker_spacing or 4 * length) * clocks,
         "detector": (design.detector.spacing or 0) * clocks or length * max(clocks, 2),
     }[design.framing.mode]
+    return int(budget)

@@ -64,12 +64,32 @@ class Stream:
     has_last: bool = False
     end: str = "last"
     """The field that ends a stream of samples: `tlast` itself, or `flush` in `tuser`."""
+    lanes: int = 1
+    """The samples in a transfer. `data` and `user` describe one of them, and `buses` all."""
     defaults: Mapping[str, int] = field(default_factory=dict, compare=False)
     """The values of input fields that a stimulus leaves out, where they are not zero."""
 
     @property
     def is_input(self) -> bool:
         return self.prefix.startswith("s_")
+
+    @property
+    def lane_user_width(self) -> int:
+        """The bits of `tuser` that each sample has. A transfer has one `flush`."""
+        return self.user.width - (self.end != "last") if self.user else 0
+
+    @property
+    def keep_width(self) -> int:
+        """The bits of `tkeep`, which only a stream of several lanes has."""
+        return self.lanes * self.data.width // 8 if self.lanes > 1 else 0
+
+    @property
+    def buses(self) -> dict[str, Bus]:
+        """The fields of the ports `tdata` and `tuser`. The earliest sample is lowest."""
+        found = {"tdata": _repeated(self.data, self.data.width, self.lanes)}
+        if self.user:
+            found["tuser"] = _repeated(self.user, self.lane_user_width, self.lanes)
+        return found
 
     @property
     def last_doc(self) -> str:
@@ -106,7 +126,9 @@ def ports(design: "Design") -> tuple[Port, ...]:
     return tuple(found)
 
 
-def sample_stream(name: str, format: Format, antennas: int, user: Bus | None) -> Stream:
+def sample_stream(
+    name: str, format: Format, antennas: int, user: Bus | None, lanes: int = 1
+) -> Stream:
     """`input` on `s_axis`, or samples on `m_axis`: I above Q, in whole bytes; antenna 0 lowest."""
     slot = -(-format.width // 8) * 8
     fields = tuple(
@@ -122,7 +144,7 @@ def sample_stream(name: str, format: Format, antennas: int, user: Bus | None) ->
     )
     prefix, noun = ("s_axis", "sample") if name == "input" else ("m_axis", f"{name} sample")
     data = Bus(2 * antennas * slot, fields)
-    return Stream(name, prefix, noun, data, format, user=user, has_last=True)
+    return Stream(name, prefix, noun, data, format, user=user, has_last=True, lanes=lanes)
 
 
 def with_conventions(stream: Stream, hardware: HardwareKeys) -> Stream:
@@ -152,14 +174,41 @@ def packed(*entries: tuple[str, int, str]) -> Bus:
     return Bus(low, tuple(fields))
 
 
+def _repeated(bus: Bus, width: int, lanes: int) -> Bus:
+    """The low `width` bits of a bus for each lane, and above them the rest of it."""
+    if lanes == 1:
+        return bus
+    own = [
+        replace(f, name=f"{f.name}_lane{lane}", low=f.low + lane * width)
+        for lane in range(lanes)
+        for f in bus.fields
+        if f.low < width
+    ]
+    added = (lanes - 1) * width
+    shared = [replace(f, low=f.low + added) for f in bus.fields if f.low >= width]
+    return Bus(bus.width + added, (*own, *shared))
+
+
 def _stream_ports(stream: Stream, has_ready: bool) -> list[Port]:
-    inward = stream.is_input
+    inward, buses = stream.is_input, stream.buses
+    several = f"{stream.lanes} {stream.noun}s, the earliest lowest."
     signals = [
-        ("tdata", inward, stream.data.width, f"A {stream.noun}."),
+        (
+            "tdata",
+            inward,
+            buses["tdata"].width,
+            several if stream.lanes > 1 else f"A {stream.noun}.",
+        ),
+        (
+            "tkeep",
+            inward,
+            stream.keep_width,
+            "The bytes that hold samples. Only the transfer that ends a stream can have fewer.",
+        ),
         (
             "tuser",
             inward,
-            stream.user.width if stream.user else 0,
+            buses["tuser"].width if stream.user else 0,
             f"The {stream.noun}'s sideband bits.",
         ),
         ("tlast", inward, stream.has_last, stream.last_doc),

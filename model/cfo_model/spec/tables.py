@@ -1,6 +1,7 @@
 """The tables that every design has, whatever its kind of estimator."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 from cfo_model.spec.formats import Overflow, Rounding
@@ -86,6 +87,13 @@ class HardwareKeys:
     clocks_per_sample: int = key(
         1, "The input's initiation interval. More clocks save area.", low=1, high=1 << 16
     )
+    samples_per_clock: int | None = key(
+        None,
+        "Samples in each transfer of a burst core. It overrides clocks_per_sample.",
+        low=1,
+        high=8,
+        power_of_two=True,
+    )
     clock_hz: float | None = key(
         None, "The clock of a continuous core; by default 122.88 MHz.", low=1, high=1e12
     )
@@ -116,6 +124,21 @@ class HardwareKeys:
     index_width: int = key(
         32, "Bits of the sample counter. A result's start wraps with it.", low=16, high=32
     )
+
+    @property
+    def lanes(self) -> int:
+        """The samples in a transfer."""
+        return self.samples_per_clock or 1
+
+    @property
+    def interval(self) -> int:
+        """The clocks from one transfer to the next."""
+        return 1 if self.samples_per_clock else self.clocks_per_sample
+
+    @property
+    def rate(self) -> Fraction:
+        """Clocks per sample."""
+        return Fraction(self.interval, self.lanes)
 
     @property
     def sideband_width(self) -> int:

@@ -8,33 +8,45 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.dc_canceller import BLOCK_BITS, MEMORY_BITS, DcCancellerPlan
 from cfo_rtl.counter import increment, ticker
-from cfo_rtl.iq import IQ, flow, iq_layout, node_shape
-from cfo_rtl.pipeline import Pipe, strobe
+from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
+from cfo_rtl.pipeline import Pipe, adder_tree, strobe
 from cfo_rtl.taps import Taps
 
 _LEAK = MEMORY_BITS - BLOCK_BITS
 
 
 class DcCanceller(wiring.Component):
-    """A sample from each antenna per clock, with any gaps; each leaves `latency` clocks later.
+    """`plan.lanes` samples from each antenna per clock, with any gaps, `latency` clocks later.
 
     While `bypass` is high the samples pass unchanged, and the mean still follows them.
     """
 
     def __init__(self, plan: DcCancellerPlan) -> None:
         self._plan, self.latency = plan, plan.latency
+        count = plan.antennas * plan.lanes
         super().__init__(
             {
-                "i": In(flow(data.ArrayLayout(iq_layout(plan.source), plan.antennas))),
+                "i": In(flow(data.ArrayLayout(iq_layout(plan.source), count))),
                 "bypass": In(1),
-                "o": Out(flow(data.ArrayLayout(node_shape(plan.output), plan.antennas))),
+                "o": Out(flow(data.ArrayLayout(node_shape(plan.output), count))),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, valid = Module(), self.i.valid
-        ends = Pipe(m, None, valid & ticker(m, 1 << BLOCK_BITS, valid, name="place"))
+        m, plan = Module(), self._plan
+        word = Pipe(m, IQ.lanes(self.i.payload), self.i.valid)
+        terms = [
+            adder_tree(*map(word.then, word.value[antenna :: plan.antennas]))
+            for antenna in range(plan.antennas)
+        ]
+        valid = terms[0].valid
+        ends = Pipe(
+            m, None, valid & ticker(m, (1 << BLOCK_BITS) // plan.lanes, valid, name="place")
+        )
         summed = ends.then(None, 1)
+        # Where a block takes few clocks, the samples wait for its mean.
+        word = word.at(self.latency - 1, name="sample")
+        renews = ends.then(None, word.latency - terms[0].latency).valid
 
         # Until it has settled, `doublings` is one-hot at the next power of two of `blocks`.
         blocks, doublings = Signal(_LEAK + 1, init=1), Signal(_LEAK + 2, init=1)
@@ -47,25 +59,27 @@ class DcCanceller(wiring.Component):
                 m.d.sync += doublings.eq(doublings << 1)
         update = strobe(m, summed.then(None, 1).valid & due.any(), 2, name="update")
 
-        def cancelled(value: Value) -> Value:
-            latest = self._mean(self._total(summed, value, settled), due).value
-            coming, mean = (Signal(value.shape(), name=name) for name in ("coming", "mean"))
+        def in_force(value: Value) -> Value:
+            latest = self._mean(self._total(summed, value, valid, settled), due).value
+            coming, mean = (Signal(shape(plan.source), name=name) for name in ("coming", "mean"))
             with m.If(update):
                 m.d.sync += coming.eq(latest)
-            with m.If(ends.valid):
+            with m.If(renews):
                 m.d.sync += mean.eq(coming)
-            return value - Mux(self.bypass, 0, mean)
+            return Mux(self.bypass, 0, mean)
 
-        differences = [sample.map(cancelled) for sample in IQ.lanes(self.i.payload)]
-        output = Taps(m).cast(self._plan.output, Pipe(m, differences, valid))
+        means = [term.value.map(in_force) for term in terms]
+        differences = [sample - means[n % plan.antennas] for n, sample in enumerate(word.value)]
+        output = Taps(m).cast(plan.output, word.then(differences))
         output.drive(self.o, latency=self.latency)
         return m
 
-    def _total(self, summed: Pipe, value: Value, settled: Value) -> Pipe:
+    def _total(self, summed: Pipe, value: Value, valid: Value, settled: Value) -> Pipe:
         """The sum of all blocks so far, which leaks once it has settled."""
-        m, block = summed.m, Signal(signed(len(value) + BLOCK_BITS), name="block")
-        total = Signal(signed(len(value) + MEMORY_BITS), name="total")
-        m.d.sync += block.eq(Mux(summed.valid, 0, block) + Mux(self.i.valid, value, 0))
+        m, width = summed.m, self._plan.source.width
+        block = Signal(signed(width + BLOCK_BITS), name="block")
+        total = Signal(signed(width + MEMORY_BITS), name="total")
+        m.d.sync += block.eq(Mux(summed.valid, 0, block) + Mux(valid, value, 0))
         change = summed.then(block - Mux(settled, total.shift_right(_LEAK), 0)).register()
         with m.If(change.valid):
             m.d.sync += total.eq(total + change.value)

@@ -12,7 +12,7 @@ from cfo_model.spec.formats import Format
 from cfo_rtl.blocks.multiply import multiply
 from cfo_rtl.blocks.requantize import requantize
 from cfo_rtl.iq import IQ, flow, iq_layout, node_shape, shape
-from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.pipeline import Pipe, register, strobe
 from cfo_rtl.taps import Taps
 
 
@@ -20,20 +20,21 @@ class Mixer(wiring.Component):
     """Multiplies each lane of `samples` by exp(-j·2π·phase).
 
     Inputs are at least `plan.interval` clocks apart, and each leaves `plan.latency` clocks later,
-    with `overflow` beside it. The payload is undefined between strobes.
+    with `overflow` beside it. The payload is undefined between strobes. With several `phases`,
+    each has its own table, its own lanes of `samples` and its own bit of `overflow`.
     """
 
-    def __init__(self, plan: MixerPlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: MixerPlan, *, phases: int = 1) -> None:
+        self._plan, lanes, phase = plan, plan.lanes * phases, shape(plan.phase)
         operands = {
-            "samples": data.ArrayLayout(iq_layout(plan.sample), plan.lanes),
-            "phase": shape(plan.phase),
+            "samples": data.ArrayLayout(iq_layout(plan.sample), lanes),
+            "phase": phase if phases == 1 else data.ArrayLayout(phase, phases),
         }
         super().__init__(
             {
                 "i": In(flow(data.StructLayout(operands))),
-                "o": Out(flow(data.ArrayLayout(node_shape(plan.output), plan.lanes))),
-                "overflow": Out(1),
+                "o": Out(flow(data.ArrayLayout(node_shape(plan.output), lanes))),
+                "overflow": Out(phases),
             }
         )
 
@@ -41,12 +42,14 @@ class Mixer(wiring.Component):
         m, plan = Module(), self._plan
         taps = Taps(m)
 
-        index, valid = taps.cast(plan.index, self.i.payload.phase, self.i.valid)
-        phasor, valid = self._phasor(m, index), strobe(m, valid, 2)
+        phases = [self.i.payload.phase] if len(self.overflow) == 1 else list(self.i.payload.phase)
+        indices, valid = taps.cast(plan.index, phases, self.i.valid)
+        phasors = [self._phasor(m, index, f"cosines{n or ''}") for n, index in enumerate(indices)]
+        valid = strobe(m, valid, 2)
 
         lanes = []
-        for lane in range(plan.lanes):
-            sample = register(m, IQ.of(self.i.payload.samples[lane]), 3, name="sample")
+        for lane, word in enumerate(IQ.lanes(self.i.payload.samples)):
+            sample, phasor = register(m, word, 3, name="sample"), phasors[lane // plan.lanes]
             product, done = multiply(m, plan.product, sample, phasor, valid, name=f"multiply{lane}")
             lanes.append(product)
 
@@ -56,19 +59,19 @@ class Mixer(wiring.Component):
             rounding = replace(node, format=wide)
             lanes = [register(m, x.map(lambda v: requantize(m, v, rounding)[0])) for x in lanes]
             node, done = replace(node, source=wide, bounds=node.rounded_bounds), strobe(m, done)
-        lanes, done = taps.cast(node, lanes, done)
+        mixed, overflow = taps.cast_lanes(node, Pipe(m, lanes, done), plan.lanes)
 
         m.d.comb += [
-            self.o.payload.eq(Cat(lane.packed() for lane in lanes)),
-            self.o.valid.eq(done),
-            self.overflow.eq(taps.overflow()),
+            self.o.payload.eq(Cat(lane.packed() for lane in mixed.value)),
+            self.o.valid.eq(mixed.valid),
+            self.overflow.eq(overflow),
         ]
         return m
 
-    def _phasor(self, m: Module, index: Value) -> IQ:
+    def _phasor(self, m: Module, index: Value, name: str) -> IQ:
         """exp(-j·2π·phase), two clocks later: minus the sine is the cosine a quarter turn on."""
         table = self._plan.table
-        m.submodules.cosines = rom = memory.Memory(
+        m.submodules[name] = rom = memory.Memory(
             shape=shape(table.node.format), depth=len(table.re), init=table.re.tolist()
         )
         re, im = rom.read_port(), rom.read_port()

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from amaranth.hdl import Cat, Module, ResetInserter, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.chains.burst import BurstPlan
@@ -19,7 +19,7 @@ from cfo_model.spec.stages.piece_detector import PieceDetectorPlan
 from cfo_rtl.chains import ChainPorts
 from cfo_rtl.estimators import make_estimator
 from cfo_rtl.iq import IQ
-from cfo_rtl.pipeline import strobe
+from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.registers import count, last, passes
 from cfo_rtl.stages.candidates import Markers
 from cfo_rtl.stages.corrector import Corrector, controls_layout
@@ -30,6 +30,12 @@ from cfo_rtl.stages.piece_detector import PieceDetector
 from cfo_rtl.stages.release import ReleasePointer
 from cfo_rtl.stages.resolver import Resolver, result_layout
 from cfo_rtl.taps import Taps
+from cfo_rtl.wide.corrector import WideCorrector
+from cfo_rtl.wide.detector import WideDetector
+from cfo_rtl.wide.framer import WideFramer
+from cfo_rtl.wide.intake import WideIntake, WideMarkers, kept_lanes
+from cfo_rtl.wide.lanes import sample_count
+from cfo_rtl.wide.release import WideReleasePointer
 
 
 class Chain(ChainPorts):
@@ -60,7 +66,7 @@ class Chain(ChainPorts):
     def connect_registers(self, m: Module, held: Any) -> Mapping[str, Value | int]:
         m.d.comb += [self.controls[name].eq(held[name]) for name, _ in self.controls.shape()]
         result, fresh = self.result.payload, passes(self.result)
-        overflowed = Cat(passes(out) & out.payload.overflow for out in self.streams[1:]).any()
+        overflowed = Cat(passes(out) & out.payload.overflow.any() for out in self.streams[1:]).any()
         return {
             "identity": IDENTITY,
             "fresh": fresh,
@@ -71,8 +77,14 @@ class Chain(ChainPorts):
             "last_overflow": last(m, result.overflow, fresh),
             "bursts": count(m, fresh),
             "rejected": count(m, self.rejected),
-            "samples": count(m, strobe(m, passes(self.i))),
+            "samples": self._count_samples(m),
         }
+
+    def _count_samples(self, m: Module) -> Value:
+        taken = strobe(m, passes(self.i))
+        if self._plan.source.lanes == 1:
+            return count(m, taken)
+        return count(m, taken, sample_count(register(m, kept_lanes(self.i.payload), name="keep")))
 
     def elaborate(self, platform: Any) -> Module:
         m, plan, framing = Module(), self._plan, self._plan.framing
@@ -82,30 +94,39 @@ class Chain(ChainPorts):
             m.d.comb += controls.min_quality.eq(plan.min_quality)
 
         def stage(name: str, component: Any) -> Any:
-            m.submodules[name] = ResetInserter(clear)(component)
+            # The large stages are idle by now, so each can have its own register for the fan-out.
+            late = {"corrector": 1, "detector": 2}.get(name, 0) * is_wide
+            m.submodules[name] = ResetInserter(strobe(m, clear, late, name="clear"))(component)
             return component
 
-        intake = stage("intake", Intake(plan))
+        lanes, antennas = plan.source.lanes, plan.source.antennas
+        is_wide = lanes > 1
+        intake = stage("intake", (WideIntake if is_wide else Intake)(plan))
         if isinstance(plan.detector, PieceDetectorPlan):
             finder = stage("detector", PieceDetector(plan.detector))
         elif plan.detector:
-            finder = stage("detector", Detector(plan.detector))
+            finder = stage("detector", (WideDetector if is_wide else Detector)(plan.detector))
+        elif is_wide:
+            finder = stage("markers", WideMarkers(framing, plan.input.format, lanes))
         else:
             finder = stage("markers", Markers(framing, plan.input.format))
         coarse_width, samples = len(finder.o.payload.coarse), intake.o.payload.samples
         release = stage(
             "release",
-            ReleasePointer(framing, timing, plan.design.hardware.index_width, coarse_width),
+            (WideReleasePointer if is_wide else ReleasePointer)(
+                framing, timing, plan.design.hardware.index_width, coarse_width
+            ),
         )
         framer = stage(
             "framer",
-            Framer(
-                samples.shape(),
+            (WideFramer if is_wide else Framer)(
+                data.ArrayLayout(samples.shape().elem_shape, antennas),
                 depth=timing.ring_depth,
                 pointer_width=timing.pointer_width,
                 length=framing.length,
                 reads=plan.estimator.schedule.reads,
                 coarse_width=coarse_width,
+                lanes=lanes,
             ),
         )
         m.submodules.estimator = estimator = make_estimator(plan.design)
@@ -133,17 +154,19 @@ class Chain(ChainPorts):
             resolver.min_quality.eq(controls.min_quality),
             self.rejected.eq(resolver.rejected),
         ]
+        if is_wide:
+            m.d.comb += framer.keep.eq(intake.o.payload.keep)
 
         full: list[Value] = [framer.full, release.full, resolver.stale]
         done = release.drained & ~self.result.valid & ~clear
         if plan.corrector:
-            corrector = stage("corrector", Corrector(plan))
+            corrector = stage("corrector", (WideCorrector if is_wide else Corrector)(plan))
             wiring.connect(m, resolver.load, corrector.load)
             wiring.connect(m, corrector.o, wiring.flipped(self.o))
             m.d.comb += [
                 *(
                     corrector.i.payload[name].eq(intake.o.payload[name])
-                    for name in ("samples", "last", "user")
+                    for name, _ in corrector.i.payload.shape()
                 ),
                 corrector.i.valid.eq(intake.o.valid),
                 corrector.limit.eq(release.limit),

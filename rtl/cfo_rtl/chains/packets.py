@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from amaranth.hdl import Cat, Module, Value
+from amaranth.hdl import Module, Value
 from amaranth.lib import data, stream, wiring
 
 from cfo_rtl.chains import ChainPorts
@@ -12,7 +12,7 @@ _SAMPLES = ("i", "o")
 
 
 class Packets(ChainPorts):
-    """Wires alone: `flush` is the chain's `last`, and `last` is the top bit of its `user`.
+    """Wires alone: `flush` is the chain's `last`, and `last` is the top bit of lane 0's `user`.
 
     Latency: that of the chain inside.
     """
@@ -22,7 +22,9 @@ class Packets(ChainPorts):
         own = [name for name in _SAMPLES if name in members]
         for name in own:
             fields = dict(getattr(chain, name).payload.shape().members)
-            layout = data.StructLayout(fields | {"user": fields["user"] - 1, "flush": 1})
+            layout = data.StructLayout(
+                fields | {"user": fields["user"] - fields.get("keep", 1), "flush": 1}
+            )
             members[name] = wiring.Member(members[name].flow, stream.Signature(layout))
         super().__init__(members)
         for name in members.keys() - own:
@@ -49,7 +51,13 @@ class Packets(ChainPorts):
 def _forward(outer: Any, inner: Any) -> Iterator[tuple[Any, Any]]:
     """Each signal that travels with a sample, outside the chain and inside it."""
     word = outer.payload
-    renamed = {"last": word.flush, "user": Cat(word.user, word.last)}
-    yield outer.valid, inner.valid
+    lanes = len(inner.payload.user) - len(word.user)
+    width = len(word.user) // lanes
+    yield from [(outer.valid, inner.valid), (word.flush, inner.payload.last)]
+    yield word.last, inner.payload.user[width]
+    for lane in range(lanes if width else 0):
+        own = inner.payload.user.word_select(lane, width + 1)
+        yield word.user.word_select(lane, width), own[:width]
     for name in inner.payload.shape().members:
-        yield renamed.get(name, word[name]), inner.payload[name]
+        if name not in ("last", "user"):
+            yield word[name], inner.payload[name]

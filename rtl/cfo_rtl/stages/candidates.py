@@ -11,20 +11,24 @@ from cfo_model.spec.stages.framing import FramingPlan
 from cfo_rtl.iq import flow, iq_layout
 
 
-def probe_layout(sample: Format, antennas: int = 1) -> data.StructLayout:
+def probe_layout(sample: Format, antennas: int = 1, lanes: int = 1) -> data.StructLayout:
     """What a source of candidates sees of each sample. `last` marks the end of the flush."""
-    samples = data.ArrayLayout(iq_layout(sample), antennas)
-    return data.StructLayout({"samples": samples, "start": 1, "hold": 1, "last": 1})
+    samples = data.ArrayLayout(iq_layout(sample), lanes * antennas)
+    flags = dict.fromkeys(["start", "hold", *["keep"] * (lanes > 1)], lanes)
+    return data.StructLayout({"samples": samples} | flags | {"last": 1})
 
 
-def scan_layout(coarse_width: int) -> data.StructLayout:
+def scan_layout(coarse_width: int, lanes: int = 1) -> data.StructLayout:
     """What it says of each sample. `rest` marks a held one on which no peak is pending."""
-    flags = dict.fromkeys(["candidate", "overflow", "rest", "last"], 1)
-    return data.StructLayout(flags | {"coarse": coarse_width})
+    fields = {"candidate": 1, "overflow": 1, "rest": lanes, "last": 1, "coarse": coarse_width}
+    return data.StructLayout(fields | ({"lane": lanes.bit_length() - 1} if lanes > 1 else {}))
 
 
 class Markers(wiring.Component):
-    """Declares a candidate on each marker that keeps the plan's gap, or on each frame's first."""
+    """Declares a candidate on each marker that keeps the plan's gap, or on each frame's first.
+
+    Latency: 1 clock.
+    """
 
     def __init__(self, plan: FramingPlan, sample: Format) -> None:
         self._plan = plan

@@ -45,6 +45,8 @@ class Corrector(wiring.Component):
 
     A load must be on offer before `limit` passes its position. `finished` is set once the last
     sample has left; from then on loads are dropped.
+
+    Latency: a sample waits for the decision on every burst that could claim it.
     """
 
     def __init__(self, plan: BurstPlan) -> None:
@@ -107,16 +109,18 @@ class Corrector(wiring.Component):
 
     def _release(self, m: Module, held: Any, has_room: Value) -> tuple[Value, Value]:
         """A strobe a clock after each sample leaves the buffer, and whether it takes the load."""
-        index, following = Signal.like(self.limit), Signal.like(self.limit, init=1)
+        bits = self._plan.source.lanes.bit_length() - 1  # Whole words leave.
+        limit, position = self.limit[bits:], self.load.payload.position[bits:]
+        index, following = Signal.like(limit), Signal.like(limit, init=1)
         leaves = held.valid & held.ready
         with m.If(leaves):
             m.d.sync += [index.eq(following), following.eq(following + 1)]
-        may_leave = Mux(leaves, following != self.limit, index != self.limit)
+        may_leave = Mux(leaves, following != limit, index != limit)
         assert self._plan.corrector
         m.d.sync += held.ready.eq(
             has_room & may_leave & interval_elapsed(m, leaves, self._plan.corrector.mixer.interval)
         )
-        is_start = self.load.valid & (index == self.load.payload.position)
+        is_start = self.load.valid & (index == position)
         return strobe(m, leaves, name="released"), strobe(m, leaves & is_start, name="start")
 
     def _tune(self, m: Module, nco: Any, valid: Value, start: Value) -> None:

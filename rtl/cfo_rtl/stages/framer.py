@@ -18,6 +18,8 @@ class Framer(wiring.Component):
     It is taken when its frame has been read. Before the first sample, and after the last once
     `ended` is set, a frame holds zeros. `full` asks for no more samples: it rises while
     `RING_SLACK` less three words are still free.
+
+    Latency: a frame waits for its last sample, and for the estimator.
     """
 
     def __init__(
@@ -29,16 +31,21 @@ class Framer(wiring.Component):
         length: int,
         reads: tuple[tuple[int, int], ...],
         coarse_width: int = 0,
+        lanes: int = 1,
     ) -> None:
         self.depth, self.length, self.reads = depth, length, reads
-        self.ram = memory.Memory(shape=Shape.cast(sample).width, depth=depth, init=[])
-        self.write_port, self.read_port = self.ram.write_port(), self.ram.read_port()
-        self.address = Signal(pointer_width, reset_less=True)
+        inputs = {"i": In(flow(sample))}
+        if lanes == 1:
+            self.ram = memory.Memory(shape=Shape.cast(sample).width, depth=depth, init=[])
+            self.write_port, self.read_port = self.ram.write_port(), self.ram.read_port()
+            self.address = Signal(pointer_width, reset_less=True)
+        else:
+            inputs = {"i": In(flow(data.ArrayLayout(sample, lanes))), "keep": In(lanes)}
         candidate = data.StructLayout({"first": pointer_width, "coarse": coarse_width})
         frame = data.StructLayout({"samples": sample, "coarse": coarse_width})
         super().__init__(
             {
-                "i": In(flow(sample)),
+                **inputs,
                 "ended": In(1),
                 "candidates": In(stream.Signature(candidate)),
                 "o": Out(stream.Signature(frame)),
@@ -58,16 +65,7 @@ class Framer(wiring.Component):
         ]
         with m.If(self.i.valid):
             m.d.sync += written.eq(written + 1)
-        # Until the ring has been filled once, an index with its sign set lies before the stream.
-        young = Signal(init=1)
-        m.d.sync += young.eq(young & ~written[-2])
-
-        stored = register(
-            m, (written - head.payload.first)[: len(written)].as_signed(), name="stored"
-        )
-        known = strobe(m, head.valid & ~head.ready, name="known")
-        complete = strobe(m, known & ~head.ready & ((stored >= self.length) | self.ended))
-        m.d.sync += self.full.eq(known & (stored >= self.depth - RING_SLACK))
+        young, complete = self._watch(m, RING_SLACK)
 
         advance = Signal()
         m.d.comb += advance.eq(self.o.ready | ~self.o.valid)
@@ -86,6 +84,21 @@ class Framer(wiring.Component):
         m.d.comb += [self.o.payload.samples.eq(word), self.o.payload.coarse.eq(coarse)]
         m.d.sync += head.ready.eq(advance & final)
         return m
+
+    def _watch(self, m: Module, slack: int) -> tuple[Value, Value]:
+        """Drive `full`. Returns whether the ring is young, and whether the next frame is whole."""
+        head, written = self.candidates, self.written
+        # Until the ring has been filled once, an index with its sign set lies before the stream.
+        young = Signal(init=1)
+        m.d.sync += young.eq(young & ~written[-2])
+
+        stored = register(
+            m, (written - head.payload.first)[: len(written)].as_signed(), name="stored"
+        )
+        known = strobe(m, head.valid & ~head.ready, name="known")
+        complete = strobe(m, known & ~head.ready & ((stored >= self.length) | self.ended))
+        m.d.sync += self.full.eq(known & (stored >= self.depth - slack))
+        return young, complete
 
     def _offsets(self, m: Module, complete: Value, advance: Value) -> tuple[Value, Value, Value]:
         """Step through the reads: whether one is on, its place, and whether it is the last."""

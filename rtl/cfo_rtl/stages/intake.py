@@ -14,10 +14,14 @@ from cfo_rtl.stages.candidates import probe_layout
 
 
 def sample_layout(plan: BurstPlan, *flags: str) -> data.StructLayout:
-    """A sample from each antenna, with the named bits, `last`, and the user's own."""
-    samples = data.ArrayLayout(iq_layout(plan.input.format), plan.source.antennas)
-    bits = dict.fromkeys([*flags, "last"], 1)
-    return data.StructLayout({"samples": samples} | bits | {"user": plan.source.user_width})
+    """A sample from each antenna, with the named bits, `last`, and the user's own.
+
+    With several lanes, all but `last` repeat for each, and `keep` marks those that hold a sample.
+    """
+    lanes = plan.source.lanes
+    samples = data.ArrayLayout(iq_layout(plan.input.format), lanes * plan.source.antennas)
+    bits = dict.fromkeys([*flags, *["keep"] * (lanes > 1)], lanes) | {"last": 1}
+    return data.StructLayout({"samples": samples} | bits | {"user": lanes * plan.source.user_width})
 
 
 class Intake(wiring.Component):
@@ -25,6 +29,8 @@ class Intake(wiring.Component):
 
     `i.ready` is a register. It falls a clock after `full` rises, between samples that the detector
     could not take, and from the last sample until a reset.
+
+    Latency: 1 clock.
     """
 
     def __init__(self, plan: BurstPlan) -> None:

@@ -17,7 +17,7 @@ def window_marks(samples: Pipe, plan: MarksPlan, look_back: int) -> Pipe:
     """
     m, left = samples.m, Signal(range(-look_back - 1, max(plan.data + 1, plan.period)), init=-1)
     if plan.period and look_back > plan.data:
-        samples = _next_mark(samples, plan.period, look_back - plan.data)
+        samples = next_mark(samples, plan.period, look_back - plan.data)
     with m.If(samples.value["start"]):
         m.d.sync += left.eq(samples.value["left"])
     with m.Elif(samples.valid & ~left[-1]):
@@ -26,7 +26,7 @@ def window_marks(samples: Pipe, plan: MarksPlan, look_back: int) -> Pipe:
     return samples.then(marks.any(), 1)
 
 
-def _next_mark(samples: Pipe, period: int, most: int) -> Pipe:
+def next_mark(samples: Pipe, period: int, most: int) -> Pipe:
     """Take a `left` from -`most` to -1 modulo the period, and keep any other."""
     for bit in reversed(range(((most - 1) // period).bit_length())):
         left = samples.value["left"]

@@ -22,7 +22,8 @@ def describe(design: Design) -> Description:
         title="a carrier frequency offset estimator",
         facts={"timing": timing},
         latency={
-            "clocks a sample": design.hardware.clocks_per_sample,
+            "clocks a sample": design.hardware.interval,
+            **({"samples a clock": plan.source.lanes} if plan.source.lanes > 1 else {}),
             "least spacing": plan.spacing,
             "bound on result": latency(design),
             "bound on flush": plan.timing.flush,

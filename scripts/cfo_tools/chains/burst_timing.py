@@ -35,14 +35,14 @@ def simulate_burst(design: Design) -> Timing:
         design.framing.mode != "framed"
     ):  # The stream must outlast the decision, or tlast hurries it.
         start = int(stream.starts[0])
-        needed = start + latency // design.hardware.clocks_per_sample + estimator.burst.window
+        needed = start + latency // design.hardware.rate + estimator.burst.window
         padding = max(needed + 8 - len(stream.samples), 0)
     stimulus = Stimulus.of(
         design,
         np.pad(stream.samples, [(0, padding), (0, 0)]),
         np.pad(stream.markers, (0, padding)) if design.framing.mode == "marker" else None,
     )
-    run = time_core(design, stimulus, design.hardware.clocks_per_sample, detail)
+    run = time_core(design, stimulus, design.hardware.interval, detail)
     clocks = {name: (at - run.clocks["input"][start]).tolist() for name, at in run.clocks.items()}
     events, latencies = {0: f"The burst's first sample, number {start}, enters."}, {}
     for name, stream_name, index, text in _events(run):
@@ -75,10 +75,12 @@ def _rows(run: CoreRun, clocks: dict[str, list[int]]) -> list[Row]:
     }
     for stream in design.plan.streams:
         at = clocks[stream.name]
-        labels = {clock: index if stream.has_last else "R" for index, clock in enumerate(at)}
+        firsts = list(enumerate(at))[:: stream.lanes]
+        labels = {clock: index if stream.has_last else "R" for index, clock in firsts}
         rows.append(Row(f"{stream.prefix}_tvalid", dict.fromkeys(at, 1)))
         rows.append(Row(f"{stream.prefix}_tdata", labels, is_bus=True))
         for mark in marks.get(stream.name, []):
-            levels = run.vectors.column(stream.name, mark).tolist()
-            rows.append(Row(f"{stream.prefix}_tuser: {mark}", dict(zip(at, levels, strict=True))))
+            marked = np.array(at)[run.vectors.column(stream.name, mark) == 1].tolist()
+            levels = dict.fromkeys(at, 0) | dict.fromkeys(marked, 1)
+            rows.append(Row(f"{stream.prefix}_tuser: {mark}", levels))
     return rows

@@ -17,7 +17,9 @@ from collections import Counter, defaultdict
 from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING
 
+from cfo_model.recordings import WarningNote
 from cfo_model.spec.errors import InputError
+from cfo_tools.checks.clock import needed_hz, rate_warnings
 from cfo_tools.cli import options, values
 from cfo_tools.reports.table import text_table
 from cfo_tools.synth import synth
@@ -57,6 +59,7 @@ def run(args: Namespace) -> int:
     design = options.design_of(args)
     if args.mhz is not None and (args.no_route or args.family != "ecp5"):
         raise InputError("--mhz needs a routed ECP5 core; leave out --no-route and --family")
+    options.print_notes(map(WarningNote, rate_warnings(design)))
     result = synth(
         design,
         family=args.family,
@@ -64,7 +67,7 @@ def run(args: Namespace) -> int:
         seed=args.seed,
         announce=lambda step: print(step, file=sys.stderr),
     )
-    needed = design.signal.sample_rate * float(design.plan.timing.clocks_per_sample) / 1e6
+    needed = needed_hz(design) / 1e6
     missed = args.mhz is not None and (result.fmax_mhz or 0) < args.mhz
     note = "No vendor tool was run."
     if args.family != "ecp5":

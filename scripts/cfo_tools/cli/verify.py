@@ -32,6 +32,7 @@ from cfo_model.recordings import ReadOptions, Recording, WarningNote
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
 from cfo_tools import files
+from cfo_tools.checks.clock import rate_warnings
 from cfo_tools.cli import mapped, options, values
 from cfo_tools.reports.junit import Case, junit_xml
 from cfo_tools.reports.verdicts import NOT_SIMULATED, case_of
@@ -157,7 +158,8 @@ def _verdicts(args: Namespace, inputs: list[Any]) -> Iterator[tuple[_Subject, "V
                 kept = args.out / verdict.waveform.relative_to(staging)
                 verdict = replace(verdict, waveform=kept)
             options.print_notes([*subject.notes, *notes])
-            options.print_notes(map(WarningNote, verdict.functional.warnings))
+            warnings = [*verdict.functional.warnings, *rate_warnings(subject.design)]
+            options.print_notes(map(WarningNote, warnings))
             yield subject, verdict
 
 

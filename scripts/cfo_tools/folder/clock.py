@@ -1,19 +1,15 @@
-"""The clock that a core needs, its constraint files, and what synthesis says of both."""
+"""A core's clock constraints, and what synthesis says of them."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
 from cfo_model.spec.design import Design
+from cfo_tools.checks.clock import needed_hz
 from cfo_tools.reports.progress import detail
 from cfo_tools.synth import synth
 
 if TYPE_CHECKING:
     from cfo_rtl.synthesis import Family
-
-
-def needed_hz(design: Design) -> float:
-    """The slowest `aclk` that sustains the design's sample rate."""
-    return design.signal.sample_rate * float(design.plan.timing.clocks_per_sample)
 
 
 def constraint_facts(design: Design) -> dict[str, str]:

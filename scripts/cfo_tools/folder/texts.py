@@ -11,6 +11,7 @@ from cfo_model.spec.ports import JITTER, Bus, Field, ports
 from cfo_rtl.top import latency
 from cfo_tools.chains import Description
 from cfo_tools.checks import functional_check
+from cfo_tools.checks.clock import rate_warnings
 from cfo_tools.folder.accuracy import accuracy
 from cfo_tools.folder.clock import constraint_facts, too_slow
 from cfo_tools.folder.loss_map import loss_map, stated_facts
@@ -98,7 +99,12 @@ def texts(
 def warnings_of(design: Design, synthesis: dict[str, Any] | None) -> list[str]:
     """Those that head the datasheet."""
     changed = [CHANGED] * bool(design.conditions and design.conditions.changed)
-    return [*functional_check(design).warnings, *changed, *too_slow(design, synthesis)]
+    return [
+        *functional_check(design).warnings,
+        *changed,
+        *rate_warnings(design),
+        *too_slow(design, synthesis),
+    ]
 
 
 def port_fields(design: Design) -> dict[str, Bus]:
@@ -106,8 +112,7 @@ def port_fields(design: Design) -> dict[str, Bus]:
     return {
         f"{stream.prefix}_{name}": bus
         for stream in design.plan.streams
-        for name, bus in (("tdata", stream.data), ("tuser", stream.user))
-        if bus
+        for name, bus in stream.buses.items()
     }
 
 

@@ -122,6 +122,16 @@ BENCHMARKS = {
         at_most={"lut": 5000, "dsp": 20, "bram": 8},
         at_least={"fmax_mhz": 160},
     ),
+    "wifi-x4": Benchmark(
+        lambda: load_design("wifi", {"samples_per_clock": 4, "spacing": 4000}),
+        at_most={"lut": 13_000},
+        at_least={"fmax_mhz": 600 / 4},
+    ),
+    "wifi-x8": Benchmark(
+        lambda: load_design("wifi", {"samples_per_clock": 8, "spacing": 8000}),
+        at_most={"lut": 22_000},
+        at_least={"fmax_mhz": 1100 / 8},
+    ),
     "lte-30.72": Benchmark(
         lambda: load_design("lte", {"sample_rate": 30.72e6}),
         at_most={"lut": 9000, "dsp": 28, "bram": 24},

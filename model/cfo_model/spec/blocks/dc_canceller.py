@@ -24,10 +24,17 @@ class DcCancellerPlan:
     source: Format
     antennas: int
     output: Node
-    latency: int = 1
+    lanes: int = 1
+    """Samples per clock."""
+
+    @property
+    def latency(self) -> int:
+        return 1 if self.lanes == 1 else 3 + self.lanes.bit_length()
 
 
-def plan_dc_canceller(planner: Planner, source: Format, antennas: int = 1) -> DcCancellerPlan:
+def plan_dc_canceller(
+    planner: Planner, source: Format, antennas: int = 1, lanes: int = 1
+) -> DcCancellerPlan:
     """The mean stays within the input's range, so the difference needs one more bit."""
     swing = source.max - source.min
     output = planner.exact(
@@ -37,4 +44,4 @@ def plan_dc_canceller(planner: Planner, source: Format, antennas: int = 1) -> Dc
         complex=True,
         doc="The samples minus their running mean.",
     )
-    return DcCancellerPlan(source=source, antennas=antennas, output=output)
+    return DcCancellerPlan(source=source, antennas=antennas, output=output, lanes=lanes)

@@ -15,7 +15,9 @@ class NcoPlan:
     latency: int = 1
 
 
-def plan_nco(planner: Planner, word: Format) -> NcoPlan:
+def plan_nco(planner: Planner, word: Format, lanes: int = 1) -> NcoPlan:
     """The phase spans a turn and keeps every bit of the word, so it never drifts."""
     doc = "The phase of each sample, in turns."
-    return NcoPlan(word=word, phase=planner.exact("phase", Format.angle(word.fraction), doc=doc))
+    phase = planner.exact("phase", Format.angle(word.fraction), doc=doc)
+    latency = 1 if lanes == 1 else 2 + (lanes.bit_length() - 1).bit_length() + lanes
+    return NcoPlan(word=word, phase=phase, latency=latency)

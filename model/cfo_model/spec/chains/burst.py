@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from math import ceil
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -19,7 +18,13 @@ from cfo_model.spec.stages.detector import DetectorPlan, plan_detector
 from cfo_model.spec.stages.framing import FramingPlan, plan_framing
 from cfo_model.spec.stages.marks import plan_marks
 from cfo_model.spec.stages.piece_detector import PieceDetectorPlan, plan_piece_detector
-from cfo_model.spec.timing.burst import BurstTiming, check_throughput, frame_clocks, plan_timing
+from cfo_model.spec.timing.burst import (
+    BurstTiming,
+    check_lanes,
+    check_throughput,
+    frame_clocks,
+    plan_timing,
+)
 
 if TYPE_CHECKING:
     from cfo_model.spec.design import Design
@@ -93,9 +98,9 @@ class BurstPlan(Plan):
         )
         word = self.estimator.cfo_word.format
         found = (
-            sample_stream("input", source.format, source.antennas, marks_in),
+            sample_stream("input", source.format, source.antennas, marks_in, source.lanes),
             Stream("results", "m_axis_result", "result", RESULT, word, value="cfo_word"),
-            sample_stream("corrected", source.format, source.antennas, marks_out),
+            sample_stream("corrected", source.format, source.antennas, marks_out, source.lanes),
         )
         return tuple(with_conventions(s, hardware) for s in found[: 3 if self.corrector else 2])
 
@@ -143,7 +148,7 @@ class BurstKind(FloatKind):
         source = Samples(
             format=design.sample,
             antennas=design.signal.antennas,
-            clocks_per_sample=Fraction(design.hardware.clocks_per_sample),
+            clocks_per_sample=design.hardware.rate,
             user_width=design.hardware.sideband_width,
         )
         doc = "The samples as they arrive."
@@ -165,6 +170,7 @@ class BurstKind(FloatKind):
             corrector = plan_corrector(design.corrector, scope, source, word, marks)
         advance = corrector.marks.advance if corrector else 0
         framing = plan_framing(design.framing.mode, estimator.frame, detector, advance)
+        check_lanes(design, framing, estimator, corrector)
         check_throughput(
             design, framing, frame_clocks(estimator), lambda n: self.busy_clocks(design, planner, n)
         )
@@ -185,14 +191,16 @@ class BurstKind(FloatKind):
 
     def busy_clocks(self, design: "Design", planner: Planner, clocks_per_sample: int) -> int:
         """The clocks that a frame takes at another rate, with no time-multiplexed search."""
-        hardware = replace(design.hardware, clocks_per_sample=clocks_per_sample)
+        hardware = replace(
+            design.hardware, clocks_per_sample=clocks_per_sample, samples_per_clock=None
+        )
         return frame_clocks(self.plan(replace(design, hardware=hardware), planner.dry_run()))
 
     def _plan_estimator(self, design: "Design", planner: Planner) -> HardwarePlan:
         """Time-multiplex the multipliers as far as the time between bursts allows."""
         if self.time_multiplexed is None:
             return self.plan(design, planner)
-        chosen, clocks = 1, design.hardware.clocks_per_sample
+        chosen, clocks = 1, design.hardware.rate
         for word_interval in WORD_INTERVALS:
             slower = self.time_multiplexed(design, planner.dry_run(), word_interval)
             if frame_clocks(slower) > self._spacing(design, slower) * clocks:

@@ -92,7 +92,7 @@ def plan(design: "Design", planner: Planner, word_interval: int = 1) -> FbePlan:
         planner.scope("correlate"),
         fft.output.format if nulled else design.sample,
         pattern.geometry(multiples(weights)),
-        clocks=design.hardware.clocks_per_sample,
+        clocks=design.hardware.interval,
     )
     sums, clocks = correlate.sums.format, size // pattern.blocks
     quality = plan_quality(planner.scope("quality"), sums)

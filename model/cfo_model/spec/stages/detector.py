@@ -54,9 +54,19 @@ class DetectorPlan:
         return len(self.dc_blocks)
 
     @property
+    def lanes(self) -> int:
+        """Samples per clock."""
+        return self.dc_blocks[0].lanes
+
+    @property
     def peak(self) -> int:
         """The metric peaks this many samples after a burst's start."""
         return self.repeats.peak
+
+    @property
+    def peak_latency(self) -> int:
+        """Clocks from the metric to the strobe of a settled peak."""
+        return 2 if self.lanes == 1 else 2 + 2 * self.lanes.bit_length()
 
     @property
     def latency(self) -> int:
@@ -64,7 +74,10 @@ class DetectorPlan:
         terms = max(self.multiply.latency, self.power.latency + 1)
         terms += (self.antennas - 1).bit_length()
         sums = 2 * (1 + (self.repeats.symbols > 1)) + (4 if self.interval > 1 else 0)
-        peak = MAGNITUDE_LATENCY + 3 + (self.coarse.latency if self.coarse else 0)
+        sums += 2 * (self.lanes.bit_length() - 1)
+        peak = (
+            MAGNITUDE_LATENCY + 1 + self.peak_latency + (self.coarse.latency if self.coarse else 0)
+        )
         return self.dc_blocks[0].latency + terms + sums + peak
 
 
@@ -75,14 +88,14 @@ def plan_detector(
 
     `spacing` serves if the design gives none, unless the repeats themselves are longer.
     """
-    keys, clocks = design.detector, design.hardware.clocks_per_sample
+    keys, clocks, lanes = design.detector, design.hardware.interval, design.hardware.lanes
     repeats = _with_keys(design, estimator.repeats)
     spacing = keys.spacing or max(repeats.peak + 2, spacing)
     interval = SHARED_INTERVAL if clocks >= SHARED_INTERVAL else 1
 
     antennas = design.signal.antennas if repeats.combine else 1
     dc_blocks = planner.per_antenna(
-        antennas, lambda each: plan_dc_block(each, design.sample, keys.dc_shift)
+        antennas, lambda each: plan_dc_block(each, design.sample, keys.dc_shift, lanes)
     )
     dc_block = dc_blocks[0]
     multiply = plan_multiply(
@@ -111,7 +124,7 @@ def plan_detector(
             correlation.format,
             input_width=7,
             width=7,
-            clocks=spacing * interval,
+            clocks=spacing * interval // lanes,
         )
         if coarse.angle.format.width > estimator.coarse.width:
             path, limit = coarse.angle.path, estimator.coarse.width

@@ -75,6 +75,11 @@ def plan_piece_detector(
 ) -> PieceDetectorPlan:
     """It takes as few FFT lanes as the clock allows."""
     keys, clocks = design.detector, design.hardware.clocks_per_sample
+    if design.hardware.samples_per_clock:
+        raise InputError(
+            "a detector that searches for estimator.piece needs several clocks per sample; leave "
+            'out samples_per_clock, or set framing.mode to "marker"'
+        )
     if keys.lag or keys.window or keys.power_floor or design.hardware.hold:
         raise InputError(
             "a detector that searches for estimator.piece takes none of detector.lag, "

@@ -43,10 +43,22 @@ BUFFER_SLACK = 4
 BUFFER_TRANSIT = 20
 """Samples that may arrive while a word and the release pointer pass through the delay."""
 
+WIDE_TRANSIT = 16
+"""Clocks that the intake, the release pointer and the framer add at several samples per clock."""
+
+WIDE_SLACK = 24
+"""Words that the ring and the corrector's delay then keep free, as their reads are pipelined."""
+
+WIDE_QUEUE = 64
+"""The depth of the FIFO behind the mixers."""
+
+WIDE_GAP = 32
+"""The least words from one peak to the next, for the pipeline that compares the lanes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class BurstTiming(Timing):
-    """Depths count words."""
+    """Depths count samples."""
 
     spacing: int
     """The core sustains its rate while candidates are this many samples apart."""
@@ -60,6 +72,11 @@ class BurstTiming(Timing):
     """Samples that the corrector's delay can hold."""
     pointer_width: int
     """Bits of a sample's index that are enough to compare any two that the core holds."""
+
+    @property
+    def lanes(self) -> int:
+        """Samples per clock."""
+        return self.clocks_per_sample.denominator
 
 
 def frame_clocks(estimator: HardwarePlan) -> int:
@@ -77,7 +94,7 @@ def check_throughput(
     `busy_at` gives the `frame_clocks` at other clocks per sample, for the advice. A design that
     promises no spacing is accepted, and its timing says how far apart bursts must be.
     """
-    hardware, spacing = design.hardware, ceil(busy / design.hardware.clocks_per_sample)
+    hardware, spacing = design.hardware, ceil(busy / design.hardware.rate)
     promised, key = {
         "detector": (design.detector.spacing, "detector.spacing"),
         "marker": (hardware.marker_spacing, "hardware.marker_spacing"),
@@ -85,6 +102,11 @@ def check_throughput(
     }[framing.mode]
     if promised is None or spacing <= (gap := max(promised, framing.gap)):
         return
+    if hardware.samples_per_clock and key:
+        raise InputError(
+            f"the throughput is too low: a frame takes {busy} clocks and one may come every {gap} "
+            f"samples; with samples_per_clock = {hardware.lanes}, set {key} to {spacing} or more"
+        )
     clocks = ceil(busy / gap)
     while (needed := ceil(busy_at(clocks) / gap)) > clocks:  # Time-multiplexing takes longer.
         clocks = needed
@@ -93,6 +115,31 @@ def check_throughput(
         f"samples; set hardware.clocks_per_sample to {clocks}"
         + (f", or {key} to {spacing}" if key else "")
     )
+
+
+def check_lanes(
+    design: "Design", framing: FramingPlan, estimator: HardwarePlan, corrector: CorrectorPlan | None
+) -> None:
+    """Refuse framing that several samples per clock cannot serve, with one event in a word."""
+    if (lanes := design.hardware.lanes) == 1:
+        return
+    if framing.mode == "framed":
+        raise InputError(
+            f"samples_per_clock = {lanes} needs gaps between frames, since the estimator reads one "
+            'sample per clock; set framing.mode to "marker" or "detector"'
+        )
+    least = WIDE_GAP * lanes if framing.mode == "detector" else 2 * lanes
+    if corrector:  # A burst's correction must begin in a word before the next one's barrier.
+        latest = estimator.frame.starts[1] - corrector.marks.advance - framing.lead
+        waited = framing.gap - 1 if framing.mode == "detector" else 0
+        least = max(least, framing.look_back + max(latest, -waited) + lanes)
+    if framing.gap < least:
+        advice = f"set detector.spacing to {max(least, frame_clocks(estimator) * lanes)} or more"
+        raise InputError(
+            f"samples_per_clock = {lanes} needs candidates {least} samples apart, and they may "
+            f"come every {framing.gap}; "
+            + (advice if framing.mode == "detector" else "use fewer samples per clock")
+        )
 
 
 def plan_timing(
@@ -104,34 +151,37 @@ def plan_timing(
 ) -> BurstTiming:
     """Size the buffers for candidates that come as often as they can."""
     clocks, gap, schedule = source.clocks_per_sample, framing.gap, estimator.schedule
-    front = CANDIDATE_OVERHEAD + (detector.latency if detector else 0)
+    lanes = source.lanes
+    front = CANDIDATE_OVERHEAD + (detector.latency if detector else 0) + WIDE_TRANSIT * (lanes > 1)
     interval, busy = detector.interval if detector else 1, frame_clocks(estimator)
     spacing = max(gap, ceil(busy / clocks))
     processing = front + FRAME_OVERHEAD + schedule.latency + RESULT_OVERHEAD
 
     # Frames that come `spacing` apart find the estimator idle, and leave the ring once read.
     reading = schedule.reading + FRAME_OVERHEAD if schedule.reading else busy
-    arriving = ceil(front / interval) + ceil(reading / clocks)
-    ring = _power_of_two(framing.complete + arriving + RING_RELEASE + RING_SLACK)
+    arriving = ceil(front / interval) * lanes + ceil(reading / clocks)
+    spare = RING_RELEASE + (RING_SLACK if lanes == 1 else WIDE_SLACK)
+    ring = _power_of_two(framing.complete + arriving + spare * lanes)
     held = framing.complete - framing.lead + framing.look_back
-    buffer = _buffer_depth(held + ceil(processing / clocks) + BUFFER_TRANSIT + BUFFER_SLACK)
+    words = ceil(held / lanes) + ceil(processing / clocks / lanes) + BUFFER_TRANSIT
+    buffer = _buffer_depth(words, lanes) * lanes
     level = ceil(held / gap + processing / float(clocks) / spacing) + 1
     # A stall stops neither the samples that are in the detector nor the flush.
-    unstoppable = ceil(((front + QUEUE_STALL) / interval + framing.flush) / gap)
+    unstoppable = ceil(((front + QUEUE_STALL) * lanes / interval + framing.flush) / gap)
 
-    flush = (framing.flush + JITTER) * interval + processing
+    flush = (ceil(framing.flush / lanes) + JITTER) * interval + processing
     if corrector:
         flush += (framing.flush // gap + 1) * busy
-        flush += buffer * corrector.mixer.interval + corrector.latency
+        flush += buffer // lanes * corrector.mixer.interval + corrector.latency
     else:  # A whole queue of candidates can be rejected with no transfer.
         flush += (level + 1) * busy
     return BurstTiming(
         clocks_per_sample=clocks,
         input_interval=interval,
-        safe_interval=ceil(clocks * spacing / gap),
+        safe_interval=ceil(clocks * lanes * spacing / gap),
         latency=ceil(framing.decision * clocks) + processing,
         flush=flush,
-        fill=(max(buffer, ring) + 2 * gap) * (interval + 1),
+        fill=((max(buffer, ring) + 2 * gap) // lanes + WIDE_QUEUE * (lanes > 1)) * (interval + 1),
         spacing=spacing,
         processing=processing,
         ring_depth=ring,
@@ -142,7 +192,11 @@ def plan_timing(
     )
 
 
-def _buffer_depth(least: int) -> int:
+def _buffer_depth(words: int, lanes: int) -> int:
+    if lanes > 1:  # A wide RAM is made of blocks at their shallowest.
+        least, step = words + WIDE_SLACK, RAM_WORDS // 2
+        return min(_power_of_two(least), ceil(least / step) * step)
+    least = words + BUFFER_SLACK
     if least > DEEPEST_RAM:
         least += BUFFER_SLACK * (least // PART_WORDS)
     return min(_power_of_two(least), ceil(least / RAM_WORDS) * RAM_WORDS)
