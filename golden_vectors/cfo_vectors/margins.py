@@ -20,6 +20,7 @@ _BURSTS, _SAMPLES = 185, (15_000, 60_000)
 """They may be as long as so many bursts, within these bounds."""
 _FLAT_FRAMES, _FLAT_SAMPLES = 500, 32_000
 """The most frames with a flat spectrum, and the most samples in them."""
+_FAINT_FRAMES, _FAINT_SAMPLES = 80, 10_000
 
 
 def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
@@ -47,7 +48,7 @@ def margin_cases(maker: Maker, *, pairs: bool = True) -> list[Stimulus]:
 def flat_spectra(maker: Maker) -> list[Stimulus]:
     """For a search over an FFT's bins: impulses, so that the rounding alone picks the peak."""
     plan, rng, length = maker.plan, maker.rng, max(maker.frame.length, maker.gap)
-    if plan.detector or not any("fft" in path.split(".") for path in plan.nodes):
+    if plan.detector or not _has_fft(maker):
         return []
     width = plan.nodes.get("scaled", plan.input).format.width
     count = min(_FLAT_FRAMES, _FLAT_SAMPLES // length, _CLOCKS // plan.estimator.schedule.interval)
@@ -61,6 +62,17 @@ def flat_spectra(maker: Maker) -> list[Stimulus]:
         values[rng.integers(maker.frame.length)] = peak
         frames.append(maker.instead(values))
     return [ended(Stimulus.join(frames)).named("flat spectra")] if frames else []
+
+
+def faint_noise(maker: Maker) -> list[Stimulus]:
+    """For autocorrelations: noise of a few LSBs, so the sums' low bits decide."""
+    plan, length = maker.plan, max(maker.frame.length, maker.gap)
+    if plan.detector or _has_fft(maker):
+        return []
+    count = min(_FAINT_FRAMES, _FAINT_SAMPLES // length)
+    levels = _lsb_level(maker) + maker.rng.uniform(-9, 15, count)
+    frames = [maker.instead(white_noise(maker.rng, length, level)) for level in levels]
+    return [ended(Stimulus.join(frames)).named("noise of a few LSBs")] if frames else []
 
 
 def pointer_carries(maker: Maker) -> list[Stimulus]:
@@ -197,6 +209,10 @@ def _spiked(maker: Maker, values: Complexes) -> Complexes:
     gains = np.ones((len(values), 1))
     gains[maker.rng.integers(len(values), size=4)] = maker.rng.uniform(3, 10)
     return values * gains
+
+
+def _has_fft(maker: Maker) -> bool:
+    return any("fft" in path.split(".") for path in maker.plan.nodes)
 
 
 def _lsb_level(maker: Maker) -> float:

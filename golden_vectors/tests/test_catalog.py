@@ -9,7 +9,7 @@ from cfo_model.designs import load_design
 from cfo_vectors import Stimulus, hard_cases, make_vectors, read_vectors
 from cfo_vectors.catalog import node_cases
 from cfo_vectors.maker import Maker
-from cfo_vectors.margins import flat_spectra, idle_core, pointer_carries
+from cfo_vectors.margins import faint_noise, flat_spectra, idle_core, pointer_carries
 from cfo_vectors.ties import tie_cases
 
 SMALL = {"fft_size": 16, "signal.prefix": 4}
@@ -67,6 +67,13 @@ def test_flat_spectra_put_the_peak_in_most_bins():
     [stimulus] = flat_spectra(Maker(design, 0))
     assert len(set(make_vectors(design, stimulus).column("results", "cfo_word"))) > 48
     assert not flat_spectra(Maker(load_design("moose"), 0))
+
+
+def test_faint_noise_spreads_the_results_over_the_range():
+    design = load_design("yu-su-b")
+    [stimulus] = faint_noise(Maker(design, 0))
+    assert np.abs(stimulus.samples.re).max() < 32
+    assert len(set(make_vectors(design, stimulus).column("results", "cfo_word"))) > 60
 
 
 def test_each_burst_after_an_idle_time_finds_the_last_one_decided():

@@ -13,7 +13,7 @@ from cfo_model.spec.chains.burst import RESULT, BurstPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.chains import Cases
 from cfo_vectors.maker import Maker, ended
-from cfo_vectors.margins import flat_spectra, idle_core, margin_cases, pointer_carries
+from cfo_vectors.margins import faint_noise, flat_spectra, idle_core, margin_cases, pointer_carries
 from cfo_vectors.stimulus import CHUNK, Stimulus
 from cfo_vectors.ties import tie_cases
 from cfo_vectors.words import unpack
@@ -32,7 +32,7 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     stride = min(1 + len(cases) * maker.plan.estimator.schedule.interval // _CLOCKS, 8)
     opening = [case for case in cases[::stride] if not case.last.any()]
     endings = cases[::stride][len(opening) :]
-    sources = margin_cases, tie_cases, flat_spectra, pointer_carries, idle_core
+    sources = margin_cases, tie_cases, flat_spectra, pointer_carries, idle_core, faint_noise
     added = [case for source in sources for case in source(maker)] if margins else []
     stimulus = Stimulus.join(
         [*opening, *added, *endings, last, *_lanes(maker), *_corrector_options(maker)]

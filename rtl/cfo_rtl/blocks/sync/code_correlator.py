@@ -74,8 +74,8 @@ class CodeCorrelator(wiring.Component):
         """Each lane's chip, 1 for -1, three clocks after its term."""
         padding = [(0, 0)] * 3 + [(0, (1 << len(self.term)) - self._plan.carriers)]
         negative = np.pad(self._chips < 0, padding).astype(np.int64)
-        bits = negative.swapaxes(2, 3).ravel()
-        bits = np.pad(bits, (0, -len(bits) % _ROM_WIDTH)).reshape(-1, _ROM_WIDTH)
+        chips = negative.swapaxes(2, 3).ravel()
+        bits = np.pad(chips, (0, -len(chips) % _ROM_WIDTH)).reshape(-1, _ROM_WIDTH)
         words = (bits << np.arange(_ROM_WIDTH)).sum(axis=1).tolist()
         m.submodules.codes = rom = Memory(shape=_ROM_WIDTH, depth=len(words), init=words)
         firsts = range(0, len(self._chips) * self.rows, self.rows)
