@@ -68,7 +68,8 @@ def _ranked(sources: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _nodes(sources: list[dict[str, Any]]) -> Section:
     sources = _ranked(sources)
-    counts = [key for key in ("lost_locks", "lost", "changed") if any(key in r for r in sources)]
+    counts = [key for key in ("lost_locks", "lost") if any(r.get(key) for r in sources)]
+    counts.append("changed")
     rows = [
         [row.get(key) for key in ("path", "format", "usable_bits", "used_bits", "saturations")]
         + [decimals(row.get("sqnr_db"), 1), _measured(row, "rms_hz")]
@@ -143,6 +144,8 @@ def _figure(levels: list[dict[str, Any]]) -> "Figure":
                     axes.vlines(row["level_dbfs"], *ends, color, linewidth=0.8)
         if key == "loss_db":
             loss_axis(axes)
+            if axes.get_ylim()[0] < -0.5:  # Two logarithmic halves leave no room for 2 and 5.
+                axes.yaxis.get_major_locator().set_params(subs=(1,))
         else:
             axes.set_yscale("symlog", linthresh=1)
             axes.set(ylabel="estimates moved by (rms Hz)", ylim=(0, None))
