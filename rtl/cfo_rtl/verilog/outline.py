@@ -58,6 +58,9 @@ class Names:
         self._taken = {*VERILOG_WORDS, *taken}
         self._counts: dict[str, int] = {}
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._taken
+
     def new(self, wish: str) -> str:
         name = wish = plain(wish).strip("_") or "net"
         if wish in VERILOG_WORDS or wish in _FUNCTION_ARGUMENTS:
@@ -164,6 +167,8 @@ def _ports(
         for name, whole, part in _fields(member, netlist.signals[signal], shape):
             if nets := Value(dict.fromkeys(net for net in whole if net in left)):
                 left.difference_update(nets)
+                if name in names:  # It is a keyword, or the name of an instance.
+                    name += "_in" if is_input else "_out"
                 yield Pin(names.new(name), is_input, nets, whole, part)
 
     declared = [pin for member in members for pin in claim(*member)]
