@@ -1,12 +1,15 @@
 """The exported text is plain, portable and the same each time."""
 
+import operator
 import re
+import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
-from amaranth.hdl import Module, Signal, signed
+from amaranth.hdl import Const, Module, Signal, signed
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,7 +18,7 @@ from cfo_model.spec.errors import InputError
 from cfo_model.spec.formats import Format
 from cfo_model.spec.nodes import Planner
 from cfo_rtl.iq import flow
-from cfo_rtl.pipeline import strobe
+from cfo_rtl.pipeline import register, strobe
 from cfo_rtl.ram import Access, ram
 from cfo_rtl.taps import Taps
 from cfo_rtl.verilog import Port, Tap, export
@@ -139,3 +142,25 @@ def test_any_text_stays_a_comment(text):
     lines = comment(text).splitlines()
     assert all(re.fullmatch(r"// [ -~]*[^\\]", line) and "`" not in line for line in lines)
     assert not any(re.match(r"// *(synthesis|verilator)", line, re.I) for line in lines)
+
+
+class Limits(wiring.Component):
+    """Comparisons with 0, 3 and 7, of which those with the ends of the range may be constant."""
+
+    i: In(3)
+    o: Out(24)
+
+    def elaborate(self, platform):
+        m, orders = Module(), (operator.lt, operator.le, operator.gt, operator.ge)
+        pairs = [pair for n in (0, 3, 7) for pair in [(self.i, Const(n)), (Const(n), self.i)]]
+        for bit, (order, pair) in enumerate(product(orders, pairs)):
+            m.d.comb += self.o[bit].eq(register(m, order(*pair)))
+        return m
+
+
+def test_only_a_constant_comparison_has_a_waiver(tmp_path):
+    text = export(Limits(), "mine").text
+    assert 0 < text.count("lint_off") <= 8 and not re.search(r"lint_off.*\n.*3'h3", text)
+    (tmp_path / "mine.v").write_text(text)
+    command = ["verilator", "--lint-only", "-Wall", "-Wno-PROCASSINIT", "mine.v"]
+    subprocess.run(command, cwd=tmp_path, check=True)

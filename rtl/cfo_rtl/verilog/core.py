@@ -1,5 +1,7 @@
 """A design's core as Verilog: the top module's header, and its ports as integrators see them."""
 
+from importlib.metadata import version
+
 from cfo_model.spec.design import Design
 from cfo_model.spec.ports import ADDRESS_WIDTH, REGISTER_WIDTH, Bus, Stream, ports
 from cfo_rtl.top import Top, latency
@@ -39,6 +41,9 @@ def _header(design: Design, name: str) -> list[str]:
         "word inside the core has its real part in the upper half. A module has no ports for "
         "what is constant or unused in this design.",
         *(f"  {s.prefix}, {s.value or 'I and Q'}: {s.format}" for s in plan.streams),
+        "",
+        "This design gives the same bytes on any machine that has the same release of ofdm-cfo, "
+        f"and Amaranth {version('amaranth')}.",
     ]
 
 

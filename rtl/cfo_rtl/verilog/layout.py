@@ -7,14 +7,10 @@ from dataclasses import dataclass, replace
 
 from cfo_rtl.taps import tap_name
 from cfo_rtl.verilog.comments import WIDTH, comment, remark
-from cfo_rtl.verilog.expressions import NAME, SIGNAL, select
+from cfo_rtl.verilog.expressions import CONSTANT, NAME, SIGNAL, select
 from cfo_rtl.verilog.statements import Statements, is_temporary
 
-_ALWAYS_TRUE_OR_FALSE = {
-    "CMPCONST": re.compile(r"[<>]=? \d+'h[137]?f*\b|'h[137]?f* [<>]=? "),
-    "UNSIGNED": re.compile(r"(?: <|>=) \d+'h0+\b|'h0+ (?:>|<=) "),
-}
-"""Some word lengths make a limit check constant."""
+_LIMIT = re.compile(rf"{CONSTANT.pattern}\s+([<>]=?)\s|\s([<>]=?)\s+{CONSTANT.pattern}")
 
 
 @dataclass(frozen=True)
@@ -82,6 +78,7 @@ def module_text(
     driven += [wire for _, _, wires in instances for wire in wires.values() if wire in found.widths]
     ahead = [wire for wire in dict.fromkeys([*driven, *found.widths]) if wire not in declared]
     ahead = [wire for wire in ahead if wire not in found.assigns or wire in early]
+    inputs = [wire for wire, port in declared.items() if port.is_input]
     sections = [
         [f"  reg {_range(found.widths[r])}{r}{initial[r]};\n" for r in ahead if r in initial],
         [f"  wire {_range(found.widths[w])}{w};\n" for w in ahead if w not in initial],
@@ -99,7 +96,7 @@ def module_text(
             "UNUSEDSIGNAL",
             "Taps: the model's nodes, for testbenches. Synthesis removes them.",
         ),
-        _unread(found, [wire for wire, port in declared.items() if not port.is_input] + taps),
+        _unread(found, [*inputs, *ahead, *order], [*declared.keys() - inputs, *taps]),
     ]
     body = "\n".join("".join(section) for section in sections if section)
     return module_head(name, head) + _renumbered(body) + "endmodule\n"
@@ -173,14 +170,19 @@ def _waived(lines: list[str], warning: str, reason: str) -> list[str]:
 
 
 def _without_constant_warnings(statement: str) -> str:
-    value = statement.partition("=")[2]
-    for warning, pattern in _ALWAYS_TRUE_OR_FALSE.items():
-        if pattern.search(re.sub("<<|>>", "", value)):
-            statement = "".join(_waived([statement], warning, "This limit may be out of reach."))
+    """Some word lengths make a limit check constant, as `x >= 0` is."""
+    warnings = set()
+    for limit in _LIMIT.finditer(statement.partition("=")[2]):
+        width, value = int(limit[1] or limit[5]), int(limit[2] or limit[6], 16)
+        is_upper = limit[3] in ("<", ">=") or limit[4] in (">", "<=")
+        if value == ((1 << width) - 1) * is_upper:
+            warnings.add("CMPCONST" if is_upper else "UNSIGNED")
+    for warning in sorted(warnings):
+        statement = "".join(_waived([statement], warning, "This limit is out of reach."))
     return statement
 
 
-def _unread(found: Statements, observed: list[str]) -> list[str]:
+def _unread(found: Statements, wires: list[str], observed: list[str]) -> list[str]:
     """One wire that reads every bit which nothing else does, so that lint reports only new ones."""
     read = dict.fromkeys(found.widths, 0) | dict.fromkeys(observed, -1)
     for text in (*found.assigns.values(), *found.readers()):
@@ -188,7 +190,8 @@ def _unread(found: Statements, observed: list[str]) -> list[str]:
             if wire in read:
                 read[wire] |= (2 << int(high)) - (1 << int(low or high)) if high else -1
     parts = []
-    for wire, width in found.widths.items():
+    for wire in dict.fromkeys(wires):
+        width = found.widths[wire]
         for run in re.finditer("0+", f"{read[wire] % (1 << width):0{width}b}"):
             high, low = width - 1 - run.start(), width - run.end()
             parts.append(select(wire, high, low) if high - low + 1 < width else wire)
