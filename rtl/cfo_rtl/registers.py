@@ -25,6 +25,8 @@ class RegisterFile(wiring.Component):
     write that clears. `held` gives the writable fields and the sticky bits, and a strobe for a
     trigger. An address with no register reads as zero, and a write to it or to a read-only one
     changes nothing.
+
+    Latency: 3 clocks for a transfer.
     """
 
     def __init__(self, table: Sequence[Register], ports: Sequence[Port]) -> None:

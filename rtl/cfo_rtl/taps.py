@@ -19,6 +19,11 @@ def tap_name(path: str) -> str:
     return "tap_" + path.replace(".", "__")
 
 
+def node_of(signal: Signal) -> Node | None:
+    """The node that a tap's wire, or one word of it, carries."""
+    return getattr(signal, "node", None)
+
+
 class Untapped(Elaboratable):
     """A block with no taps, for one that the model runs on `Trace.unrecorded`."""
 
@@ -78,17 +83,16 @@ class Taps:
             value, valid = value.value, value.valid
         if not _shown.get():
             return
-        # The export describes ports and taps by these attributes.
-        facts = {"node": node.path, "format": str(node.format)}
         words, name = [], node.path.rpartition(".")[2]
         for lane in value if isinstance(value, Sequence) else [value]:
             for part in (lane.im, lane.re) if node.complex else (lane,):
-                words.append(Signal(shape(node.format), name=name, attrs=facts))
+                words.append(Signal(shape(node.format), name=name))
                 self._m.d.comb += words[-1].eq(part)
-        about = facts | {"doc": node.doc, "complex": int(node.complex)}
-        wire = Signal(len(words) * node.format.width, name=tap_name(node.path), attrs=about)
+        wire = Signal(len(words) * node.format.width, name=tap_name(node.path))
         wire_valid = Signal(name=f"{tap_name(node.path)}_valid")
         self._m.d.comb += [wire.eq(Cat(words)), wire_valid.eq(valid)]
+        for signal in (*words, wire):
+            signal.node = node
 
     def overflow(self, *others: Value) -> Value:
         """High beside each result of `cast` that overflowed, and whenever one of `others` is."""

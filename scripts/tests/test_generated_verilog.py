@@ -6,10 +6,15 @@ from functools import cache
 
 import pyslang
 import pytest
+from amaranth.hdl import Fragment
+from amaranth.lib import wiring
 
 from cfo_cosim.sources import core_verilog
 from cfo_model import load_design
 from cfo_model.spec.ports import ports
+from cfo_rtl.top import Top
+from cfo_rtl.verilog.comments import header
+from cfo_rtl.verilog.outline import Outline
 from cfo_tools.folder.write import generate
 from cfo_vectors.testbench import testbench as bench_text
 
@@ -33,7 +38,7 @@ def test_every_module_has_a_header_and_named_ports(chain):
     assert len(modules) == len(re.findall(r"^module ", text, re.M)) > 5
     for above, name, port_list in modules:
         assert above.startswith(f"// {name}") and "a part of the module" not in above, name
-        assert "\n// Formats:" in above, name
+        assert "\n// Latency: " in above and "\n// Formats:" in above, name
         names = re.findall(
             r"^  (?:input|output) +(?:wire|reg) +(?:\[\d+:0\] +)?(\w+)", port_list, re.M
         )
@@ -41,6 +46,29 @@ def test_every_module_has_a_header_and_named_ports(chain):
             name
         )
     assert text.isascii()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        *((name, {}) for name in ["caf-full-range", "periodogram", "fbe", "yu-su-b", "half-bin"]),
+        *((name, {}) for name in ["wifi", "gnuradio", "lte", "dab", "nco"]),
+        ("wifi", {"samples_per_clock": 2, "spacing": 4000}),
+        ("moose", {"samples_per_clock": 2, "marker_spacing": 4000, "ports": "valid"}),
+    ],
+)
+def test_every_component_states_its_job_and_latency(name, settings):
+    top = Fragment.get(Top(load_design(name, settings)), None)
+    fragments = [child for child, *_ in top.subfragments]
+    for fragment in (each for each in fragments if type(each) is Fragment):
+        fragments += [child for child, *_ in fragment.subfragments]
+        component = next(each for each in fragment.origins if isinstance(each, wiring.Component))
+        job, *rest = header(Outline("module", (), component))
+        latency = next((each for each in rest if each.startswith("Latency:")), None)
+        assert latency, f"{type(component)} states no latency"
+        assert len(job.partition(": ")[2]) > 10, type(component)
+        assert not re.search(r"\w\.\w|\blatency clocks", latency), f"no figure in: {latency}"
 
 
 @pytest.mark.parametrize("chain", CHAINS)

@@ -20,6 +20,7 @@ from amaranth.hdl import Instance
 
 from cfo_model.spec.errors import InputError
 from cfo_rtl.amaranth_adapter import ModularNetlist, Storage
+from cfo_rtl.taps import node_of
 from cfo_rtl.verilog.comments import comment, header, port_note
 from cfo_rtl.verilog.layout import Declared, module_text
 from cfo_rtl.verilog.memories import MemoryModule
@@ -88,9 +89,9 @@ def export(
         design = ModularNetlist(component, signals, instance)
     prune(design.netlist, filter(is_tap, design.netlist.signals))
     nodes = {
-        tuple(nets): f"{signal.attrs['format']}, {signal.attrs['node']}"
+        tuple(nets): f"{node.format}, {node.path}"
         for signal, nets in design.netlist.signals.items()
-        if "node" in signal.attrs and not is_tap(signal)
+        if (node := node_of(signal)) and not is_tap(signal)
     }
     modules = outlines(design, name, module_names)
     bodies = write_verilog(design.to_rtlil(modules))
@@ -123,7 +124,7 @@ def _declared(module: Outline, nodes: Mapping[tuple[Any, ...], str]) -> list[Dec
 def _taps(modules: Mapping[int, Outline]) -> dict[str, Tap]:
     taps: dict[str, Tap] = {}
     for module in modules.values():
-        for signal in (each for each in module.taps if each.attrs):
+        for signal in filter(node_of, module.taps):
             assert signal.name not in taps, f"{signal.name} is tapped twice"
             taps[signal.name] = Tap(module.path, len(signal))
     return taps

@@ -19,6 +19,7 @@ from amaranth.hdl import Shape
 from amaranth.lib import data
 
 from cfo_model.spec.formats import Format
+from cfo_rtl.taps import node_of
 from cfo_rtl.verilog.outline import Outline, Pin
 
 WIDTH = 100
@@ -95,9 +96,8 @@ def _formats(outline: Outline) -> list[str]:
     known = {name.lstrip("_"): value for name, value in vars(outline.component).items()}
     known |= {f.name: getattr(plan, f.name) for f in fields(plan)} if is_dataclass(plan) else {}
     rows = [f"  {name}: {value}" for name, value in known.items() if isinstance(value, Format)]
-    for facts in (tap.attrs for tap in outline.taps if tap.attrs):
-        format = facts["format"] + ", complex" * facts["complex"]
-        rows.append(f"  {facts['node']}: {format}. {facts['doc']}")
+    for node in filter(None, map(node_of, outline.taps)):
+        rows.append(f"  {node.path}: {node.format}{', complex' * node.complex}. {node.doc}")
     return ["Formats:", *rows] if rows else ["Formats: see the ports."]
 
 

@@ -185,7 +185,8 @@ def _without_constant_warnings(statement: str) -> str:
 def _unread(found: Statements, wires: list[str], observed: list[str]) -> list[str]:
     """One wire that reads every bit which nothing else does, so that lint reports only new ones."""
     read = dict.fromkeys(found.widths, 0) | dict.fromkeys(observed, -1)
-    for text in (*found.assigns.values(), *found.readers()):
+    assigned = (found.assigns.get(wire, "") for wire in (*wires, *observed))
+    for text in (*assigned, *found.readers()):
         for wire, high, low in SIGNAL.findall(text):
             if wire in read:
                 read[wire] |= (2 << int(high)) - (1 << int(low or high)) if high else -1

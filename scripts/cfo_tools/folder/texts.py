@@ -17,18 +17,6 @@ from cfo_tools.folder.clock import constraint_facts, too_slow
 from cfo_tools.folder.loss_map import loss_map, stated_facts
 from cfo_vectors.testbench import templates
 
-# Amaranth leaves widths to Verilog's rules and bits unused, and its registers have initial values.
-# Some word lengths make a limit check constant.
-WAIVERS = (
-    "WIDTH",
-    "CASEOVERLAP",
-    "UNUSEDSIGNAL",
-    "PROCASSINIT",
-    "DECLFILENAME",
-    "VARHIDDEN",
-    "CMPCONST",
-)
-
 _PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 
 
@@ -88,7 +76,6 @@ def texts(
         "files": description.files,
         **description.facts,
         "verilog": verilog,
-        "waivers": WAIVERS,
         "si": _si,
         "vhdl_type": _vhdl_type,
     }
