@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from cfo_model import load_design
+from cfo_model import load_design, run
 from cfo_model.signals import tone
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.edges import edge, in_decision, in_quality
+from cfo_vectors.lock_margins import lock_margins
 from cfo_vectors.maker import Maker
 from cfo_vectors.margins import margin_cases
 
@@ -42,3 +43,16 @@ def test_the_margins_keep_to_their_budget(name, most):
 def test_the_first_stream_is_long_enough_to_wrap_the_pointers(name):
     design = load_design(name)
     assert hard_cases(design).last.argmax() > 1 << design.plan.timing.pointer_width
+
+
+@pytest.mark.slow
+def test_each_pair_of_short_streams_locks_differently():
+    design = load_design("sync-symbol")
+    streams = lock_margins(design, np.random.default_rng(0))
+    jumps = 0
+    for one, other in zip(streams[::2], streams[1::2], strict=True):
+        assert np.abs(one.samples.re - other.samples.re).max() <= 1
+        before, after = (run(design, side.samples).bursts for side in (one, other))
+        assert before != after
+        jumps += bool(before and after) and abs(before[0].start - after[0].start) > 128
+    assert jumps >= 4

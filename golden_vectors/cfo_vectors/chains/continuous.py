@@ -14,6 +14,7 @@ from cfo_model.signals.streams import MAX_SAMPLES
 from cfo_model.spec.chains.continuous import BRIEF_PERIOD, ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.chains import Cases
+from cfo_vectors.lock_margins import lock_margins
 from cfo_vectors.maker import ended, user_bits
 from cfo_vectors.stimulus import CHUNK, Stimulus
 
@@ -61,7 +62,8 @@ class _Script:
 def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     """Both ends of the range, a weak and a clipped signal, and signals that must not lock.
 
-    With `margins`, a design with a short period also gets dropped samples, silence and multipath.
+    With `margins`, a design with a short period also gets dropped samples, silence, multipath,
+    and pairs of streams on both sides of a decision.
     """
     script = _Script(design, seed)
     rng, period, baseband = script.rng, script.plan.period, script.plan.synchronizer
@@ -100,7 +102,8 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     script.play("a tone", tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
     script.play("full-scale noise", white_noise(rng, length, 0))
     script.end()
-    return replace(Stimulus.join(script.pieces), source="hard cases", seed=seed)
+    pairs = lock_margins(design, rng) if has_all else []
+    return replace(Stimulus.join([*script.pieces, *pairs]), source="hard cases", seed=seed)
 
 
 def traffic(design: Design, count: int, seed: int) -> Iterator[Stimulus]:

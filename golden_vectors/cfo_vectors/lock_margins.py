@@ -1,0 +1,95 @@
+"""Pairs of short streams, an LSB or so apart, on which a continuous core locks differently.
+
+A search shows at the ports only by its winner, and a score only by a few bits. In each pair a sum
+that is off by a bit gives both streams the same result.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cfo_model.core import run
+from cfo_model.iq import Complexes
+from cfo_model.signals import white_noise
+from cfo_model.signals.continuous import make_signal
+from cfo_model.spec.chains.continuous import ContinuousPlan
+from cfo_model.spec.design import Design
+from cfo_vectors.edges import Distance, Morph, edge, in_decision, in_quality
+from cfo_vectors.maker import ended, user_bits
+from cfo_vectors.stimulus import Stimulus
+
+_LEVELS = -12, -33, -21, -45
+"""In dBFS, one for each round."""
+_MOST_PERIODS = 8
+_CLOCKS = 3_000_000
+"""The rounds stop when they have filled so many clocks."""
+
+
+def lock_margins(design: Design, rng: np.random.Generator) -> list[Stimulus]:
+    """Each stream ends soon after its first result. The first must follow a `tlast`."""
+    streams: list[Stimulus] = []
+    samples = _CLOCKS / ContinuousPlan.of(design).timing.clocks_per_sample
+    for number, level in enumerate(_LEVELS, 1):
+        for name, morph, distance in _morphs(design, rng, level):
+            length = _until_locked(design, morph)
+            user = user_bits(rng, length, design.hardware.user_width)
+            like = Stimulus.of(design, morph(0)[:length], user=user)
+            pair = edge(design, like, _cut(morph, length), distance)
+            for side, stream in zip(("before", "after"), pair, strict=True):
+                streams.append(ended(stream).named(f"{name}, {side} the edge, round {number}"))
+            if sum(map(len, streams)) > samples:
+                return streams
+    return streams
+
+
+def _morphs(
+    design: Design, rng: np.random.Generator, level: float
+) -> Iterator[tuple[str, Morph, Distance]]:
+    plan = ContinuousPlan.of(design)
+    symbol = design.signal.fft_size * plan.factor
+
+    def signal(start: int, **link: Any) -> Complexes:
+        """Its first sync symbol begins at `start`."""
+        seconds = (_MOST_PERIODS + 2) * plan.period / design.signal.sample_rate
+        sent = make_signal(design, rng, seconds, **{"level": level, "snr_db": 30} | link)
+        first = (int(sent.starts[0]) - start) % plan.period
+        return sent.samples[first : first + _MOST_PERIODS * plan.period]
+
+    def place() -> int:
+        return int(rng.integers(max(plan.period // 2 - 2 * symbol, 1))) + symbol // 2
+
+    def mixed() -> Morph:
+        first = place()
+        one, other = signal(first), signal(first + int(rng.integers(1, symbol // 4 + 2)))
+        return lambda t: (1 - t) * one + t * other
+
+    def halves() -> Morph:
+        """Each signal fills half of every period, and one fades into noise as the other rises."""
+        one, other = signal(place()), signal(place() + plan.period // 2)
+        is_first = (np.arange(len(one)) % plan.period < plan.period // 2)[:, None]
+        noise = white_noise(rng, len(one), level - rng.uniform(5, 14))
+        return lambda t: np.where(is_first, one + t * (noise - one), noise + t * (other - noise))
+
+    def noisy(above: float) -> Morph:
+        values = signal(place(), level=level - 6)
+        noise = white_noise(rng, len(values), level - 6 + above)
+        return lambda t: values + t * noise
+
+    yield "two signals in turn", halves(), in_decision
+    yield "quality step", noisy(-9), in_quality
+    yield "two more signals in turn", halves(), in_decision
+    yield "noise", noisy(9), in_decision
+    yield "two signals at once", mixed(), in_decision
+
+
+def _cut(morph: Morph, length: int) -> Morph:
+    return lambda t: morph(t)[:length]
+
+
+def _until_locked(design: Design, morph: Morph) -> int:
+    """Enough samples for the first result, at each end of `morph` that gives one."""
+    period, ends = ContinuousPlan.of(design).period, (morph(0), morph(1))
+    firsts = [run(design, values, correct=False).bursts[:1] for values in ends]
+    last = max((first[0].start for first in firsts if first), default=len(ends[0]))
+    return min(last + period, len(ends[0]))
