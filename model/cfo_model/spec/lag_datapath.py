@@ -133,6 +133,6 @@ def allowance(design: "Design", pattern: Pattern) -> int:
     budget = {
         "framed": length * clocks,
         "marker": (design.hardware.marker_spacing or 4 * length) * clocks,
-        "detector": (design.detector.spacing or 0) * clocks or length * max(clocks, 2),
+        "detector": (design.detector.spacing or 0) * clocks or length * max(int(clocks), 2),
     }[design.framing.mode]
     return int(budget)

@@ -55,7 +55,7 @@ def sample_count(keep: Value) -> Value:
 def delayed(m: Module, lanes: Sequence[Value], valid: Value, depth: int, name: str) -> list[Value]:
     """Beside each sample, the one that came `depth` samples before it, or zero if none did."""
     words, shift = divmod(depth, len(lanes))
-    shape, cut, earlier = lanes[0].shape(), len(lanes) - shift, []
+    shape, cut, earlier = lanes[0].shape(), len(lanes) - shift, list[Value]()
     for group, count, label in [
         (lanes[cut:], words + 1, f"{name}_wrap"),
         (lanes[:cut], words, name),

@@ -80,7 +80,7 @@ def _rows(run: CoreRun, clocks: dict[str, list[int]]) -> list[Row]:
         rows.append(Row(f"{stream.prefix}_tvalid", dict.fromkeys(at, 1)))
         rows.append(Row(f"{stream.prefix}_tdata", labels, is_bus=True))
         for mark in marks.get(stream.name, []):
-            marked = np.array(at)[run.vectors.column(stream.name, mark) == 1].tolist()
-            levels = dict.fromkeys(at, 0) | dict.fromkeys(marked, 1)
+            marked = set(np.array(at)[run.vectors.column(stream.name, mark) == 1].tolist())
+            levels: dict[int, int | str] = {clock: int(clock in marked) for clock in at}
             rows.append(Row(f"{stream.prefix}_tuser: {mark}", levels))
     return rows
