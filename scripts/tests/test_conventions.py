@@ -99,6 +99,7 @@ def test_the_folder_passes_its_testbench_and_compare_reads_the_dump(folder):
     assert not any(a.difference for a in compare(RX, folder, folder / "dump.txt").values())
 
 
+@pytest.mark.slow
 def test_the_vhdl_instance_takes_a_tuser_of_one_bit(tmp_path):
     design = load_design("sync-symbol", {"tlast": "pass"})
     assert design.plan.streams[0].user.width == 1
@@ -168,7 +169,7 @@ def test_a_continuous_core_passes_packets_and_flushes():
     assert last.sum() > flush.sum() == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("key", BOTH)
 def test_a_core_that_ignores_a_key_fails(key, tmp_path):
     design = load_design("moose", SMALL | BOTH)
