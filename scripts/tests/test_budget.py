@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import shlex
 from importlib.metadata import version
 from pathlib import Path
 
@@ -80,6 +81,15 @@ def test_the_budget_holds_at_the_worst_offset_where_the_mean_would_pass():
     assert row["down"]["loss_db"] < 0.85 * 3.5 and row["down"]["refused"] == "worst offset"
     (point,) = curve(found.design.replace({"cfo_word": 12}), 12, cfo=1 / 128, seed=7)["points"]
     assert point["loss_db_ci"][0] > 3.5
+
+
+def test_failures_too_rare_for_the_search_widen_the_nodes_that_cause_them():
+    start = load_design("periodogram", BARE | {"weighting": "conjugate"})
+    locks = [k.name for k in knobs_of(start) if k.name not in ("search.replica", "search.power")]
+    found = optimize(start, 0.3, -2, lock=locks, quality_drift=999, trials=30, synthesize=False)
+    replica = found.report["widths"][0]
+    assert found.met and found.report["designs"]["chosen"]["failure_db"] == 0
+    assert replica["down"]["failure_db"] == 0 and replica["down"]["refused"] == "failures"
 
 
 def test_optimize_keeps_the_weak_bursts_of_a_recording_and_says_what_holds_the_width(capsys):
@@ -172,3 +182,25 @@ def test_a_sweep_gives_intervals_its_command_and_a_key_to_its_front(capsys):
     for row in csv.DictReader(Path("sweep.csv").read_text().splitlines()):
         assert float(row["loss_db_low"]) < float(row["loss_db"]) < float(row["loss_db_high"])
         assert (row["seed"], row["command"]) == ("9", f"ofdm-cfo {line}")
+
+
+@pytest.mark.slow
+def test_every_step_of_the_walk_through(capsys):
+    """With fewer trials and word lengths, and no synthesis."""
+    page = (Path(__file__).parents[2] / "docs" / "word-lengths.md").read_text(encoding="utf-8")
+    cheaper = {
+        "sweep": "--trials 100 --jobs 1",
+        "optimize": "--trials 200 --jobs 1 --no-synth --lock search.*,corrector.*,steps",
+        "verify": "--level quick",
+    }
+    study = ""
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
+        if line.startswith("study="):
+            (study,) = shlex.split(line.removeprefix("study="))
+            continue
+        program, command, *words = shlex.split(line.replace("$study", study))
+        assert program == "ofdm-cfo"
+        assert main([command, *words, *cheaper.get(command, "").split()]) == 0, line
+    assert "fails: on capture.ci16" in capsys.readouterr().out
+    conditions = load_design("small-0.1dB.toml").conditions
+    assert conditions.recordings == ("capture.ci16",) and conditions.impairments

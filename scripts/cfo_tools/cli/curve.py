@@ -106,10 +106,12 @@ def add_condition_options(parser: ArgumentParser) -> None:
     )
     add(
         "--cfo",
-        metavar="X",
+        metavar="X|LO:HI",
         type=_offset,
-        help="subcarriers; or uniform, integer or integer+X across the range (default: uniform, "
-        "or integer for an estimator that rounds to whole subcarriers)",
+        help="one offset, or a range such as -0.5:0.5, -100:100kHz or -20:20ppm@5.8GHz; in "
+        "subcarriers unless a unit is given. Or uniform, integer or integer+X across the design's "
+        "range. The default is all of that range; an estimator that rounds to whole subcarriers "
+        "gets whole offsets. sweep and optimize take the worst offset of a range",
     )
     add("--seed", type=values.whole, default=1, help="the random seed (default: 1)")
     add_front_end_options(parser)

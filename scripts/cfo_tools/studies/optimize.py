@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +24,7 @@ from cfo_tools.studies.judge import Budget, Judge, Ripple
 from cfo_tools.studies.knobs import Knob, capped, knobs_of, tidied, try_with_values, widened
 from cfo_tools.studies.loss import Experiment
 from cfo_tools.studies.meter import LONG, Meter
-from cfo_tools.studies.offsets import offset_range
+from cfo_tools.studies.offsets import offset_range, seeks_worst
 from cfo_tools.studies.parts import worst
 from cfo_tools.studies.recorded import MAX_ERROR, Source, constraints_of
 from cfo_tools.studies.search import Search
@@ -94,6 +95,9 @@ def optimize(
     experiment = Experiment.of(start, snr_db, level, conditions, trials)
     check_device(device, synthesize=synthesize)
     constraints = constraints_of(start, recordings, max_error)
+    if isinstance(cfo := experiment.conditions.cfo, str) and not seeks_worst(cfo):
+        mean = f"with {cfo} offsets the budget holds only in the mean; give LO:HI for the worst"
+        print(f"warning: {mean}", file=sys.stderr)
 
     with Workers(jobs, scheduler, results) as workers:
         settings = with_cost(experiment.settings(), start, conditions, workers)
@@ -229,7 +233,8 @@ class _Study:
     def _uniform(self, search: Search, judge: Judge) -> tuple[int, Design]:
         base = judge.experiment.base
         width, design = search.uniform(base)
-        while design != base and not judge.summary(design)["met"]:
+        widest = max(knob.value(base) or 0 for knob in self._knobs if knob.is_node)
+        while width < widest and not judge.summary(design)["met"]:
             width += 1
             design = capped(base, self._knobs, width) or design
         return width, design
