@@ -5,7 +5,7 @@ for each word length, which halves with each bit. Each answer that fails at its 
 corrects that model.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,8 @@ _PRECISION = 1 / 16
 _MORE_BITS = 3
 """A word length is widened by so many bits to see what it causes."""
 _MOST_FACTOR = 4.0
+_LEAST_GAIN = 0.02
+"""A bit that frees less of the budget than this is not worth adding."""
 
 _LIMITS = {
     "loss": PARTS,
@@ -73,6 +75,7 @@ class Judge:
         self.floors: dict[Knob, int] = {}
         """The least values that failures on fresh trials call for."""
         self._factors: dict[tuple[int, str], float] = {}
+        self._means: dict[tuple[int, Knob], float] = {}
         self._attempt = self._scan = 0
         self._summaries: dict[Design, dict[str, Any]] = {}
 
@@ -113,10 +116,13 @@ class Judge:
         nearly = "failures" if low else "margin" if max(peaks.values()) > self.aim else None
         return next((name for name, share in peaks.items() if share > 1), nearly)
 
-    def summary(self, design: Design) -> dict[str, Any]:
-        """The loss at the worst offset on fresh trials, the recordings, and whether all pass."""
+    def summary(self, design: Design, *, rough: bool = False) -> dict[str, Any]:
+        """The loss at the worst offset on fresh trials, the recordings, and whether all pass.
+
+        With `rough`, for a design that is only compared with, fewer trials seek that offset.
+        """
         if design not in self._summaries:
-            points = self._at_offsets(_confirm, design, self._attempt, self._scan)
+            points = self._at_offsets(_confirm, design, self._attempt, self._scan, rough)
             (checks,) = self._meter.checks([design])
             load = max(self._fresh_shares(points).values())
             met = load <= 1 and not any(each["failure"] for each in checks)
@@ -127,7 +133,7 @@ class Judge:
     def learn(self, design: Design) -> None:
         """Correct the search's model by a design that has failed, and move on to new trials."""
         points, (means,) = self.summary(design)["points"], self.losses([design])
-        shares = self._fresh_shares(points)
+        shares, self._means = self._fresh_shares(points), {}
         failed = sorted((key for key in shares if shares[key] > 1), key=shares.__getitem__)
         for name, index in {name: index for index, name in failed}.items():
             if name == "mse_db" and points[index]["peaks"]:
@@ -142,6 +148,38 @@ class Judge:
                 self._factors[index, name] = self._factors.get((index, name), 1) * factor
         self._attempt += 1
         self._scan += any(name in EVENTS for _, name in failed)
+
+    def widths_for_ripple(self, design: Design, prices: Mapping[Knob, float]) -> dict[Knob, int]:
+        """The bits to add until the ripple fits, each the one that gains most for its price.
+
+        With each bit a knob's ripple halves, and its part of the mean falls to a quarter.
+        """
+        (means,), added = self.losses([design]), dict.fromkeys(prices, 0)
+
+        def load(bits: Mapping[Knob, int]) -> float:
+            loads = []
+            for index, point in enumerate(means):
+                saved = sum(
+                    self._ripple.get((point["snr_db"], knob), 0)
+                    * (1 - 2.0**-more)
+                    / 2.0 ** (knob.value(design) or 0)
+                    + self._means.get((index, knob), 0) * (1 - 4.0**-more)
+                    for knob, more in bits.items()
+                )
+                point = point | {"mse_db": point["mse_db"] - saved}
+                loads.append(self._expected(design, index, point, "mse_db"))
+            return max(loads)
+
+        while (now := load(added)) > self.aim:
+            gains = {
+                knob: gain / price
+                for knob, price in prices.items()
+                if (gain := now - load(added | {knob: added[knob] + 1})) > _LEAST_GAIN
+            }
+            if not gains:
+                break
+            added[max(gains, key=gains.__getitem__)] += 1
+        return {knob: more for knob, more in added.items() if more}
 
     def _learn_ripple(self, design: Design, points: Losses, index: int) -> None:
         """What widening a knob saves at the peaks, beyond what it saves in the mean, is ripple."""
@@ -164,7 +202,9 @@ class Judge:
         }
         ripples = {}
         for knob, wide in zip(suspects, self.losses([wider[k] for k in suspects]), strict=True):
-            mean = means[index]["added_db"] - wide[index]["added_db"]
+            for n, (ours, theirs) in enumerate(zip(means, wide, strict=True)):
+                self._means[n, knob] = ours["added_db"] - theirs["added_db"]
+            mean = self._means[index, knob]
             saving, deviation = suspects[knob].T
             ripples[knob] = max(float((np.abs(saving - mean) - 1.5 * deviation).max()), 0.0)
         scale = min(max(excess / (sum(ripples.values()) or 1), 1), 3)
@@ -237,8 +277,8 @@ def _recording_shares(check: dict[str, Any]) -> tuple[float, float]:
     return (check["error"] / check["max_error"]) ** 2, 2 - 1 / (1 + lost) if lost else 0.0
 
 
-def _confirm(worst_case: WorstCase, design: Design, attempt: int, scan: int) -> Losses:
+def _confirm(worst_case: WorstCase, design: Design, attempt: int, scan: int, rough: bool) -> Losses:
     return [
         point | worst_case.drifts(design, point["snr_db"], point["level_dbfs"], scan)
-        for point in worst_case.losses(design, attempt, scan)
+        for point in worst_case.losses(design, attempt, scan, 6 if rough else 3)
     ]

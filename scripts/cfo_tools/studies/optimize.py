@@ -21,7 +21,7 @@ from cfo_tools.reports.provenance import provenance
 from cfo_tools.studies.devices import Device, check_device
 from cfo_tools.studies.front_end import with_cost, with_front_end
 from cfo_tools.studies.judge import Budget, Judge, Ripple
-from cfo_tools.studies.knobs import Knob, capped, knobs_of, tidied, try_with_values, widened
+from cfo_tools.studies.knobs import Knob, capped, knobs_of, tidied, widened
 from cfo_tools.studies.loss import Experiment
 from cfo_tools.studies.meter import LONG, Meter
 from cfo_tools.studies.offsets import offset_range, seeks_worst
@@ -41,6 +41,7 @@ QUALITY_DRIFT = 4.0
 MAX_BUDGETS = 16
 
 _ATTEMPTS = 8
+_CHEAP = 0.005
 
 
 @dataclass(frozen=True)
@@ -157,17 +158,18 @@ class _Study:
         began, meter, knobs = time.monotonic(), self._meter, self._knobs
         ending = 3 * len(knobs) + (2 + 3 * self._synthesize) * LONG
         later = ending + others * (14 * len(knobs) + 3 * LONG + ending)
-        meter.expect(18 * len(knobs) + 3 * LONG, later)
+        meter.expect(14 * len(knobs) + 3 * LONG, later)
         start = self._experiment.base
         judge = Judge(meter, self._experiment, knobs, budget, self._ripple)
-        search = Search(knobs, judge.loads, self._prices, self._bit_prices)
+        # Multipliers and RAMs come in steps, so one bit tells nothing of the next.
+        cheap = _CHEAP * (self._price == "lut")
+        search = Search(knobs, judge.loads, self._prices, self._bit_prices, cheap)
         designs, width = {"start": start}, None
         chosen = judge.rebase(widened(start, knobs, bits) for bits in (0, 2, 4, 8))
         if judge.loads([chosen])[0].max() <= 1:
             chosen = self._cheapest(search, judge)
-            meter.expect(0)
             if any(knob.is_node for knob in knobs):
-                width, designs["uniform"] = self._uniform(search, judge)
+                width, designs["uniform"] = self._uniform(search, judge, chosen)
         designs["chosen"] = chosen
         meter.expect(ending, later - ending)
         rows = {name: dict(judge.summary(each)) for name, each in designs.items()}
@@ -220,21 +222,35 @@ class _Study:
             if judge.summary(design)["met"]:
                 return design
             tried.append(design)
-            self._meter.expect(5 * len(knobs) + 2 * LONG)
+            self._meter.expect(2 * len(knobs) + 2 * LONG)
             judge.learn(design)
-            floors = {knob: value for knob in knobs if (value := knob.value(design))}
-            raised = {k: n for k, n in judge.floors.items() if n > floors.get(k, n)}
-            design = try_with_values(design, raised) or design
-            design = search.refined(design, judge.aim, floors | raised)
+            design = self._corrected(design, search, judge)
             design = widened(design, knobs, 1) if design in tried else design
         summaries = {each: judge.summary(each) for each in (design, *tried)}
         return min(summaries, key=lambda d: (not summaries[d]["met"], max(summaries[d]["load"], 1)))
 
-    def _uniform(self, search: Search, judge: Judge) -> tuple[int, Design]:
+    def _corrected(self, design: Design, search: Search, judge: Judge) -> Design:
+        """Widened for what the judge has learnt. Narrowing would bring new ripples."""
+        known = {knob: search.bit_price(knob) for knob in self._knobs}
+        most = max((abs(price) for price in known.values() if price), default=1.0)
+        prices = {
+            k: most if price is None else max(price, most / 100) for k, price in known.items()
+        }
+        more = judge.widths_for_ripple(design, prices)
+        for knob in self._knobs:
+            value = knob.value(design) or 0
+            bits = max(more.get(knob, 0), judge.floors.get(knob, 0) - value)
+            design = widened(design, [knob], bits)
+        if judge.loads([design])[0].max() <= (1 + judge.aim) / 2:
+            return design
+        return search.refined(design, judge.aim, {k: k.value(design) or 0 for k in self._knobs})
+
+    def _uniform(self, search: Search, judge: Judge, chosen: Design) -> tuple[int, Design]:
         base = judge.experiment.base
         width, design = search.uniform(base)
         widest = max(knob.value(base) or 0 for knob in self._knobs if knob.is_node)
-        while width < widest and not judge.summary(design)["met"]:
+        ours, its = self._prices([chosen, design])
+        while width < widest and not judge.summary(design, rough=its > 1.05 * ours)["met"]:
             width += 1
             design = capped(base, self._knobs, width) or design
         return width, design

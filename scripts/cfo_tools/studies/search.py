@@ -46,7 +46,10 @@ class _Mix(NamedTuple):
 
 
 class Search:
-    """`loads` gives a vector for each design, which passes if none of it is above 1."""
+    """`loads` gives a vector for each design, which passes if none of it is above 1.
+
+    A knob is `cheap` if a bit costs less than that share of the whole price.
+    """
 
     def __init__(
         self,
@@ -54,7 +57,9 @@ class Search:
         loads: Callable[[Sequence[Design]], list[Reals]],
         prices: Callable[[Sequence[Design]], list[float]],
         bit_prices: dict[tuple[Knob, int], float] | None = None,
+        cheap: float = 0.0,
     ) -> None:
+        self._cheap = cheap
         self._knobs, self._loads, self._prices = knobs, loads, prices
         self._bit_prices = {} if bit_prices is None else bit_prices
 
@@ -141,14 +146,14 @@ class Search:
         here, *loads = self._loads([design, *(step.design for step in steps)])
         ceiling = max(2 * limit, here.max())
         useful = [(s, load) for s, load in zip(steps, loads, strict=True) if load.max() <= ceiling]
-        self._price_bits(design, [step for step, _ in useful])
+        prices = self._price_bits(design, [step for step, _ in useful])
 
         singles = []
         for step, load in useful:
             # A bit fewer never helps, and a bit more never harms: the rest is chance.
             sign = step.after - step.before
             load = np.minimum(load, here) if sign > 0 else np.maximum(load, here)
-            singles.append(_Mix(sign * self._bit_prices[step.bit], load, {step.knob: step.after}))
+            singles.append(_Mix(sign * prices[step.bit], load, {step.knob: step.after}))
         mixes = [_Mix(0.0, here, {})]
         for knob in self._knobs:
             more = [
@@ -161,12 +166,28 @@ class Search:
         for among, aim in [*((mixes, aim) for aim in _AIMS), (singles or mixes, 1.0)]:
             yield min(among, key=lambda mix: (max(mix.load.max(), aim * limit), mix.price))
 
-    def _price_bits(self, design: Design, steps: list[Step]) -> None:
-        """A bit's price hardly depends on the other knobs, so each is priced once."""
-        new = [step for step in steps if step.bit not in self._bit_prices]
-        here, *prices = self._prices([design, *(step.design for step in new)])
-        for step, price in zip(new, prices, strict=True):
-            self._bit_prices[step.bit] = (price - here) * (step.after - step.before)
+    def bit_price(self, knob: Knob) -> float | None:
+        """The mean price of those of its bits that have been priced."""
+        prices = [price for (each, _), price in self._bit_prices.items() if each == knob]
+        return float(np.mean(prices)) if prices else None
+
+    def _price_bits(self, design: Design, steps: list[Step]) -> dict[tuple[Knob, int], float]:
+        """A bit's price hardly depends on the other knobs, so each is priced once.
+
+        Pricing is slow, so all the bits of a cheap knob take the price of its first.
+        """
+        (here,) = self._prices([design])
+
+        def is_cheap(knob: Knob) -> bool:
+            price = self.bit_price(knob)
+            return price is not None and abs(price) < self._cheap * here
+
+        firsts = {step.knob: step for step in steps[::-1] if self.bit_price(step.knob) is None}
+        for some in (firsts.values(), steps):
+            new = [s for s in some if s.bit not in self._bit_prices and not is_cheap(s.knob)]
+            for step, price in zip(new, self._prices([step.design for step in new]), strict=True):
+                self._bit_prices[step.bit] = (price - here) * (step.after - step.before)
+        return {s.bit: self._bit_prices.get(s.bit, self.bit_price(s.knob) or 0.0) for s in steps}
 
 
 def _front(mixes: list[_Mix]) -> list[_Mix]:

@@ -61,10 +61,11 @@ class WorstCase:
         self._plan, cfo = experiment.base.estimator_plan, experiment.conditions.cfo
         self._seeks, self._ends = seeks_worst(cfo), offset_range(cfo, self._plan.cfo_range)
 
-    def losses(self, design: Design, attempt: int = 0, scan: int = 0) -> Losses:
+    def losses(self, design: Design, attempt: int = 0, scan: int = 0, slack: float = 3) -> Losses:
         """The parts at each SNR and level, and under `cfo` the offset at which each was found.
 
-        `attempt` and `scan` pick the random numbers at fixed offsets and at random ones.
+        `attempt` and `scan` pick the random numbers at fixed offsets and at random ones. The offset
+        is sought with `slack` times the standard error with which it is then measured.
         """
         self.probe.forget()
         points = {}
@@ -75,7 +76,7 @@ class WorstCase:
             noises = [mse_part(each.fixed[0], each.reference).deviation for each in samples]
             peaks: list[float] = []
             for index in np.argsort(noises, kind="stable").tolist():
-                point = self._point(design, draws[index], peaks[:1], attempt)
+                point = self._point(design, draws[index], peaks[:1], attempt, slack)
                 points[snr, draws[index].level], peaks = point, peaks or point["peaks"]
         return [points[s, each] for s in self.experiment.snrs for each in self.experiment.levels]
 
@@ -145,14 +146,14 @@ class WorstCase:
         return [int(each.sum()) for each in extra(self.probe.sample(draw, designs, batches))]
 
     def _point(
-        self, design: Design, scan: Draw, known: list[float], attempt: int
+        self, design: Design, scan: Draw, known: list[float], attempt: int, slack: float
     ) -> dict[str, Any]:
         sample = self.probe.sample(scan, [design], self.event_trials)
         peaks: list[float] = []
         given = self.experiment.conditions.cfo
         given = given if isinstance(given, float) else None
         if self._seeks and not self._plan.resolution:
-            peaks = self._peaks(design, scan, sample, known, attempt)
+            peaks = self._peaks(design, scan, sample, known, attempt, slack)
         final = self.draw(scan.snr_db, scan.level, peaks[0], _FINAL, attempt) if peaks else scan
         mse, trials = self._mse(design, final)
         found = {"mse_db": (mse, peaks[0] if peaks else given)}
@@ -175,7 +176,13 @@ class WorstCase:
         return point | counts | {"cfo": {k: cfo for k, (_, cfo) in found.items()}, "peaks": peaks}
 
     def _peaks(
-        self, design: Design, scan: Draw, sample: Sample, known: list[float], attempt: int
+        self,
+        design: Design,
+        scan: Draw,
+        sample: Sample,
+        known: list[float],
+        attempt: int,
+        slack: float,
     ) -> list[float]:
         """The offsets of the last round, the worst first.
 
@@ -184,7 +191,7 @@ class WorstCase:
         trials, sigma = self.experiment.trials, spread(sample.reference)
         if not sigma:
             return []
-        size = self._needed(sample, 3)
+        size = self._needed(sample, slack)
         size = int(np.clip(size, min(32, trials), max(trials // 8, min(trials // 2, 1000), 1)))
         if not known:  # One trial in each standard deviation tells as much as 7 at one offset.
             count = size * (self._ends[1] - self._ends[0]) / (7 * sigma)
