@@ -135,11 +135,6 @@ def loss_at(
     return worst([_Point(experiment, snr_db, level).measure(design, streams=8)])
 
 
-def mse_loss(fixed: Outcome, reference: Outcome) -> float:
-    """In decibels, over the trials in which neither fails."""
-    return mse_part(fixed, reference).value
-
-
 @lru_cache(maxsize=1)
 def _points(experiment: Experiment) -> list["_Point"]:
     return [
