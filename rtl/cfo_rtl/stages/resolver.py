@@ -63,10 +63,13 @@ class Resolver(wiring.Component):
 
         start = register(m, candidate.first + estimate.start, name="start")
         seen = register(m, self._distance(self.written, candidate.first), name="seen")
-        cut_short = register(m, self.ended & (seen < frame.length), name="cut_short")
-        missing = register(m, seen - frame.extent < estimate.start, name="missing")
+        finds_timing = frame.starts[0] < frame.starts[1]
+        needed = frame.length if finds_timing else min(frame.length, frame.starts[0] + frame.extent)
+        cut_short = register(m, self.ended & (seen < needed), name="cut_short")
+        if finds_timing:
+            cut_short &= register(m, seen - frame.extent < estimate.start, name="missing")
         good = register(m, (estimate.quality >= self.min_quality) & (estimate.verdict == 0))
-        accepted = register(m, good & ~(cut_short & missing), name="accepted")
+        accepted = register(m, good & ~cut_short, name="accepted")
 
         outputs = [self.result, self.load] if plan.corrector else [self.result]
         steps, decide = Signal(_STEPS), Signal()
