@@ -170,3 +170,11 @@ def test_back_off_has_other_spellings(name, home):
     data["estimator"]["backoff"] = 2
     with pytest.raises(InputError, match="are the same key"):
         Design.from_dict(data)
+
+
+def test_the_detectors_word_lengths_go_with_the_detector():
+    narrow = load_design("wifi", {"detector.dc_block": 12, "cfo_word": 20})
+    marker = {"framing.mode": "marker"}
+    assert narrow.replace(marker) == load_design("wifi", {"cfo_word": 20} | marker)
+    with pytest.raises(InputError, match=r"no key or node detector\.dc_block"):
+        load_design("wifi", marker | {"detector.dc_block": 12})

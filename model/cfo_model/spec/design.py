@@ -246,6 +246,11 @@ def apply_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
     result = respelled(data, _keys(data.get("kind"))) if settings else dict(data)
     for name, value in settings.items():
         table, _, key = full_name(result.get("kind"), name).partition(".")
+        if (table, key) == ("framing", "mode") and value != "detector" and "nodes" in data:
+            # The detector's stored word lengths go with the detector.
+            stored, nodes = read_overrides(data["nodes"]), read_overrides(result["nodes"])
+            gone = {path for path in stored if path.startswith("detector.")}
+            result["nodes"] = write_overrides({k: v for k, v in nodes.items() if k not in gone})
         if not key:
             result[table] = value
         elif table == "nodes":

@@ -117,10 +117,6 @@ class Trials(ABC):
         """How float does, on the samples before the converter."""
         return self._float(self.samples)
 
-    def converted(self, design: Design) -> Outcome:
-        """How float does on what the converter of `design` gives."""
-        return self._float(IQ.quantize(self.samples, design.sample).to_complex(design.sample))
-
     @property
     @abstractmethod
     def samples(self) -> Complexes:
