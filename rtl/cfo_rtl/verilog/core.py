@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from cfo_model.spec.design import Design
-from cfo_model.spec.ports import ADDRESS_WIDTH, REGISTER_WIDTH, Bus, Stream, ports
+from cfo_model.spec.ports import ADDRESS_WIDTH, REGISTER_WIDTH, Stream, ports
 from cfo_rtl.top import Top, latency
 from cfo_rtl.verilog import Verilog, export
 from cfo_rtl.verilog.comments import clocks, comment
@@ -86,7 +86,7 @@ def _ports(design: Design) -> list[Declared]:
 
 
 def _fields(stream: Stream, signal: str) -> str:
-    bus: Bus | None = {"tdata": stream.data, "tuser": stream.user}.get(signal)
+    bus = stream.buses.get(signal)
     fields = sorted(bus.fields if bus else (), key=lambda field: -field.low)
     rows = (
         f"{select(signal, f.high, f.low)} {f.name}{', signed' * f.signed}: {f.doc}" for f in fields
