@@ -16,7 +16,8 @@ class ChainPorts(wiring.Component):
 
     A payload has a member for each field of its stream in the plan, but for I and Q, which are
     `samples[antenna].re` and `.im`; and `last` if the stream has `tlast`. Each port of the plan's
-    `status` is a member of the same name.
+    `status` is a member of the same name. With several samples per clock, `samples` and the
+    sideband bits repeat for each lane, the earliest lowest, and `keep` has a bit for each.
 
     Latency: at most `timing.latency` clocks from the first sample that a result depends on.
     """
