@@ -73,6 +73,11 @@ def pipelined(m, a, b, c):
     return register(m, register(m, factor * register(m, b[:8].as_signed(), 2)) + b)
 
 
+def cleared_when_enabled(m, a, b, c):
+    with m.If(c):
+        return register(m, Mux(b[0], a, 0))
+
+
 def tapped(m, a, b, c):
     tap = register(m, a[0], 2)
     return Cat(tap, register(m, tap, 5))
@@ -105,6 +110,7 @@ def rom(depth):
         (lambda m, a, b, c: register(m, a, 2), {"ff": 36}),
         (lambda m, a, b, c: register(m, a, 32), {"lut": 18}),
         (lambda m, a, b, c: register(m, a, 40), {"lut": 36}),
+        (cleared_when_enabled, {"ff": 18, "small gates": 1}),
         (tapped, {"lut": 1, "ff": 2}),
         (ram(32), {"lut": 12, "ff": 16}),
         (ram(64), {"lut": 24, "ff": 16}),

@@ -33,8 +33,10 @@ class Census(ABC):
     """
 
     LUT_INPUTS: ClassVar[int]
+    RESETS_UNDER_ENABLE: ClassVar = False
+    """Whether a clear that waits for the enable counts as the flip-flop's reset too."""
     WEIGHTS: ClassVar[dict[str, float]]
-    """LUTs for each thing, fitted to synthesis."""
+    """LUTs for each thing."""
 
     def __init__(self, net: Gates) -> None:
         self.counts: dict[str, float] = defaultdict(float)
@@ -127,12 +129,18 @@ class Census(ABC):
             enables.append(select)
             return zero if one == register else one
 
-        for constant in (0, 1):
-            while constant in arms(data)[1:] and (constant == 0 or not resets):
-                select, one, zero = arms(data)
-                resets.append(select)
-                data = zero if one == constant else one
-        data = without_feedback(data)
+        def without_reset(bit: int) -> int:
+            for constant in (0, 1):
+                while constant in arms(bit)[1:] and (constant == 0 or not resets):
+                    select, one, zero = arms(bit)
+                    resets.append(select)
+                    bit = zero if one == constant else one
+            return bit
+
+        data = without_feedback(without_reset(data))
+        if self.RESETS_UNDER_ENABLE and enables and not resets:
+            data = without_reset(data)
+            resets += enables * bool(resets)
         reset, enable = (net.gate("and", tuple(x)) if x else None for x in (resets, enables))
         return Register(data, reset, enable)
 

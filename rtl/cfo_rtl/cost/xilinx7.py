@@ -31,7 +31,8 @@ class Xilinx7(Census):
     """LUT6s with carry chains, shift registers and distributed RAM; DSP48E1s; block RAMs."""
 
     LUT_INPUTS = 6
-    WEIGHTS: ClassVar = {"small gates": 0.95, "wide gates": 1.1, "table bits": 1.1}
+    RESETS_UNDER_ENABLE = True
+    WEIGHTS: ClassVar = {"small gates": 1.0, "wide gates": 1.0, "table bits": 1.0}
 
     def __init__(self, net: Gates) -> None:
         self._users: dict[int, set[Hashable]] = defaultdict(set)
@@ -80,12 +81,12 @@ class Xilinx7(Census):
                 self._absorb(adder)
 
             product = self._absorb_register(results[word])
-            adder, *others = self._readers(product) or {None}
-            if not others and isinstance(adder, Word) and adder.kind == "+":
-                if adder not in self._words:  # The other product has it.
+            reader, *others = self._readers(product) or {None}
+            if not others and isinstance(reader, Word) and reader.kind == "+":
+                if reader not in self._words:  # The other product has it.
                     continue
-                self._absorb(adder)
-                product = results[adder]
+                self._absorb(reader)
+                product = results[reader]
             self._absorb_register(product)
 
         # An input register stays in the fabric too if anything else reads it.
