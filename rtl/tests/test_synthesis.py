@@ -1,8 +1,10 @@
 """What Yosys makes of the exported Verilog."""
 
+from collections import Counter
+
 import pytest
 from amaranth.hdl import Module
-from amaranth.lib import wiring
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.multiply import plan_multiply
@@ -12,7 +14,9 @@ from cfo_rtl import yowasp
 from cfo_rtl.blocks.butterfly import Butterfly
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.blocks.multiply import Multiply
-from cfo_rtl.synthesis import synthesize
+from cfo_rtl.iq import flow
+from cfo_rtl.netlist import resources
+from cfo_rtl.synthesis import FAMILIES, synthesize
 
 pytestmark = pytest.mark.slow
 
@@ -35,21 +39,41 @@ class SideBySide(wiring.Component):
         return m
 
 
+class Table(wiring.Component):
+    """A ROM that fills a block RAM."""
+
+    i: In(flow(9))
+    o: Out(flow(32))
+
+    def elaborate(self, platform):
+        m, words = Module(), [pow(3, n + 99, 2**32 - 5) for n in range(512)]
+        m.submodules.rom = rom = memory.Memory(shape=32, depth=512, init=words)
+        read = rom.read_port()
+        m.d.comb += [read.addr.eq(self.i.p), self.o.p.eq(read.data)]
+        return m
+
+
 def product(width, clocks=1):
     return Multiply(plan_multiply(Format(width, 0), Format(width, 0), clocks=clocks))
 
 
-@pytest.mark.parametrize("family", ["ecp5", "xilinx7"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_products_take_multipliers_and_long_delays_take_block_rams(family):
     core = SideBySide(
         shared=product(18, clocks=4),
         three=product(17),
         fifo=Fifo(32, depth=512),
+        short=Fifo(12, depth=16),
+        table=Table(),
         butterfly=Butterfly(Format(16, 0), Format(17, 0), 512, "first"),
     )
     result = synthesize(core, family=family, route=False)
     taken = {name: (own["dsp"], own["bram"]) for name, own in result.modules.items() if name}
-    assert taken == {"shared": (1, 0), "three": (3, 0), "fifo": (0, 1), "butterfly": (0, 1)}
+    memories = dict.fromkeys(("fifo", "table", "butterfly"), (0, 2 if family == "cyclonev" else 1))
+    assert taken == {"shared": (1, 0), "three": (3, 0), "short": (0, 0)} | memories
+    assert result.modules["short"]["ff"] < 12 * 16 / 4
+    free = {cell for cell in result.cells if not any(resources(Counter([cell])).values())}
+    assert free <= {"CARRY4", "CARRY8", "MUXF7", "MUXF8", "MUXF9", "PFUMX", "L6MUX21"}
     assert result.modules["butterfly"]["lut"] < 150
     assert result.ff == sum(own["ff"] for own in result.modules.values())
     assert result.fmax_mhz is None
