@@ -145,4 +145,4 @@ def test_a_core_passes_with_no_initial_values(chain, tmp_path):
     done = subprocess.run(["make", "power-up"], cwd=tmp_path, capture_output=True, text=True)
     assert not done.returncode and done.stdout.count("PASS") == 3, done.stdout + done.stderr
     text = (tmp_path / "build/no_initial_values.v").read_text()
-    assert not re.search(r"^ *(output )?reg [^/\n]*=|: clear", text, re.M)
+    assert not re.search(r"^ *(output )?reg [^/\n]*=|begin : clear", text, re.M)

@@ -84,7 +84,7 @@ def test_a_narrow_start(cut):
     [
         (r"\.s_axi_(a[rw]valid)\(\w+\)(?s:(.*?))\.s_axi_(a[rw]valid)\(\w+\)",
          r".s_axi_\1(1'b0)\2.s_axi_\3(1'b0)", "hang: s_axi_ar took 0 of"),
-        (r"\.s_axi_wstrb\(\w+\)", ".s_axi_wstrb(4'hf)", "after a write to byte"),
+        (r"\.s_axi_wstrb\([^)]+\)", ".s_axi_wstrb(3'h7)", "after a write to byte"),
         (r"\+ 32'h00000001", "+ 32'h0", "register read"),
     ],
     ids=["tied off", "no byte strobes", "a counter stands still"],
