@@ -5,7 +5,6 @@ that is off by a bit gives both streams the same result.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -49,10 +48,10 @@ def _morphs(
     plan = ContinuousPlan.of(design)
     symbol = design.signal.fft_size * plan.factor
 
-    def signal(start: int, **link: Any) -> Complexes:
+    def signal(start: int, below: float = 0) -> Complexes:
         """Its first sync symbol begins at `start`."""
         seconds = (_MOST_PERIODS + 2) * plan.period / design.signal.sample_rate
-        sent = make_signal(design, rng, seconds, **{"level": level, "snr_db": 30} | link)
+        sent = make_signal(design, rng, seconds, level=level - below, snr_db=30)
         first = (int(sent.starts[0]) - start) % plan.period
         return sent.samples[first : first + _MOST_PERIODS * plan.period]
 
@@ -72,7 +71,7 @@ def _morphs(
         return lambda t: np.where(is_first, one + t * (noise - one), noise + t * (other - noise))
 
     def noisy(above: float) -> Morph:
-        values = signal(place(), level=level - 6)
+        values = signal(place(), below=6)
         noise = white_noise(rng, len(values), level - 6 + above)
         return lambda t: values + t * noise
 
