@@ -228,7 +228,8 @@ def _widths(report: Mapping[str, Any]) -> Section:
 def _part(row: Mapping[str, Any]) -> str:
     """The part of the loss that a word length moves most."""
     down, up = row["down"] or row["here"], row["up"] or row["here"]
-    return max(PARTS, key=lambda part: down[part] - up[part])
+    parts = PARTS[-1:] if row["name"].startswith("corrector.") else PARTS[:-1]
+    return max(parts, key=lambda part: down[part] - up[part])
 
 
 def _figure(report: Mapping[str, Any]) -> "Figure":

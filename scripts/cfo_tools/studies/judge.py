@@ -7,7 +7,7 @@ corrects that model.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,8 +53,18 @@ class Budget:
         return value / (TIMING_DRIFT if name == "timing_drift" else self.max_loss)
 
 
-Ripple = dict[tuple[float, Knob], float]
-"""By SNR and knob: the decibels that it adds at the worst offset, times 2 to its value."""
+class _Term(NamedTuple):
+    """The decibels that a knob adds at the worst offset: `size` / 2^value, less `floor`."""
+
+    size: float = 0.0
+    floor: float = 0.0
+
+    def at(self, value: int | None) -> float:
+        return 0.0 if value is None else max(self.size / 2.0**value - self.floor, 0.0)
+
+
+Ripple = dict[tuple[float, Knob], _Term]
+"""By SNR and knob."""
 
 
 class Judge:
@@ -155,17 +165,16 @@ class Judge:
         With each bit a knob's ripple halves, and its part of the mean falls to a quarter.
         """
         (means,), added = self.losses([design]), dict.fromkeys(prices, 0)
+        values = {knob: knob.value(design) or 0 for knob in prices}
 
         def load(bits: Mapping[Knob, int]) -> float:
             loads = []
             for index, point in enumerate(means):
-                saved = sum(
-                    self._ripple.get((point["snr_db"], knob), 0)
-                    * (1 - 2.0**-more)
-                    / 2.0 ** (knob.value(design) or 0)
-                    + self._means.get((index, knob), 0) * (1 - 4.0**-more)
-                    for knob, more in bits.items()
-                )
+                saved = 0.0
+                for knob, more in bits.items():
+                    term = self._ripple.get((point["snr_db"], knob), _Term())
+                    saved += term.at(values[knob]) - term.at(values[knob] + more)
+                    saved += self._means.get((index, knob), 0) * (1 - 4.0**-more)
                 point = point | {"mse_db": point["mse_db"] - saved}
                 loads.append(self._expected(design, index, point, "mse_db"))
             return max(loads)
@@ -201,16 +210,20 @@ class Judge:
             if any(abs(saving) > 1.5 * deviation for saving, deviation in each)
         }
         ripples = {}
-        for knob, wide in zip(suspects, self.losses([wider[k] for k in suspects]), strict=True):
-            for n, (ours, theirs) in enumerate(zip(means, wide, strict=True)):
+        for knob, other in zip(suspects, self.losses([wider[k] for k in suspects]), strict=True):
+            for n, (ours, theirs) in enumerate(zip(means, other, strict=True)):
                 self._means[n, knob] = ours["added_db"] - theirs["added_db"]
             mean = self._means[index, knob]
             saving, deviation = suspects[knob].T
             ripples[knob] = max(float((np.abs(saving - mean) - 1.5 * deviation).max()), 0.0)
-        scale = min(max(excess / (sum(ripples.values()) or 1), 1), 3)
+        scale = min(max(excess / (sum(ripples.values()) or 1), 0.5), 3)
         for knob, ripple in ripples.items():
-            size = scale * ripple * 2.0 ** (knob.value(design) or 0)
-            self._ripple[snr, knob] = max(self._ripple.get((snr, knob), 0), size)
+            # The base's width is taken to have no ripple, until a design with it shows one.
+            value, wide = knob.value(design) or 0, knob.value(self.experiment.base) or 0
+            least = 2.0**-wide if value < wide else 0.0
+            size = scale * ripple / (2.0**-value - least)
+            terms = self._ripple.get((snr, knob), _Term()), _Term(size, size * least)
+            self._ripple[snr, knob] = max(terms, key=lambda term: term.at(value))
 
     def _learn_floors(self, design: Design, point: dict[str, Any], name: str) -> None:
         """Failures too rare for the search's trials: widen each knob that halves them."""
@@ -232,9 +245,8 @@ class Judge:
 
     def _expected(self, design: Design, index: int, point: dict[str, Any], name: str) -> float:
         value = point[name]
-        for (snr, knob), size in self._ripple.items() if name == "mse_db" else ():
-            if snr == point["snr_db"] and (bits := knob.value(design)) is not None:
-                value += size / 2.0**bits
+        for (snr, knob), term in self._ripple.items() if name == "mse_db" else ():
+            value += term.at(knob.value(design)) if snr == point["snr_db"] else 0
         return self.budget.share(name, value) * self._factors.get((index, name), 1)
 
     def _shares(self, designs: Sequence[Design]) -> list[dict[str, list[float]]]:

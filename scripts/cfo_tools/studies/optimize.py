@@ -42,6 +42,8 @@ MAX_BUDGETS = 16
 
 _ATTEMPTS = 8
 _CHEAP = 0.005
+_BLOCK_LUTS = 100
+"""The price of each multiplier or block RAM beyond those of the starting design."""
 
 
 @dataclass(frozen=True)
@@ -208,8 +210,14 @@ class _Study:
         return row.get("synthesis", row["estimate"])[self._price]
 
     def _prices(self, designs: Sequence[Design]) -> list[float]:
-        """LUTs break the ties of another price."""
-        return [cost[self._price] + cost["lut"] / 1e6 for cost in self._meter.costs(designs)]
+        """LUTs break the ties of another price. More RAMs or multipliers are not free."""
+        start, *costs = self._meter.costs([self._experiment.base, *designs])
+        if self._price != "lut":
+            return [cost[self._price] + cost["lut"] / 1e6 for cost in costs]
+        return [
+            cost["lut"] + _BLOCK_LUTS * sum(max(cost[k] - start[k], 0) for k in ("dsp", "bram"))
+            for cost in costs
+        ]
 
     def _cheapest(self, search: Search, judge: Judge) -> Design:
         """Search, and widen the answer each time that it fails at its worst offset."""
@@ -258,6 +266,7 @@ class _Study:
     def _widths(self, chosen: Design, search: Search, judge: Judge) -> list[dict[str, Any]]:
         """Each knob's value, and the loss and cost with it one down and one up."""
         start, steps = self._experiment.base, search.steps(chosen)
+        judge.aim = max(judge.aim, judge.loads([chosen])[0].max())
         designs = [chosen, *(step.design for step in steps)]
         measured = judge.losses(designs), self._meter.costs(designs), self._meter.checks(designs)
         (here, *others) = [
