@@ -201,6 +201,7 @@ def test_every_step_of_the_walk_through(capsys):
         program, command, *words = shlex.split(line.replace("$study", study))
         assert program == "ofdm-cfo"
         assert main([command, *words, *cheaper.get(command, "").split()]) == 0, line
-    assert "fails: on capture.ci16" in capsys.readouterr().out
+    out, err = capsys.readouterr()
+    assert "fails: on capture.ci16" in out and re.search(r"warning: .*dBFS", err)
     conditions = load_design("small-0.1dB.toml").conditions
     assert conditions.recordings == ("capture.ci16",) and conditions.impairments

@@ -229,7 +229,7 @@ def _part(row: Mapping[str, Any]) -> str:
     """The part of the loss that a word length moves most."""
     down, up = row["down"] or row["here"], row["up"] or row["here"]
     parts = PARTS[-1:] if row["name"].startswith("corrector.") else PARTS[:-1]
-    return max(parts, key=lambda part: down[part] - up[part])
+    return max(parts, key=lambda part: abs(down[part] - up[part]))
 
 
 def _figure(report: Mapping[str, Any]) -> "Figure":
