@@ -144,7 +144,7 @@ def test_two_cores_live_in_one_project(made, tmp_path):
     assert len(modules) > 10
     for name, body in modules:
         assert name == "rx" or name.startswith("rx_")
-        assert "assign" in body or "always" in body
+        assert re.search(r"assign|always|^  rx_\w+ \w+ \(", body, re.M)  # Logic, or an instance.
 
     vhdl = [*made.glob("*/*.vhd"), *made.glob("*/templates/*.vhd")]
     for standard in ("--std=93", "--std=08"):
