@@ -53,7 +53,7 @@ def test_compare_reads_whole_transfers(form, tmp_path):
 
 @pytest.mark.slow
 def test_a_generated_folder_passes_its_testbench_and_scoreboard(tmp_path, capsys):
-    settings = SMALL | {"sample_rate": 4e9, "marker_spacing": 300}
+    settings = SMALL | {"sample_rate": 4e9, "marker_spacing": 320}
     options = [f"--set={key}={value}" for key, value in settings.items()]
     assert main(["generate", "moose", *options, "--c-api", "--out", str(tmp_path / "core")]) == 0
     assert "warning: 4000 MS/s needs a clock of 1000 MHz" in capsys.readouterr().err
