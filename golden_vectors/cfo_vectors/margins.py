@@ -77,7 +77,7 @@ def faint_noise(maker: Maker) -> list[Stimulus]:
 
 def pointer_carries(maker: Maker) -> list[Stimulus]:
     """Frames that begin where a carry runs through the sample pointers."""
-    if maker.is_framed or maker.plan.estimator.schedule.interval > _LONGEST_INTERVAL:
+    if not _tests_control(maker):
         return []
     parts, sent = [], 0
     for bit in range(min(maker.plan.timing.pointer_width, 12)):
@@ -91,7 +91,7 @@ def pointer_carries(maker: Maker) -> list[Stimulus]:
 
 def idle_core(maker: Maker) -> list[Stimulus]:
     """Bursts so far apart that every queue empties between them, with no `tlast` to clear it."""
-    if maker.is_framed or maker.plan.estimator.schedule.interval > _LONGEST_INTERVAL:
+    if not _tests_control(maker):
         return []
     idle = maker.piece(np.zeros((maker.plan.timing.buffer_depth, 1), complex))
     first, second, third = (maker.burst(snr_db=30) for _ in range(3))
@@ -209,6 +209,10 @@ def _spiked(maker: Maker, values: Complexes) -> Complexes:
     gains = np.ones((len(values), 1))
     gains[maker.rng.integers(len(values), size=4)] = maker.rng.uniform(3, 10)
     return values * gains
+
+
+def _tests_control(maker: Maker) -> bool:
+    return not maker.is_framed and maker.plan.estimator.schedule.interval <= _LONGEST_INTERVAL
 
 
 def _has_fft(maker: Maker) -> bool:

@@ -10,7 +10,6 @@ from cfo_model.core import Core
 from cfo_model.iq import IQ
 from cfo_model.output import Track
 from cfo_model.reference.continuous import FloatCore, FloatTrack
-from cfo_model.signals import Channel
 from cfo_model.signals.continuous import Reception, make_signal
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
@@ -74,11 +73,6 @@ class Scenario:
             drift=self.drift,
             front_end=conditions.front_end,
         )
-
-    @property
-    def channel(self) -> Channel:
-        assert isinstance(self.conditions.channel, Channel)
-        return self.conditions.channel
 
     def settings(self) -> dict[str, Any]:
         """For a report."""
@@ -147,7 +141,10 @@ def run_trial(task: tuple[Scenario, Design, Sequence[Side], int, float, float]) 
     scenario, design, sides, trial, snr_db, level = task
     truth = scenario.draw(trial, snr_db, level)
     found = {side: list(results_of(design, truth.samples, side)) for side in sides}
-    return {side: judge(design, found[side], truth, scenario.channel.spread) for side in sides}
+    return {
+        side: judge(design, found[side], truth, scenario.conditions.loaded_channel.spread)
+        for side in sides
+    }
 
 
 def summarize(design: Design, trials: Sequence[dict[str, Any]]) -> dict[str, Any]:

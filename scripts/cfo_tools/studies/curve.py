@@ -178,11 +178,6 @@ class _Study:
         return cls(design, snrs, level, conditions, (only,) if only else both, fresh_training, link)
 
     @property
-    def channel(self) -> Channel:
-        assert isinstance(self.conditions.channel, Channel)
-        return self.conditions.channel
-
-    @property
     def trial_samples(self) -> int:
         plan, signal = self.design.estimator_plan, self.design.signal
         length = plan.frame.length
@@ -199,7 +194,8 @@ class _Study:
 
     @property
     def batch_size(self) -> int:
-        moving = len(self.channel.delays) if self.channel.doppler else 0  # A gain a sample each.
+        channel = self.conditions.loaded_channel
+        moving = len(channel.delays) if channel.doppler else 0  # A gain a sample each.
         fitting = max(_BATCH_SAMPLES // (self.trial_samples * (1 + moving // 8)), 1)
         return min(self.fresh_training or fitting, fitting)
 

@@ -64,6 +64,12 @@ class Conditions:
             front_end=checked(self.front_end, signal.sample_rate, signal.antennas),
         )
 
+    @property
+    def loaded_channel(self) -> Channel:
+        """The channel of conditions that are `checked`."""
+        assert isinstance(self.channel, Channel)
+        return self.channel
+
     def ideal(self) -> Self:
         """The same signals and noise, through an ideal front end."""
         return replace(self, front_end=FrontEnd())
