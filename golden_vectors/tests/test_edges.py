@@ -1,5 +1,7 @@
 """The two bursts of an edge are all but equal, and the core answers them differently."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -8,8 +10,10 @@ from cfo_model.signals import tone
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.edges import edge, in_decision, in_quality
 from cfo_vectors.lock_margins import lock_margins
+from cfo_vectors.lock_streams import lock_streams
 from cfo_vectors.maker import Maker
 from cfo_vectors.margins import margin_cases
+from cfo_vectors.search_ties import FirstScan, tied
 
 
 @pytest.mark.parametrize(
@@ -56,3 +60,26 @@ def test_each_pair_of_short_streams_locks_differently():
         assert before != after
         jumps += bool(before and after) and abs(before[0].start - after[0].start) > 128
     assert jumps >= 4
+
+
+@pytest.mark.parametrize("settings", [{}, {"sample_rate": 2e6, "piece": 32, "alternatives": 3}])
+def test_the_winner_of_a_tie_gives_the_first_lock(settings):
+    design, rng = load_design("sync-symbol", settings), np.random.default_rng(1)
+    scan = FirstScan(design)
+    values, blocks, winner = tied(scan, rng)
+    scores = np.concatenate([scan.scores([values], block) for block in blocks])
+    best = np.floor(scores[blocks == winner])
+    assert len(blocks) >= 5 and blocks[np.floor(scores).argmax()] == winner
+    assert np.median(np.abs(scores - best - (blocks > winner))) < 0.25
+    start = run(design, values).bursts[0].start - scan.plan.period
+    assert (start + scan.baseband.piece_start * scan.plan.factor) // scan.block == winner
+
+
+def test_the_short_streams_lock_lose_and_fail_to_lock():
+    design = load_design(Path(__file__).parents[2] / "docs/examples/pilots64.toml")
+    streams = lock_streams(design, np.random.default_rng(0))
+    outputs = [run(design, stream.samples, correct=False) for stream in streams]
+    assert all(stream.last[-1] for stream in streams)
+    assert sum(bool(output.bursts) for output in outputs) > len(outputs) / 2
+    assert any(output.losses for output in outputs)
+    assert not all(output.bursts for output in outputs)

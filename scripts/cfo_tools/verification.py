@@ -28,6 +28,8 @@ Name = str | os.PathLike[str]
 LONG = 250_000
 """A run of more samples streams through the plain testbench, which watches the ports alone."""
 
+_LONG_AT_SIGNOFF = 750_000
+"""Sign-off takes the time to compare the nodes on all of a brief design's hard cases."""
 _MOST_ON_ICARUS = 100_000
 """Clocks. If the standard level has more, Icarus runs the quick one unless it is told otherwise."""
 
@@ -95,7 +97,8 @@ def verify(
             unchecked.append("this was the quick level; the standard one is slow without Verilator")
     if level == "signoff" and sim != "verilator":
         unchecked.append("line and toggle coverage were not measured: they need Verilator")
-    is_long = source.length > LONG or not design.plan.is_brief
+    longest = _LONG_AT_SIGNOFF if level == "signoff" and not given else LONG
+    is_long = source.length > longest or not design.plan.is_brief
     if sim == "amaranth" and (rtl or is_long or level not in (None, "quick")):
         job = "--rtl" if rtl else "a run as long as this"
         raise InputError(f"{job} needs a Verilog simulator: Verilator or Icarus")

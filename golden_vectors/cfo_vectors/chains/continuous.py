@@ -15,6 +15,7 @@ from cfo_model.spec.chains.continuous import BRIEF_PERIOD, ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_vectors.chains import Cases
 from cfo_vectors.lock_margins import lock_margins
+from cfo_vectors.lock_streams import lock_streams
 from cfo_vectors.maker import ended, user_bits
 from cfo_vectors.stimulus import CHUNK, Stimulus
 
@@ -63,7 +64,7 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     """Both ends of the range, a weak and a clipped signal, and signals that must not lock.
 
     With `margins`, a design with a short period also gets dropped samples, silence, multipath,
-    and pairs of streams on both sides of a decision.
+    pairs of streams on both sides of a decision, and many short streams.
     """
     script = _Script(design, seed)
     rng, period, baseband = script.rng, script.plan.period, script.plan.synchronizer
@@ -102,8 +103,8 @@ def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     script.play("a tone", tone(length, rng.uniform(-0.2, 0.2) / script.plan.factor, -3))
     script.play("full-scale noise", white_noise(rng, length, 0))
     script.end()
-    pairs = lock_margins(design, rng) if has_all else []
-    return replace(Stimulus.join([*script.pieces, *pairs]), source="hard cases", seed=seed)
+    streams = [*lock_streams(design, rng), *lock_margins(design, rng)] if has_all else []
+    return replace(Stimulus.join([*script.pieces, *streams]), source="hard cases", seed=seed)
 
 
 def traffic(design: Design, count: int, seed: int) -> Iterator[Stimulus]:

@@ -38,6 +38,14 @@ def search_blocks(
 
     Of equal powers, the earlier hypothesis wins, and then the delay that leaves the FFT first.
     """
+    part, whole, hypothesis, delay = block_peaks(windows, sequences, offsets, plan, trace)
+    return share(part, whole, SCORE), hypothesis, delay
+
+
+def block_peaks(
+    windows: IQ, sequences: Ints, offsets: Ints, plan: SymbolSearchPlan, trace: Trace
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """As `search_blocks`, with each score as its numerator and its denominator."""
     shift = headroom(windows, plan.source)[:, None]
     samples = trace.cast(plan.sample, windows.map(lambda part: part << shift))
     bins = fft(samples, plan.fft, trace)[:, plan.fft.order]
@@ -52,7 +60,7 @@ def search_blocks(
     hypothesis = powers.argmax(axis=1)
     power, place = (each[np.arange(len(each)), hypothesis] for each in (powers, places))
     part, whole = power << max(-plan.energy_shift, 0), energy << max(plan.energy_shift, 0)
-    return share(part, whole, SCORE), hypothesis, plan.fft.order[2 * place]
+    return part, whole, hypothesis, plan.fft.order[2 * place]
 
 
 def _strongest(
@@ -110,13 +118,14 @@ class SymbolSearch:
         while self._count >= self.due:
             held = self._join(self._parts)
             if self._enabled.popleft():
-                peaks.append(self._scan(held[: scan + self.plan.length], *self._next_hypotheses()))
+                peaks.append(self._scan(held[: scan + self.plan.length], *self.hypotheses()))
+                self._hypothesis += self.plan.hypotheses
             self._parts, self.due = [held[scan:]], self.due + scan
         return peaks
 
-    def _next_hypotheses(self) -> tuple[Ints, Ints]:
+    def hypotheses(self) -> tuple[Ints, Ints]:
+        """The sequences and the offsets that the next scan tries."""
         plan, tried = self.plan, self._hypothesis + np.arange(self.plan.hypotheses)
-        self._hypothesis += plan.hypotheses
         offsets, sequences = np.divmod(tried, len(self._sequences))
         return self._sequences[sequences], offsets % (2 * plan.max_offset + 1) - plan.max_offset
 
