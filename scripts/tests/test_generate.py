@@ -205,6 +205,11 @@ def test_the_datasheet_has_every_node_and_a_true_example(made):
     assert 0 <= summary.latency["bound on result"] - summary.latency["simulated result"] < 40
 
 
+def test_the_datasheet_gives_the_table_of_a_narrowed_index(tmp_path):
+    generate(load_design("moose", SMALL | {"corrector.table_index": 7}), out=tmp_path)
+    assert ">128 phases<" in (tmp_path / "datasheet.html").read_text("utf-8")
+
+
 def test_a_recording_and_every_node_become_vectors(tmp_path, capsys):
     design, recording, out = (str(tmp_path / name) for name in ("d.toml", "r.ci16", "core"))
     Path(design).write_text(BARE.replace({"ports": "axis"}).to_toml())
