@@ -12,8 +12,9 @@ from cfo_model.designs import load_design, presets
 from cfo_vectors import hard_cases, make_vectors
 
 FROZEN = Path(__file__).parents[1] / "golden_vectors" / "frozen"
-SMALL = "gnuradio", "wifi-40", "wifi-p"
-"""These leave out the near-threshold cases, which `wifi` has for their kind."""
+SMALL = "gnuradio", "sync-symbol", "wifi-40", "wifi-p"
+"""These leave out the near-threshold cases: `wifi` has them for its kind, and those of
+`sync-symbol` run to megabytes."""
 
 
 def main() -> None:
