@@ -22,8 +22,16 @@ DESIGNS = {
     "burst": ("moose", {"fft_size": 16, "signal.prefix": 4, "axi_lite": True, "tlast": "pass"}),
     "block": ("fft", {"size": 16, "roms": "case"}),
     "continuous": ("sync-symbol", {"axi_lite": True}),
+    "wide": (
+        "schmidl-cox",
+        {"mode": "detector", "samples_per_clock": 2, "spacing": 1000, "axi_lite": True},
+    ),
 }
-CHAINS = ["burst", "block", pytest.param("continuous", marks=pytest.mark.slow)]
+CHAINS = [
+    "burst",
+    "block",
+    *(pytest.param(chain, marks=pytest.mark.slow) for chain in ("continuous", "wide")),
+]
 
 
 @cache
@@ -138,6 +146,7 @@ def test_lint_needs_only_two_waivers_for_the_whole_file(chain, tmp_path):
         pytest.param("burst", marks=pytest.mark.slow),
         pytest.param("block", marks=pytest.mark.slow),
         pytest.param("continuous", marks=pytest.mark.long),
+        pytest.param("wide", marks=pytest.mark.long),
     ],
 )
 def test_a_core_passes_with_no_initial_values(chain, tmp_path):

@@ -13,10 +13,11 @@ from cfo_rtl.blocks.mixer import Mixer
 from cfo_rtl.counter import counter
 from cfo_rtl.iq import IQ, pack
 from cfo_rtl.pipeline import Pipe, combine, join, register
-from cfo_rtl.ram import Access, banks
+from cfo_rtl.ram import Access
 from cfo_rtl.stages.corrector import Corrector
 from cfo_rtl.wide.marks import wide_window_marks
 from cfo_rtl.wide.nco import WideNco
+from cfo_rtl.wide.store import wide_banks
 
 
 class WideCorrector(Corrector):
@@ -93,7 +94,7 @@ class WideCorrector(Corrector):
         incoming = incoming.then([incoming.value, at]).register(name="incoming")
         write = Access(incoming.value[1], incoming.valid)
         read = Access(counter(m, self._words, reads.valid, name="read_address")[0], reads.valid)
-        word = banks(m, "buffer", self._words, incoming.value[0], write, read)
+        word = wide_banks(m, "buffer", self._words, incoming.value[0], write, read)
         word = register(m, word, name="word")
         return reads.then(self.i.payload.shape()(word), BANKED_READ_CLOCKS + 1)
 

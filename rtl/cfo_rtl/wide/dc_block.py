@@ -156,8 +156,12 @@ def _carries(thresholds: Pipe, step: Pipe, shift: int) -> Pipe:
     deficit = Signal(shift + 1, name="deficit")
     carries = [_above(deficit, threshold) for threshold in thresholds.value]
     counts = [_ones(Cat(carries[first : first + 4])) for first in range(0, len(carries), 4)]
+    rest = (deficit + step.value)[: shift + 1]
+    if len(counts) == 2:  # In carry-save form, so that the counts pass one carry chain.
+        a, b = (cut(count, rest.shape()) for count in counts)
+        rest, counts = rest ^ a ^ b, [(~rest & (a | b) | a & b).shift_left(1)]
     with m.If(step.valid):
-        m.d.sync += deficit.eq((deficit + step.value)[: shift + 1] - sum(counts[1:], counts[0]))
+        m.d.sync += deficit.eq(rest - counts[0])
     return step.then(carries).register(name="carry")
 
 

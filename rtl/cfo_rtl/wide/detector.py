@@ -56,11 +56,11 @@ class WideDetector(wiring.Component):
         if plan.floor:
             loud = energy.then(Cat(each >= plan.floor for each in energy.value))
             allowed = combine(lambda a, b: a & b, allowed, loud)
-        found = join(metric=metric, correlation=correlation, allowed=allowed, overflow=overflow)
+        flags = {"allowed": allowed, "overflow": overflow, "keep": probe.then(probe.value.keep)}
+        found = join(metric=metric, correlation=correlation, **flags)
         found = found.through(WidePeak(plan), name="peak")
 
-        peak, keep = found.value, probe.then(probe.value.keep).at(found.latency, name="keep")
-        settled = found.then(found.valid & peak.settled & keep.value.bit_select(peak.lane, 1))
+        peak, settled = found.value, found.then(found.value.settled)
         scan = {
             "candidate": settled,
             "lane": found.then(peak.lane),

@@ -9,10 +9,11 @@ from cfo_model.spec.memories import BANKED_READ_CLOCKS
 from cfo_model.spec.timing.burst import WIDE_SLACK
 from cfo_rtl.blocks.fifo import Fifo
 from cfo_rtl.pipeline import Pipe, register
-from cfo_rtl.ram import Access, banks
+from cfo_rtl.ram import Access
 from cfo_rtl.stages.framer import Framer
 from cfo_rtl.time_multiplex import pick
 from cfo_rtl.wide.lanes import sample_count
+from cfo_rtl.wide.store import wide_banks
 
 _QUEUE = 16
 
@@ -50,7 +51,7 @@ class WideFramer(Framer):
 
         write = Access(incoming.value[1], incoming.valid)
         read = Access(address[place], inside.valid & inside.value)
-        word = banks(m, "ring", words, incoming.value[0], write, read)
+        word = wide_banks(m, "ring", words, incoming.value[0], write, read)
         lane = inside.then(address[:bits]).delay(BANKED_READ_CLOCKS, name="lane")
         samples = [word.word_select(n, len(word) // lanes) for n in range(lanes)]
         sample = lane.then(pick(lane.value, samples)).register(name="sample")

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.stages.detector import DetectorPlan
 from cfo_rtl.iq import IQ, flow, iq_layout
-from cfo_rtl.pipeline import Pipe, align, combine, join, register
+from cfo_rtl.pipeline import Pipe, align, combine, join, register, strobe
 from cfo_rtl.time_multiplex import pick
 from cfo_rtl.wide.lanes import split, up_to
 
@@ -19,7 +19,8 @@ class WidePeak(wiring.Component):
     A tree finds each word's largest metric, and a loop keeps the best so far. One word can both
     settle a peak and begin the next, so its lanes are masked before the tree. That decision looks
     at `best` several clocks early, which is safe: a peak settles only once `best` is old.
-    `correlation` is P at the peak. `overflow` covers the samples since the last peak.
+    `correlation` is P at the peak. `overflow` covers the samples since the last peak. `settled`
+    is a strobe straight from a register, and stays low for a lane outside `keep`.
     """
 
     def __init__(self, plan: DetectorPlan) -> None:
@@ -28,6 +29,7 @@ class WidePeak(wiring.Component):
             "metric": data.ArrayLayout(plan.metric.format.width, lanes),
             "correlation": data.ArrayLayout(iq_layout(plan.correlation.format), lanes),
             "allowed": lanes,
+            "keep": lanes,
             "overflow": lanes,
         }
         found = {
@@ -66,8 +68,11 @@ class WidePeak(wiring.Component):
         with m.If(settles.valid):
             later = (overflow.value & ~before).any()
             m.d.sync += since.eq(Mux(settles.value, later, since | overflow.value.any()))
+        keep = word.then(word.value.keep).at(settles.latency, name="keep")
+        counts = settles.valid & settles.value & keep.value.bit_select(due[:bits], 1)
+        left = self.latency - settles.latency
         join(
-            settled=settles,
+            settled=settles.then(strobe(m, counts, left, name="settled"), left),
             lane=settles.then(due[:bits]),
             pending=pending.then(
                 self._pending(pending.value, settles.value, entered.value, before)
