@@ -14,6 +14,7 @@ from cfo_model.signals import white_noise
 from cfo_model.signals.continuous import make_signal
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
+from cfo_model.spec.stages.tracker import MAX_CHECKS
 from cfo_vectors.edges import Distance, Morph, edge, in_decision, in_quality
 from cfo_vectors.maker import ended, user_bits
 from cfo_vectors.stimulus import Stimulus
@@ -21,8 +22,11 @@ from cfo_vectors.stimulus import Stimulus
 _LEVELS = -12, -33, -21, -45
 """In dBFS, one for each round."""
 _MOST_PERIODS = 8
-_CLOCKS = 3_000_000
+_LATE_PERIODS = MAX_CHECKS + 4
+"""Enough for a lock on its last check."""
+_CLOCKS = 4_000_000
 """The rounds stop when they have filled so many clocks."""
+_LATE = "a late lock"
 
 
 def lock_margins(design: Design, rng: np.random.Generator) -> list[Stimulus]:
@@ -31,7 +35,7 @@ def lock_margins(design: Design, rng: np.random.Generator) -> list[Stimulus]:
     samples = _CLOCKS / ContinuousPlan.of(design).timing.clocks_per_sample
     for number, level in enumerate(_LEVELS, 1):
         for name, morph, distance in _morphs(design, rng, level):
-            length = _until_locked(design, morph)
+            length = len(morph(0)) if name == _LATE else _until_locked(design, morph)
             user = user_bits(rng, length, design.hardware.user_width)
             like = Stimulus.of(design, morph(0)[:length], user=user)
             pair = edge(design, like, _cut(morph, length), distance)
@@ -48,12 +52,14 @@ def _morphs(
     plan = ContinuousPlan.of(design)
     symbol = design.signal.fft_size * plan.factor
 
-    def signal(start: int, below: float = 0) -> Complexes:
+    def signal(
+        start: int, below: float = 0, periods: int = _MOST_PERIODS, cfo: float | str = "uniform"
+    ) -> Complexes:
         """Its first sync symbol begins at `start`."""
-        seconds = (_MOST_PERIODS + 2) * plan.period / design.signal.sample_rate
-        sent = make_signal(design, rng, seconds, level=level - below, snr_db=30)
+        seconds = (periods + 2) * plan.period / design.signal.sample_rate
+        sent = make_signal(design, rng, seconds, level=level - below, snr_db=30, cfo=cfo)
         first = (int(sent.starts[0]) - start) % plan.period
-        return sent.samples[first : first + _MOST_PERIODS * plan.period]
+        return sent.samples[first : first + periods * plan.period]
 
     def place() -> int:
         return int(rng.integers(max(plan.period // 2 - 2 * symbol, 1))) + symbol // 2
@@ -75,11 +81,23 @@ def _morphs(
         noise = white_noise(rng, len(values), level - 6 + above)
         return lambda t: values + t * noise
 
+    def rivalled(periods: int) -> Morph:
+        """A second signal fades, an integer number of subcarriers from the first."""
+        first, cfo = place(), rng.uniform(-1, 1) * plan.synchronizer.cfo_range
+        shifted = cfo - np.sign(cfo) * rng.integers(1, max(abs(cfo), 1) + 1)
+        one, other = (signal(first, 3, periods, each) for each in (cfo, shifted))
+        return lambda t: one + (1 - t) * other
+
     yield "two signals in turn", halves(), in_decision
     yield "quality step", noisy(-9), in_quality
     yield "two more signals in turn", halves(), in_decision
     yield "noise", noisy(9), in_decision
     yield "two signals at once", mixed(), in_decision
+    thresholds = plan.synchronizer.tracker.thresholds
+    if thresholds.tentative < thresholds.lock:  # Evidence adds up over several periods.
+        yield "a rival offset", rivalled(_MOST_PERIODS), in_decision
+        yield "another rival offset", rivalled(_MOST_PERIODS), in_decision
+        yield _LATE, rivalled(_LATE_PERIODS), in_decision
 
 
 def _cut(morph: Morph, length: int) -> Morph:

@@ -19,6 +19,8 @@ from cfo_vectors.stimulus import Stimulus
 _SAMPLES, _CLOCKS = 400_000, 4_800_000
 """The streams end when they have filled either."""
 _MOST_TIES = 24
+_OUTAGE_EVERY = 9
+"""Periods, in a disturbed lock."""
 
 
 def lock_streams(design: Design, rng: np.random.Generator) -> list[Stimulus]:
@@ -39,7 +41,8 @@ def lock_streams(design: Design, rng: np.random.Generator) -> list[Stimulus]:
         "a first lock": partial(_drawn, periods=(4, 7), level=(-80, 0), snr_db=(5, 30)),
         "a few LSBs": partial(_drawn, periods=(8, 16), level=(-92, -60), snr_db=(10, 30)),
         "near the threshold": partial(_drawn, periods=(10, 30), level=(-40, -10), snr_db=(-6, 5)),
-        "a disturbed lock": partial(_disturbed),
+        "a disturbed lock that runs early": partial(_disturbed, early=True),
+        "a disturbed lock that runs late": partial(_disturbed, early=False),
     }
     each = (samples - sum(map(len, streams))) / len(groups)
     for name, make in groups.items():
@@ -68,26 +71,27 @@ def _drawn(
     ).samples
 
 
-def _disturbed(design: Design, rng: np.random.Generator) -> Complexes:
-    """The offset wanders, and some periods slip, change gain, are noisy or have no signal."""
+def _disturbed(design: Design, rng: np.random.Generator, early: bool) -> Complexes:
+    """The offset wanders, and some periods slip, change gain, are noisy or have no signal.
+
+    The slips go one way, which takes the tracker's clock error to its limit.
+    """
     plan = ContinuousPlan.of(design)
-    values = _drawn(design, rng, (30, 60), (-40, -15), (10, 30))
+    values = _drawn(design, rng, (30, 40), (-40, -15), (10, 30))
     level = 10 * np.log10(np.mean(np.abs(values) ** 2))
     walk = np.cumsum(rng.normal(size=len(values))) / np.sqrt(plan.period)
     turns = np.cumsum(walk) * rng.uniform(0, 0.03) / plan.fft_size
     values = values * np.exp(2j * np.pi * turns)[:, None]
     parts, gain, is_out = [], 1.0, False
-    for part in np.array_split(values, len(values) // plan.period):
+    for number, part in enumerate(np.array_split(values, len(values) // plan.period), 1):
         event, slip = rng.random(), int(rng.integers(1, 3 * plan.factor + 1))
-        if is_out := rng.random() < (0.7 if is_out else 0.04):
+        if is_out := number % _OUTAGE_EVERY == 0 or (is_out and rng.random() < 0.3):
             part = white_noise(rng, len(part), level)
-        elif event < 0.1:
-            part = part[slip:]
-        elif event < 0.2:
-            part = np.concatenate([part[:slip], part])
-        elif event < 0.3:
-            part = part + white_noise(rng, len(part), level + rng.uniform(-5, 10))
         elif event < 0.4:
+            part = part[slip:] if early else np.concatenate([part[:slip], part])
+        elif event < 0.5:
+            part = part + white_noise(rng, len(part), level + rng.uniform(-5, 10))
+        elif event < 0.6:
             gain = 10 ** rng.uniform(-1, 0.5)
         parts.append(gain * part)
     return np.concatenate(parts)

@@ -21,6 +21,8 @@ from cfo_model.spec.kinds.sync_symbol import SyncSymbolPlan
 from cfo_model.stages.down_converter import DownConverter
 from cfo_model.trace import Trace
 
+_LEVELS = -80, -10
+"""In dBFS. A faint stream ties less closely, but tests the scaling of its blocks."""
 _PERIODS = 8
 _TRIES = 16
 _STEPS = 0.2, 0.1, 0.05, 0.02, 0.01, 0.004, 0.002, 0.002, 0.001
@@ -60,19 +62,19 @@ def search_ties(design: Design, rng: np.random.Generator) -> Iterator[Complexes]
         return
     scan = FirstScan(design)
     while True:
-        values = tied(scan, rng)[0]
+        values = tied(scan, rng, rng.uniform(*_LEVELS))[0]
         results = run(design, values, correct=False).bursts
         yield values[: results[0].decided + 2 * scan.reach + scan.block] if results else values
 
 
-def tied(scan: FirstScan, rng: np.random.Generator) -> tuple[Complexes, Ints, int]:
+def tied(scan: FirstScan, rng: np.random.Generator, level: float) -> tuple[Complexes, Ints, int]:
     """A stream, the blocks that compete in it, and the one that wins."""
     plan, stride = scan.plan, -(-scan.plan.fft_size // scan.block)
     blocks = np.arange(0, max(min(scan.search.blocks, plan.period // scan.block - 1), 1), stride)
     winner = int(rng.choice(blocks[len(blocks) > 1 :]))
     delay = int(rng.integers(scan.block // 8, scan.block // 2))
     lead = scan.baseband.piece_start * plan.factor
-    values = _signal(scan, rng, winner * scan.block + delay - lead)
+    values = _signal(scan, rng, winner * scan.block + delay - lead, level)
     start, end = winner * scan.block + delay, (blocks[-1] + 2) * scan.block + scan.reach
     copies, places = np.divmod(np.arange(end) - start, stride * scan.block)
     values[:end] = values[start + places] * np.exp(2j * np.pi * rng.random() * copies)[:, None]
@@ -87,7 +89,7 @@ def tied(scan: FirstScan, rng: np.random.Generator) -> tuple[Complexes, Ints, in
     return values, blocks, winner
 
 
-def _signal(scan: FirstScan, rng: np.random.Generator, start: int) -> Complexes:
+def _signal(scan: FirstScan, rng: np.random.Generator, start: int, level: float) -> Complexes:
     """One that the first scan can find, with a sync symbol at `start`."""
     design, period, tried = scan.design, scan.plan.period, rng.integers(len(scan.offsets))
     cfo = (scan.offsets[tried] + rng.uniform(-0.4, 0.4)) * scan.baseband.fft_size / scan.search.size
@@ -98,7 +100,7 @@ def _signal(scan: FirstScan, rng: np.random.Generator, start: int) -> Complexes:
         (_PERIODS + 2) * period / design.signal.sample_rate,
         cfo=float(np.clip(cfo, -scan.baseband.cfo_range, scan.baseband.cfo_range)),
         cell_id=int(scan.sequences[tried]) if is_free else None,
-        level=rng.uniform(-40, -12),
+        level=level,
         snr_db=rng.uniform(10, 30),
     )
     return sent.samples[(int(sent.starts[0]) - start) % period :][: _PERIODS * period].copy()

@@ -66,7 +66,7 @@ def test_each_pair_of_short_streams_locks_differently():
 def test_the_winner_of_a_tie_gives_the_first_lock(settings):
     design, rng = load_design("sync-symbol", settings), np.random.default_rng(1)
     scan = FirstScan(design)
-    values, blocks, winner = tied(scan, rng)
+    values, blocks, winner = tied(scan, rng, -25)
     scores = np.concatenate([scan.scores([values], block) for block in blocks])
     best = np.floor(scores[blocks == winner])
     assert len(blocks) >= 5 and blocks[np.floor(scores).argmax()] == winner
@@ -83,3 +83,15 @@ def test_the_short_streams_lock_lose_and_fail_to_lock():
     assert sum(bool(output.bursts) for output in outputs) > len(outputs) / 2
     assert any(output.losses for output in outputs)
     assert not all(output.bursts for output in outputs)
+    errors = [result.clock_ppm for output in outputs for result in output.bursts]
+    assert [min(errors), max(errors)] == pytest.approx([-150, 150], abs=1)
+
+
+@pytest.mark.slow
+def test_a_rival_offset_decides_whether_a_stream_locks():
+    design = load_design(Path(__file__).parents[2] / "docs/examples/pilots64.toml")
+    streams = lock_margins(design, np.random.default_rng(0))
+    rivalled = [s for s in streams if "rival" in s.cases[0][1] or "late" in s.cases[0][1]]
+    starts = [[each.start for each in run(design, s.samples).bursts] for s in rivalled]
+    assert len(starts) == 24 and not any(starts[::2]) and all(starts[1::2])
+    assert max(each[0] for each in starts[1::2]) > 6 * design.plan.period
