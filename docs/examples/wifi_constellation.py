@@ -60,7 +60,7 @@ def main(path, image):
     symbols = equalize(max(found, key=len))
     figure = Figure(figsize=(5, 5), layout="constrained")
     axes = figure.subplots()
-    for points, label in (symbols[1:], f"{len(symbols) - 1} data symbols"), (symbols[0], "SIGNAL"):
+    for points, label in (symbols[1:], f"data symbols: {len(symbols) - 1}"), (symbols[0], "SIGNAL"):
         axes.plot(points.real.ravel(), points.imag.ravel(), ".", markersize=3, label=label)
     axes.set(xlabel="I", ylabel="Q", xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect=1)
     axes.legend(loc="upper center", ncols=2)

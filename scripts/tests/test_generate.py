@@ -287,3 +287,12 @@ def test_every_preset_lints_and_passes_its_bench(name, tmp_path):
     latency = generate(name, out=tmp_path).latency
     assert latency.get("simulated result", 0) <= latency["bound on result"]
     assert "PASS" in passes("make", "lint", "verilator", "power-up", cwd=tmp_path)
+
+
+@pytest.mark.slow
+def test_a_long_search_is_sent_to_verilator(made, tmp_path, capsys):
+    assert main(["generate", "lte", "--out", str(tmp_path / "lte")]) == 0
+    assert capsys.readouterr().out.endswith(" verilator\n")
+    assert "make icarus" not in (tmp_path / "lte/README.md").read_text()
+    assert "note: Icarus" in passes("make", "--dry-run", "icarus", cwd=tmp_path / "lte")
+    assert "note: Icarus" not in passes("make", "--dry-run", "icarus", cwd=made / "full")

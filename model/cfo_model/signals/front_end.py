@@ -24,7 +24,8 @@ from cfo_model.signals.transmitter import modulate, qpsk
 from cfo_model.signals.user_function import UserFunction
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError
-from cfo_model.spec.front_end import FrontEnd, hertz
+from cfo_model.spec.front_end import FrontEnd
+from cfo_model.spec.units import hertz
 
 
 @dataclass(frozen=True)

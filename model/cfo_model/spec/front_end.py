@@ -8,6 +8,7 @@ from typing import Any
 
 from cfo_model.spec.errors import InputError
 from cfo_model.spec.keys import key, read_table, read_value, write_table
+from cfo_model.spec.units import hertz
 
 MAX_CLOCK_PPM = 10_000
 
@@ -144,15 +145,6 @@ def name_of(function: str | Callable[..., Any]) -> str:
     return getattr(
         function, "source_name", f"{getattr(named, '__module__', '')}:{named.__qualname__}"
     )
-
-
-def hertz(value: float) -> str:
-    """Such as `2.5 MHz`."""
-    scale, unit = next(
-        (each for each in [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")] if abs(value) >= each[0]),
-        (1, "Hz"),
-    )
-    return f"{value / scale:g} {unit}"
 
 
 def _plain(value: Any) -> Any:

@@ -99,7 +99,8 @@ def _generate(args: Namespace) -> int:
     print(f"core       {args.out / f'{made.module}.v'}")
     print(f"datasheet  {args.out / 'datasheet.html'}")
     print(f"vectors    {made.samples} samples, {made.results} results")
-    print(f"test it    make -C {shlex.quote(str(args.out))} icarus")
+    simulator = "icarus" if design.plan.is_brief else "verilator"
+    print(f"test it    make -C {shlex.quote(str(args.out))} {simulator}")
     return 0
 
 

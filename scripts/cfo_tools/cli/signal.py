@@ -17,6 +17,7 @@ import numpy as np
 
 from cfo_model.signals.continuous import Reception
 from cfo_model.spec.errors import InputError
+from cfo_model.spec.units import si
 from cfo_tools.chains import tools_of
 from cfo_tools.cli import options, values
 from cfo_tools.cli.continuous import add_continuous_options
@@ -102,7 +103,7 @@ def run(args: Namespace) -> int:
         options.print_json(facts | cell | {"sample_rate": rate, "notes": notes, "bursts": bursts})
         return 0
     named = f", cell {' '.join(map(str, cell.values()))}" * bool(cell)
-    print(f"Wrote {args.out}: {len(stream.samples):,} samples at {rate / 1e6:g} MS/s{named}.")
+    print(f"Wrote {args.out}: {len(stream.samples):,} samples at {si(rate, 'S/s')}{named}.")
     print(f"Front end: {front_end.describe()}.\n" if front_end else "")
     rows = ([b["start"], f"{b['cfo']:+.5f}", f"{b['cfo_hz']:+.0f}"] for b in bursts[:_SHOWN])
     print(text_table(["start", "cfo", "Hz"], rows))

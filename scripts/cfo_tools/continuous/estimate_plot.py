@@ -9,6 +9,7 @@ from cfo_model.reference.continuous import FloatDownConverter
 from cfo_model.signals.continuous import waveform_of
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
+from cfo_model.spec.units import hertz
 from cfo_tools.continuous.estimate import Tracking
 from cfo_tools.continuous.pilot_plot import draw_pilot_search
 from cfo_tools.reports.figures import COLORS, new_figure, plain
@@ -87,7 +88,7 @@ def _draw_search(axes: "Axes", tracking: Tracking, plan: ContinuousPlan) -> None
         title="Search: correlation with the sync symbol"
         + "; the ring is the lock" * bool(len(rows)),
         xlabel="time, ms",
-        ylabel=f"offset, subcarriers of {plan.design.subcarrier_spacing / 1e3:g} kHz",
+        ylabel=f"offset, subcarriers of {hertz(plan.design.subcarrier_spacing)}",
     )
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
     axes.figure.colorbar(image, cax=bar, label="normalised correlation")

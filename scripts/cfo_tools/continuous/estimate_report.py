@@ -7,6 +7,7 @@ import numpy as np
 
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.errors import counted
+from cfo_model.spec.units import hertz
 from cfo_tools.continuous.estimate import Tracking
 from cfo_tools.estimate import Rows
 from cfo_tools.reports import estimates
@@ -57,7 +58,7 @@ def _text(tracking: Tracking, explain: bool) -> Iterator[str]:
     yield f"{counted(len(rows), 'result')} in {counted(len(locks), 'lock')}; {state} at the end."
     yield (
         f"Each row averages the last {_SETTLED} results. cfo is in subcarriers of "
-        f"{spacing / 1e3:g} kHz{origin}. --explain and --json list every period."
+        f"{hertz(spacing)}{origin}. --explain and --json list every period."
     )
     apart = np.abs(rows.cfo - rows.float_cfo) * spacing
     if np.isfinite(apart).any():

@@ -9,6 +9,7 @@ from cfo_model.reference.continuous import FloatDownConverter
 from cfo_model.spec.blocks.pilot_match import UNIT
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
+from cfo_model.spec.units import hertz
 from cfo_tools.continuous.estimate import Tracking
 from cfo_tools.reports.figures import COLORS
 
@@ -35,8 +36,8 @@ def draw_pilot_search(axes: "Axes", tracking: Tracking, plan: ContinuousPlan) ->
     threshold = baseband.tracker.thresholds.tentative / perfect
     axes.axhline(threshold, color="#999999", linestyle="--")
     axes.set(
-        title="Search: how well the pilots repeat; the dashed line is the least for a lock",
-        xlabel=f"offset, subcarriers of {plan.design.subcarrier_spacing / 1e3:.4g} kHz",
-        ylabel="share of a perfect match",
+        title="Search: correlation of the pilots; the dashed line is the lock threshold",
+        xlabel=f"offset, subcarriers of {hertz(plan.design.subcarrier_spacing)}",
+        ylabel="normalised correlation",
         ylim=(0, 1.05),
     )

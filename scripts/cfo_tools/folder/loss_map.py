@@ -9,7 +9,7 @@ import numpy as np
 from cfo_model.spec.conditions import ConditionsKeys
 from cfo_model.spec.design import Design
 from cfo_model.spec.errors import InputError, counted
-from cfo_model.spec.front_end import hertz
+from cfo_model.spec.units import hertz
 from cfo_tools.reports.provenance import with_interval
 from cfo_tools.studies.loss import loss_at, trial_samples
 from cfo_tools.studies.stated import DEFAULT_LEVEL, describe_signals, span, stated_conditions

@@ -8,6 +8,7 @@ from cfo_model.spec.conditions import CHANGED
 from cfo_model.spec.design import Design
 from cfo_model.spec.naming import module_name
 from cfo_model.spec.ports import JITTER, Bus, Field, ports
+from cfo_model.spec.units import si
 from cfo_rtl.top import latency
 from cfo_tools.chains import Description
 from cfo_tools.checks import functional_check
@@ -16,8 +17,6 @@ from cfo_tools.folder.accuracy import accuracy
 from cfo_tools.folder.clock import constraint_facts, too_slow
 from cfo_tools.folder.loss_map import loss_map, stated_facts
 from cfo_vectors.testbench import templates
-
-_PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +64,7 @@ def texts(
         "latency": latency(design),
         "flush": design.plan.timing.flush,
         "jitter": JITTER,
+        "is_brief": design.plan.is_brief,
         "functional": functional_check(design),
         "warnings": warnings_of(design, synthesis),
         "accuracy": accuracy(design),
@@ -76,7 +76,7 @@ def texts(
         "files": description.files,
         **description.facts,
         "verilog": verilog,
-        "si": _si,
+        "si": si,
         "vhdl_type": _vhdl_type,
     }
     found = templates(Path(__file__).parent / "templates")
@@ -115,11 +115,6 @@ def _pins(design: Design) -> list[_Pin]:
                 _Pin(name, port.is_input, field.width, field.doc, field.signed, port.name, field)
             )
     return pins
-
-
-def _si(value: float, unit: str) -> str:
-    power = next((power for power in _PREFIXES if abs(value) >= 10.0**power), -9)
-    return f"{value / 10.0**power:.6g} {_PREFIXES[power]}{unit}"
 
 
 def _vhdl_type(width: int) -> str:

@@ -103,7 +103,8 @@ def draw_curves(axes: "Axes", report: Report, measure: str) -> None:
             label = f"{name}, {_NAMES.get(side, side)}" if len(sides) > 1 else name
             line = _LINES[side] if len(sides) > 1 else "-"
             style: dict[str, Any] = {} if line == "-" else {"mfc": "none", "ms": 8}
-            axes.plot(snr, values, line, color=color, label=label, marker=marker, **style)
+            mark = "x" if side in _NAMES else marker
+            axes.plot(snr, values, line, color=color, label=label, marker=mark, **style)
             axes.vlines(snr, np.maximum(ends[0], values / 10), ends[1], color, linewidth=0.8)
         for theory in ("bound", "variance") if measure == "mse" else ():
             if theory in points[0]:

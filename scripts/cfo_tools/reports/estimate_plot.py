@@ -9,6 +9,7 @@ from cfo_model.iq import Reals
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.stages.detector import DetectorPlan
 from cfo_model.spec.stages.piece_detector import PieceDetectorPlan, full_score
+from cfo_model.spec.units import hertz
 from cfo_model.stages.detector import Metric
 from cfo_model.stages.piece_detector import PieceScores
 from cfo_model.trace import Trace
@@ -150,7 +151,7 @@ def _draw_ambiguity(axes: "Axes", surface: Reals, start: int, cfo: float, spacin
     axes.grid(False)
     axes.set(
         title=f"Ambiguity surface of the training at sample {start}; the ring is the estimate",
-        xlabel=f"offset, subcarriers of {spacing / 1e3:g} kHz",
+        xlabel=f"offset, subcarriers of {hertz(spacing)}",
         ylabel="delay, samples",
     )
     bar = axes.inset_axes((1.015, 0, 0.02, 1))

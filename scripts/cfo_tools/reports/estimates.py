@@ -12,6 +12,7 @@ from cfo_model.estimate import wrapped
 from cfo_model.spec.chains.burst import BurstPlan
 from cfo_model.spec.errors import counted
 from cfo_model.spec.stages.detector import DetectorPlan
+from cfo_model.spec.units import hertz, si
 from cfo_tools.estimate import Estimates, Rows
 from cfo_tools.reports.table import text_table
 
@@ -88,7 +89,7 @@ def heading(estimates: Estimates) -> str:
     return (
         f"{design.name} on {recording.path.name} ({recording.file_format}): "
         f"{recording.length:,} samples, {1e3 * recording.length / rate:,.2f} ms "
-        f"at {rate / 1e6:g} MS/s"
+        f"at {si(rate, 'S/s')}"
     )
 
 
@@ -137,7 +138,7 @@ def _summary(estimates: Estimates, explain: bool) -> Iterator[str]:
     spacing = design.subcarrier_spacing
     if len(bursts):
         text = f"{counted(len(bursts), 'burst')}; cfo, ifo and ffo are in subcarriers of"
-        yield f"{text} {spacing / 1e3:g} kHz."
+        yield f"{text} {hertz(spacing)}."
         if not design.float_only:
             span = 2 * design.estimator_plan.cfo_range
             apart = np.abs(wrapped(bursts.cfo - bursts.float_cfo, span / 2))

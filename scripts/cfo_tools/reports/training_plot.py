@@ -27,7 +27,7 @@ def draw_training(training: Training) -> "Figure":
     axes["time"].set(
         title=f"Envelope: PAPR {training.papr_db:.2f} dB",
         xlabel="Sample",
-        ylabel="Against the rms",
+        ylabel="Amplitude / rms",
         ylim=(0, 1.05 * amplitude.max()),
     )
     last = training.samples[-design.signal.fft_size :]
