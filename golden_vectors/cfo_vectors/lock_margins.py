@@ -14,6 +14,7 @@ from cfo_model.signals import white_noise
 from cfo_model.signals.continuous import make_signal
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
+from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
 from cfo_model.spec.stages.tracker import MAX_CHECKS
 from cfo_vectors.edges import Distance, Morph, edge, in_decision, in_quality
 from cfo_vectors.maker import ended, user_bits
@@ -84,7 +85,7 @@ def _morphs(
     def rivalled(periods: int) -> Morph:
         """A second signal fades, an integer number of subcarriers from the first."""
         first, cfo = place(), rng.uniform(-1, 1) * plan.synchronizer.cfo_range
-        shifted = cfo - np.sign(cfo) * rng.integers(1, max(abs(cfo), 1) + 1)
+        shifted = cfo - np.sign(cfo) * rng.integers(1, max(int(abs(cfo)), 1) + 1)
         one, other = (signal(first, 3, periods, each) for each in (cfo, shifted))
         return lambda t: one + (1 - t) * other
 
@@ -93,8 +94,7 @@ def _morphs(
     yield "two more signals in turn", halves(), in_decision
     yield "noise", noisy(9), in_decision
     yield "two signals at once", mixed(), in_decision
-    thresholds = plan.synchronizer.tracker.thresholds
-    if thresholds.tentative < thresholds.lock:  # Evidence adds up over several periods.
+    if isinstance(plan.synchronizer, ContinualPilotsPlan):  # Its second-best offset counts too.
         yield "a rival offset", rivalled(_MOST_PERIODS), in_decision
         yield "another rival offset", rivalled(_MOST_PERIODS), in_decision
         yield _LATE, rivalled(_LATE_PERIODS), in_decision

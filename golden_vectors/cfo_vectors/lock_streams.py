@@ -8,15 +8,17 @@ import numpy as np
 
 from cfo_model.iq import IQ, Complexes
 from cfo_model.signals import white_noise
+from cfo_model.signals.channels import phasors
 from cfo_model.signals.continuous import make_signal
 from cfo_model.spec.chains.continuous import ContinuousPlan
 from cfo_model.spec.design import Design
 from cfo_model.spec.front_end import MAX_CLOCK_PPM
+from cfo_model.spec.kinds.continual_pilots import ContinualPilotsPlan
 from cfo_vectors.maker import ended, user_bits
 from cfo_vectors.search_ties import search_ties
 from cfo_vectors.stimulus import Stimulus
 
-_SAMPLES, _CLOCKS = 400_000, 4_800_000
+_SAMPLES, _CLOCKS = 470_000, 5_600_000
 """The streams end when they have filled either."""
 _MOST_TIES = 24
 _OUTAGE_EVERY = 9
@@ -25,7 +27,7 @@ _OUTAGE_EVERY = 9
 
 def lock_streams(design: Design, rng: np.random.Generator) -> list[Stimulus]:
     """Each stream ends with `tlast`. The first must follow one."""
-    samples = min(_SAMPLES, _CLOCKS / ContinuousPlan.of(design).timing.clocks_per_sample)
+    samples = min(_SAMPLES, _CLOCKS // ContinuousPlan.of(design).timing.clocks_per_sample)
 
     def filled(name: str, group: Iterable[Complexes], left: float) -> Iterator[Stimulus]:
         for number, values in enumerate(group, 1):
@@ -43,6 +45,7 @@ def lock_streams(design: Design, rng: np.random.Generator) -> list[Stimulus]:
         "near the threshold": partial(_drawn, periods=(10, 30), level=(-40, -10), snr_db=(-6, 5)),
         "a disturbed lock that runs early": partial(_disturbed, early=True),
         "a disturbed lock that runs late": partial(_disturbed, early=False),
+        "a reference that fades among the data": partial(_fading),
     }
     each = (samples - sum(map(len, streams))) / len(groups)
     for name, make in groups.items():
@@ -69,6 +72,35 @@ def _drawn(
         clock_ppm=rng.uniform(-ppm, ppm),
         channel=str(rng.choice(["awgn", "ra6"])),
     ).samples
+
+
+def _fading(design: Design, rng: np.random.Generator) -> Complexes:
+    """After the lock only the pilots, or the sync symbol, fade.
+
+    The data still sets the core's gain, so its products are small and their low bits count.
+    """
+    plan = ContinuousPlan.of(design)
+    baseband, size = plan.synchronizer, plan.fft_size
+    seconds, level = 28 * plan.period / design.signal.sample_rate, rng.uniform(-25, -12)
+    sent = make_signal(design, rng, seconds, cfo=0, level=level, snr_db=50, channel="awgn")
+    center, prefix = (
+        design.estimator.center / design.signal.sample_rate,
+        baseband.prefix * plan.factor,
+    )
+    values = sent.samples[:, 0] * phasors(np.array(-center), len(sent.samples))
+    for start in map(int, sent.starts):
+        if prefix <= start <= len(values) - size:
+            symbol = values[start : start + size]
+            gain = 10 ** (np.interp(start / plan.period, (4, 7, 28), (0, -22, -38)) / 20)
+            if isinstance(baseband, ContinualPilotsPlan):
+                bins = np.fft.fft(symbol)
+                bins[list(baseband.pilots.pilots)] *= gain
+                symbol[:] = np.fft.ifft(bins)
+                values[start - prefix : start] = symbol[-prefix:]
+            else:
+                symbol *= gain
+    offset = rng.uniform(-0.9, 0.9) * baseband.cfo_range / size
+    return (values * phasors(np.array(center + offset), len(values)))[:, None]
 
 
 def _disturbed(design: Design, rng: np.random.Generator, early: bool) -> Complexes:

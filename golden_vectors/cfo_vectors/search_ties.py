@@ -82,7 +82,9 @@ def tied(scan: FirstScan, rng: np.random.Generator, level: float) -> tuple[Compl
     rest += 3 * _rms(values) * gaussian(rng, rest.shape)
 
     # Noise lowers a score more easily than it raises one.
-    step = round(0.99 * float(np.median([scan.scores([values], block) for block in blocks])))
+    step = round(
+        0.99 * float(np.median([scan.scores([values], block) for block in blocks.tolist()]))
+    )
     for block in blocks.tolist():  # Of equal scores, the earliest wins.
         side = 1 if block == winner else -1
         values = _tuned(scan, rng, values, block, partial(_miss, step + (block > winner), side))

@@ -83,6 +83,10 @@ def test_the_short_streams_lock_lose_and_fail_to_lock():
     assert sum(bool(output.bursts) for output in outputs) > len(outputs) / 2
     assert any(output.losses for output in outputs)
     assert not all(output.bursts for output in outputs)
+    faded = [
+        out.bursts for s, out in zip(streams, outputs, strict=True) if "fades" in s.cases[0][1]
+    ]
+    assert faded and all(len(b) > 12 and b[0].quality > b[-1].quality + 50 for b in faded)
     errors = [result.clock_ppm for output in outputs for result in output.bursts]
     assert [min(errors), max(errors)] == pytest.approx([-150, 150], abs=1)
 
