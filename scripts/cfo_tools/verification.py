@@ -28,7 +28,7 @@ Name = str | os.PathLike[str]
 LONG = 250_000
 """A run of more samples streams through the plain testbench, which watches the ports alone."""
 
-_LONG_AT_SIGNOFF = 750_000
+_LONG_AT_SIGNOFF = 1_000_000
 """Sign-off takes the time to compare the nodes on all of a brief design's hard cases."""
 _MOST_ON_ICARUS = 100_000
 """Clocks. If the standard level has more, Icarus runs the quick one unless it is told otherwise."""
