@@ -12,9 +12,9 @@ from cfo_model.designs import load_design, presets
 from cfo_vectors import hard_cases, make_vectors
 
 FROZEN = Path(__file__).parents[1] / "golden_vectors" / "frozen"
-SMALL = "gnuradio", "sync-symbol", "wifi-40", "wifi-p"
-"""These leave out the near-threshold cases: `wifi` has them for its kind, and those of
-`sync-symbol` run to megabytes."""
+SMALL = "gnuradio", "wifi-40", "wifi-p"
+"""These leave out the near-threshold cases, which `wifi` has for their kind. So do the blocks and
+the continuous cores, for which they run to megabytes."""
 
 
 def main() -> None:
@@ -26,7 +26,8 @@ def main() -> None:
     for name in names or presets():
         design = load_design(name)
         if not design.float_only:
-            vectors = make_vectors(design, hard_cases(design, margins=name not in SMALL))
+            has_margins = design.chain == "burst" and name not in SMALL
+            vectors = make_vectors(design, hard_cases(design, margins=has_margins))
             shutil.rmtree(FROZEN / name, ignore_errors=True)
             vectors.write(FROZEN / name)
             for file in () if design.plan.is_brief else (FROZEN / name).glob("*.mem"):

@@ -66,7 +66,7 @@ def main() -> int:
         shares.append(100 * caught / max(exposed, 1))
         head = (
             f"{name}: {caught} of {args.faults} faults caught, {100 * caught / args.faults:.1f}%; "
-            f"of the {exposed} exposed, {shares[-1]:.1f}%"
+            f"of the {exposed} exposed, {shares[-1]:.2f}%"
         )
         lines = (f"{'gap' if gap else 'no effect seen'}: {fault}" for fault, gap in missed.items())
         print("\n  ".join([head, *sorted(lines)]), flush=True)

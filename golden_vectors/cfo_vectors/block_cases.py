@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfo_model.blocks.cordic import rotate
 from cfo_model.chains.block import Columns
 from cfo_model.iq import IQ, Ints
 from cfo_model.spec.chains.block import DatapathPlan
 from cfo_model.spec.formats import Format
 from cfo_model.spec.kinds import argmax, cordic, correlator, fft, nco
+from cfo_model.trace import Trace
 
 Cases = Iterator[tuple[str, Columns]]
+
+_NOISE, _MOST_NOISE = 48_000, 200_000
+"""Samples. A product's lowest bit changes its rounded value about once in 8000."""
+_POOLS, _POOL, _NEAREST = 64, 1 << 16, 64
+"""The CORDIC's near-threshold vectors are the nearest few of each pool of random ones."""
 
 
 class Maker:
@@ -121,6 +128,22 @@ def _argmax(make: Maker, plan: argmax.Plan) -> Cases:
     for bit in range(make.format.width - 1)[:: -(-size // 1024)]:
         loser = abs(make.uniform(1).real).astype(np.int64) & make.high & ~(1 << bit)
         yield f"a win by bit {bit}", make.case([loser, loser | 1 << bit, loser, loser][:size])
+
+
+def margin_cases(make: Maker, fill: int) -> Cases:
+    """Those that show an error in the lowest bits. They outlast two stalls of `fill` clocks."""
+    plan = make.plan
+    if isinstance(plan, cordic.Plan):
+        pools = (make.uniform(_POOL) for _ in range(_POOLS))
+        yield "a close last step", make.case([_nearest(pool, plan) for pool in pools])
+    else:
+        count = min(max(_NOISE, 2 * fill), _MOST_NOISE)
+        yield "long noise", make.case(make.uniform(count), start=0)
+
+
+def _nearest(pool: np.ndarray, plan: cordic.Plan) -> np.ndarray:
+    raw = IQ(pool.real.astype(np.int64), pool.imag.astype(np.int64))
+    return pool[rotate(raw, plan.cordic, Trace())[1].argsort(kind="stable")[:_NEAREST]]
 
 
 KIND_CASES: dict[str, Callable[[Maker, Any], Cases]] = {

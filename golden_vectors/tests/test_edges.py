@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from cfo_model import load_design, run
+from cfo_model.blocks.cordic import rotate
 from cfo_model.signals import tone
+from cfo_model.trace import Trace
 from cfo_vectors import Stimulus, hard_cases, make_vectors
 from cfo_vectors.edges import edge, in_decision, in_quality
 from cfo_vectors.lock_margins import lock_margins
@@ -99,3 +101,16 @@ def test_a_rival_offset_decides_whether_a_stream_locks():
     starts = [[each.start for each in run(design, s.samples).bursts] for s in rivalled]
     assert len(starts) == 24 and not any(starts[::2]) and all(starts[1::2])
     assert max(each[0] for each in starts[1::2]) > 6 * design.plan.period
+
+
+def test_the_cordics_margins_nearly_change_its_last_step():
+    design = load_design("cordic")
+    usual, samples = len(hard_cases(design, margins=False)), hard_cases(design).samples[:, 0]
+    margins = rotate(samples, design.plan.datapath.cordic, Trace())[1]
+    assert len(margins[usual:]) == 4096
+    assert margins[usual:].max() < np.median(margins[:usual]) / 100
+
+
+def test_a_blocks_margins_outlast_the_stall_that_fills_it():
+    design = load_design("argmax", {"size": 1024})
+    assert len(hard_cases(design)) > 2 * design.plan.timing.fill > 48_000

@@ -42,7 +42,7 @@ def test_a_recording_goes_through_the_nco_at_the_test_step(tmp_path):
 @pytest.mark.parametrize("settings", [{}, {"rounding": "floor"}, {"sample_width": 24}])
 def test_the_hard_cases_are_within_the_error_bounds(name, settings):
     design = load_design(name, settings)
-    assert not list(check_float(design, hard_cases(design)))
+    assert not list(check_float(design, hard_cases(design, margins=not settings)))
 
 
 def test_a_table_that_model_and_rtl_share_is_checked_against_float(monkeypatch):

@@ -10,7 +10,7 @@ from cfo_model.iq import IQ
 from cfo_model.spec.chains.block import BlockPlan
 from cfo_model.spec.design import Design
 from cfo_model.trace import Trace
-from cfo_vectors.block_cases import KIND_CASES, Maker
+from cfo_vectors.block_cases import KIND_CASES, Maker, margin_cases
 from cfo_vectors.chains import Cases
 from cfo_vectors.stimulus import CHUNK, Stimulus
 from cfo_vectors.words import buses, pack
@@ -45,7 +45,9 @@ def columns_of(design: Design, stimulus: Stimulus) -> Columns:
 
 def hard_cases(design: Design, seed: int, margins: bool) -> Stimulus:
     plan = BlockPlan.of(design).datapath
-    cases = KIND_CASES[design.kind](Maker(plan, seed), plan)
+    maker = Maker(plan, seed)
+    cases = [*KIND_CASES[design.kind](maker, plan)]
+    cases += margin_cases(maker, design.plan.timing.fill) if margins else []
     return Stimulus.join(
         [_stimulus(design, case, "hard cases", seed).named(name) for name, case in cases]
     )

@@ -18,6 +18,11 @@ def angle(values: IQ, plan: CordicPlan, trace: Trace) -> Ints:
     remembers which way that is for the original. The imaginary part is doubled at every step, so
     it needs no shifter. A mirror inverts the bits, which is one LSB short of negating them.
     """
+    return rotate(values, plan, trace)[0]
+
+
+def rotate(values: IQ, plan: CordicPlan, trace: Trace) -> tuple[Ints, Ints]:
+    """`angle`, and how far from zero the imaginary part is when its sign decides the last step."""
     vector = values
     if plan.normalize:
         vector = normalize(values[..., None], plan.normalize, trace)[0][..., 0]
@@ -28,9 +33,9 @@ def angle(values: IQ, plan: CordicPlan, trace: Trace) -> Ints:
     total = mirrored * plan.angle.source.min
     for step, turn in enumerate(plan.table.re):
         below = y >> 63
-        y, mirrored = y ^ below, mirrored ^ below
+        margin, mirrored = y ^ below, mirrored ^ below
         total = total + (mirrored | 1) * turn
-        x, y = x + (y >> 2 * step) if step < plan.rotations else x, (y - x) << 1
+        x, y = x + (margin >> 2 * step) if step < plan.rotations else x, (margin - x) << 1
 
     total = np.where(vector.re | vector.im, total, 0)
-    return trace.cast(plan.angle, wrap(total, plan.angle.source))
+    return trace.cast(plan.angle, wrap(total, plan.angle.source)), margin

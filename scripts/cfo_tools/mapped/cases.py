@@ -111,7 +111,7 @@ def _burst_cases(maker: Maker, samples: int) -> Iterator[Stimulus]:
 
 def _block_cases(design: Design, seed: int, samples: int | None) -> Iterator[Stimulus]:
     """The block's hard cases, less those of a frame that `tlast` cuts short."""
-    stimulus, frame = hard_cases(design, seed), BlockPlan.of(design).datapath.frame
+    stimulus, frame = hard_cases(design, seed, margins=False), BlockPlan.of(design).datapath.frame
     ends = [first for first, _ in stimulus.cases[1:]] + [len(stimulus)]
     for (first, _), end in zip(stimulus.cases, ends, strict=True):
         if end - first >= frame:
