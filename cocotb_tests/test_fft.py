@@ -74,6 +74,7 @@ def test_a_power_is_exact(width, clocks, multipliers):
         *(pytest.param(size, 7, "icarus", marks=slow) for size in (4, 8, 32)),
         *(pytest.param(size, 18, "icarus", marks=long) for size in (64, 256, 512, 2048, 4096)),
         pytest.param(1024, 16, "verilator", marks=long),
+        pytest.param(8192, 12, "verilator", marks=long),  # Its first twiddle ROM is in parts.
     ],
 )
 def test_frames_with_any_gaps_and_a_reset(size, width, sim):

@@ -1,14 +1,15 @@
 """Memories with one write port and a pipelined read."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 from typing import Any, NamedTuple
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import Array, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from cfo_model.spec.memories import PART_WORDS
+from cfo_model.spec.memories import PART_WORDS, READ_CLOCKS
 from cfo_model.spec.nodes import Rom
 from cfo_rtl.iq import IQ, iq_layout
 from cfo_rtl.pipeline import register
@@ -47,6 +48,17 @@ def complex_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:
     reader = memory.read_port()
     m.d.comb += reader.addr.eq(address)
     return IQ.of(register(m, reader.data, name="word"))
+
+
+def banked_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:
+    """A `complex_rom` in parts of `PART_WORDS`. Their multiplexer comes after the last register."""
+    low, words = PART_WORDS.bit_length() - 1, []
+    for bank, first in enumerate(range(0, len(rom.re), PART_WORDS)):
+        own = slice(first, first + PART_WORDS)
+        part = replace(rom, re=rom.re[own], im=rom.im[own])
+        words.append(complex_rom(m, f"{name}{bank}", part, address[:low]))
+    chosen = register(m, address[low:], READ_CLOCKS, name="chosen")
+    return IQ(*(Array(parts)[chosen] for parts in ([w.re for w in words], [w.im for w in words])))
 
 
 def lookup(m: Module, index: Value, values: Sequence[int]) -> Value:

@@ -8,11 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.fft import FftPlan, FftStage
 from cfo_model.spec.formats import Format
+from cfo_model.spec.memories import DEEPEST_RAM
 from cfo_model.spec.nodes import Node, Rom
 from cfo_rtl.blocks.butterfly import Butterfly
 from cfo_rtl.blocks.multiply import multiply
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
+from cfo_rtl.ram import banked_rom
 from cfo_rtl.taps import Taps
 
 
@@ -118,6 +120,8 @@ class Stage(wiring.Component):
 
 def _twiddles(m: Module, rom: Rom, step: Value) -> IQ:
     """Each `step` takes an entry of the table, which stays until two clocks after it."""
+    if len(rom.re) > DEEPEST_RAM:
+        return banked_rom(m, "twiddles", rom, _count(m, step, len(rom.re)))
     entries = [
         {"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)
     ]
