@@ -1,6 +1,7 @@
 """Designs derived from a preamble of the user's own."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -132,6 +133,23 @@ def test_a_random_preamble_of_each_shape(shape, size):
     assert (design.signal.fft_size, design.signal.prefix) == (size, prefix)
     assert design.kind == ("caf-full-range" if "symbol" in shape else "preamble")
     assert_reads_in_both_models(design, 5 if size < 1000 else 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("period", "copies", "cause"),
+    [(9000, 2, "have a period of 9000, above .* 8192"), (7000, 5, "end at sample 35000, .* 32768")],
+)
+def test_repeats_too_long_for_the_detector_are_named(period, copies, cause):
+    repeats = symbol(period, 1, copies=copies)
+    derived = derive_design(np.concatenate([repeats, symbol(256, 2, prefix=32)]))
+    design = Design.from_dict(tomllib.loads(derived.text))
+    assert (design.kind, design.signal.fft_size) == ("caf-full-range", 256)
+    assert design.estimator.symbol_at == len(repeats) + 32
+    assert re.search(cause, " ".join(derived.notes))
+    assert_reads_in_both_models(design, 2)
+    with pytest.raises(InputError, match=cause):
+        derive(repeats)
 
 
 @pytest.mark.parametrize(

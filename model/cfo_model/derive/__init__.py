@@ -92,8 +92,9 @@ def _unit_preamble(values: ArrayLike) -> Complexes:
 
 def _drafts(request: Request, period: int | None) -> Iterator[tuple[Draft, Numerology]]:
     samples, size = request.samples, request.whole("signal.fft_size")
-    patterns = find_patterns(samples)
-    symbol = find_numerology(samples, patterns[0] if patterns else None, size)
+    found = find_patterns(samples)
+    patterns = [each for each in found if not each.excess]
+    symbol = find_numerology(samples, next(iter(patterns + found), None), size)
     if period is not None:
         yield draft_recurring(request, symbol, period), symbol
         return
@@ -101,7 +102,8 @@ def _drafts(request: Request, period: int | None) -> Iterator[tuple[Draft, Numer
     for pattern in patterns[:_PATTERNS_TRIED]:
         yield draft_repeated(request, pattern, symbol), symbol
     if not patterns:
-        yield draft_single(request, symbol), symbol
+        why = f"the repeats {found[0].excess}" if found else "the preamble has no repeats"
+        yield draft_single(request, symbol, why), symbol
 
 
 def _misreading(design: Design) -> str | None:

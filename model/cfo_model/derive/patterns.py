@@ -35,15 +35,25 @@ class Pattern:
         discounts = bool(self.signs), self.run.lag < _USUAL_PERIOD, self.run.coherence < 1
         return len(self.run) * 0.6 ** sum(discounts)
 
+    @property
+    def excess(self) -> str | None:
+        """Which limit of the detector it exceeds, if any."""
+        lag, end = self.run.lag, self.run.end + self.run.lag
+        if lag > MAX_PERIOD:
+            return f"have a period of {lag}, above the detector's limit of {MAX_PERIOD}"
+        if end > MAX_REPEATS:
+            return f"end at sample {end}, beyond the detector's limit of {MAX_REPEATS}"
+        return None
+
 
 def find_patterns(samples: Complexes) -> list[Pattern]:
-    """Those that give a detector one clear peak, the best first."""
+    """Those that give a detector one clear peak, the best first. Some may be too long."""
     peaks = likely_lags(samples)
     multiples = {lag * -(-least // lag) for lag in peaks for least in (MIN_PERIOD, _USUAL_PERIOD)}
     main_lobe = int((autocorrelation(samples) < 0.3).argmax())
     patterns: list[Pattern] = []
     for lag in sorted(multiples | {_USUAL_PERIOD}):
-        if lag > min(MAX_PERIOD, len(samples) - _LEAST_PRODUCTS):
+        if lag > len(samples) - _LEAST_PRODUCTS:
             break
         found = [
             each for chain in _chains(exact_runs(samples, lag)) for each in _of(chain, samples)
@@ -52,8 +62,8 @@ def find_patterns(samples: Complexes) -> list[Pattern]:
         if not found and lag in peaks and lag > main_lobe and (run := rough_run(samples, lag)):
             found = [Pattern(run, run.end + lag)]
         patterns += sorted(found, key=lambda each: -each.merit)[:3]
-    usable = (p for p in patterns if p.run.end + p.run.lag <= MAX_REPEATS and _is_clear(p, samples))
-    return sorted(usable, key=lambda each: -each.merit)
+    clear = (each for each in patterns if _is_clear(each, samples))
+    return sorted(clear, key=lambda each: -each.merit)
 
 
 def _chains(runs: list[Run]) -> list[list[Run]]:

@@ -1,4 +1,4 @@
-"""A design of the `caf-full-range` kind, for a preamble that has no repeats."""
+"""A design of the `caf-full-range` kind, for a preamble with no usable repeats."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -29,12 +29,15 @@ _PLACES = 8
 _UNSAFE = 0.6
 
 
-def draft_single(request: Request, symbol: Numerology) -> Draft:
-    """Detect a piece of the preamble, and estimate from the whole of its known symbol."""
+def draft_single(request: Request, symbol: Numerology, why: str) -> Draft:
+    """Detect a piece of the preamble, and estimate from the whole of its known symbol.
+
+    `why` says what keeps the detector from using repeats, and opens the messages.
+    """
     samples, size = request.samples, symbol.fft_size
     if not 32 <= size <= min(SIZES[-1], len(samples) - symbol.at):
         raise InputError(
-            f"the preamble has no repeats, so it needs a known symbol of 32 to {SIZES[-1]} samples "
+            f"{why}, so the preamble needs a known symbol of 32 to {SIZES[-1]} samples "
             f"that lies within its {len(samples)}; fft_size is {size}: set it"
         )
     known = samples[symbol.at :][:size]
@@ -53,11 +56,11 @@ def draft_single(request: Request, symbol: Numerology) -> Draft:
     safe = int(sidelobe.offset * size - 0.5) // 2 if sidelobe else size // 2
     if sidelobe and safe < 1:
         raise InputError(
-            f"the preamble has no repeats, and {sidelobe.describe(size)}; only offsets within "
+            f"{why}, and {sidelobe.describe(size)}; only offsets within "
             f"±{sidelobe.offset * size / 2:.2g} subcarriers are safe, which is too few to search. "
-            "Add repeats, or use random subcarriers"
+            "Add repeats that the detector can use, or use random subcarriers"
         )
-    search, clocks, remark = _range_and_clock(request, piece, size, safe)
+    search, clocks, remark = _range_and_clock(request, piece, size, safe, why)
     keys |= {"piece_at": piece.at, "piece": len(piece.samples), "search": search}
     # Noise alone stays below this on all but about one sample in ten million.
     min_quality = round(float(np.clip((21 + 2.3 * taps) / size, 0.1, 0.5)), 3)
@@ -79,7 +82,9 @@ def draft_single(request: Request, symbol: Numerology) -> Draft:
     return draft
 
 
-def _range_and_clock(request: Request, piece: Piece, size: int, safe: int) -> tuple[int, int, str]:
+def _range_and_clock(
+    request: Request, piece: Piece, size: int, safe: int, why: str
+) -> tuple[int, int, str]:
     """What the settings leave open of the two, for one FFT lane; and what else could be had."""
 
     def clocks_for(search: int) -> int:
@@ -92,7 +97,7 @@ def _range_and_clock(request: Request, piece: Piece, size: int, safe: int) -> tu
     costs = f"With one FFT lane, clocks_per_sample must be {costs}, the whole range"
     if clocks and clocks < clocks_for(1):
         raise InputError(
-            f"the preamble has no repeats, and {clocks} clocks per sample afford no search for it: "
+            f"{why}, and {clocks} clocks per sample afford no search for the preamble: "
             f"±1 subcarrier takes {clocks_for(1)}. {costs}"
         )
     if clocks and not search:
@@ -100,7 +105,7 @@ def _range_and_clock(request: Request, piece: Piece, size: int, safe: int) -> tu
     search = search or wide
     clocks = clocks or clocks_for(search)
     remark = (
-        f"the preamble has no repeats, so the detector searches for its {len(piece.samples)} "
+        f"{why}, so the detector searches for the preamble's {len(piece.samples)} "
         f"samples from {piece.at} on, which is costly. At {clocks} clocks per sample it covers "
         f"±{search} subcarriers. {costs}; set both that key and search to get more lanes"
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfo_model.iq import Complexes
 from cfo_model.signals.transmitter import qpsk
+from cfo_model.spec.kinds.preamble_keys import MAX_PERIOD, MAX_REPEATS
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ class _Source:
         return self.block(self.size, every, first)[places % self.size]
 
     def period(self) -> int:
-        return int(self.rng.integers(max(self.size // 5, 17), self.size * 3 // 2))
+        return int(self.rng.integers(max(self.size // 5, 17), min(self.size * 3 // 2, MAX_PERIOD)))
 
     def repeats(self, block: Complexes) -> Complexes:
-        return np.tile(block, max(int(self.rng.integers(2, 7)), 128 // len(block)))
+        most = (MAX_REPEATS - self.size - self.prefix) // len(block)
+        return np.tile(block, min(max(int(self.rng.integers(2, 7)), 128 // len(block)), most))
 
     def signed(self) -> Complexes:
         signs = self.rng.choice([-1, 1], int(self.rng.integers(3, 11)))
