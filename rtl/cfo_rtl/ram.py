@@ -40,14 +40,19 @@ def table_ram(m: Module, name: str, depth: int, word: Any, write: Access, addres
     return register(m, reader.data, name="word")
 
 
-def complex_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:
-    """A word of a complex table, `READ_CLOCKS` later."""
+def rom_output(m: Module, name: str, rom: Rom, address: Value) -> Any:
+    """A word of a complex table, a clock later, with no register behind the ROM."""
     words = [{"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)]
     layout = iq_layout(rom.node.format)
     m.submodules[name] = memory = Memory(shape=layout, depth=len(words), init=words)
     reader = memory.read_port()
     m.d.comb += reader.addr.eq(address)
-    return IQ.of(register(m, reader.data, name="word"))
+    return reader.data
+
+
+def complex_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:
+    """A word of a complex table, `READ_CLOCKS` later."""
+    return IQ.of(register(m, rom_output(m, name, rom, address), name="word"))
 
 
 def banked_rom(m: Module, name: str, rom: Rom, address: Value) -> IQ:

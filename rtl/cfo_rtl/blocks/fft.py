@@ -3,7 +3,7 @@
 from typing import Any
 
 from amaranth.hdl import Const, EnableInserter, Module, Mux, Signal, Value
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cfo_model.spec.blocks.fft import FftPlan, FftStage
@@ -14,7 +14,7 @@ from cfo_rtl.blocks.butterfly import Butterfly
 from cfo_rtl.blocks.multiply import multiply
 from cfo_rtl.iq import IQ, flow, iq_layout
 from cfo_rtl.pipeline import register, strobe
-from cfo_rtl.ram import banked_rom
+from cfo_rtl.ram import banked_rom, rom_output
 from cfo_rtl.taps import Taps
 
 
@@ -120,17 +120,10 @@ class Stage(wiring.Component):
 
 def _twiddles(m: Module, rom: Rom, step: Value) -> IQ:
     """Each `step` takes an entry of the table, which stays until two clocks after it."""
+    address = _count(m, step, len(rom.re))
     if len(rom.re) > DEEPEST_RAM:
-        return banked_rom(m, "twiddles", rom, _count(m, step, len(rom.re)))
-    entries = [
-        {"re": re, "im": im} for re, im in zip(rom.re.tolist(), rom.im.tolist(), strict=True)
-    ]
-    m.submodules.twiddles = table = memory.Memory(
-        shape=iq_layout(rom.node.format), depth=len(entries), init=entries
-    )
-    read = table.read_port()
-    m.d.comb += read.addr.eq(_count(m, step, len(entries)))
-    return register(m, IQ.of(read.data), name="twiddle")
+        return banked_rom(m, "twiddles", rom, address)
+    return register(m, IQ.of(rom_output(m, "twiddles", rom, address)), name="twiddle")
 
 
 def _count(m: Module, step: Value, length: int) -> Value:
